@@ -10,7 +10,6 @@ from valuation.errors import ValuationError
 from valuation.store.database import reading
 from valuation.store.location import locate
 from valuation.store.migrating import head, revisions, upgrade
-from valuation.store.models import metadata
 from valuation.store.seals import audit_all
 from valuation.workflows.database import backup, migrate, restore
 
@@ -35,12 +34,13 @@ def test_alembic_works_from_the_checkout(db):
 def test_each_migration_keeps_every_row_constraint_and_trigger(filled_file, db):
     ledger.at_first_revision(filled_file, db)
     rows, structure = ledger.contents(db), ledger.structure(db)
-    assert sum(kind == "trigger" for kind, *_ in structure) >= len(metadata.tables)
-    with pytest.raises(ValuationError, match="valuation migrate"), reading(db):
-        pass
+    assert sum(kind == "trigger" for kind, *_ in structure) >= len(rows)
     for revision in revisions()[1:]:
         upgrade(locate(db), revision)
-        assert ledger.contents(db).items() >= rows.items()
+        migrated = ledger.contents(db)
+        for table, before in rows.items():
+            assert len(migrated[table]) == len(before)
+            assert all(new.items() >= old.items() for new, old in zip(migrated[table], before, strict=True))
         assert ledger.structure(db) >= structure
         rows, structure = ledger.contents(db), ledger.structure(db)
     with reading(db) as conn:

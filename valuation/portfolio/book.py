@@ -70,6 +70,7 @@ DATED_BY = {
     "curves": "date",
     "illustrations": "as_of",
     "overrides": "date",
+    "quotes": "date",
 }
 
 
@@ -85,6 +86,7 @@ class Book:
     illustrations: Records
     mortality_tables: Records
     overrides: Records
+    quotes: Records
 
     @classmethod
     def of(cls, **records: Records) -> Self:

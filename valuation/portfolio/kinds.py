@@ -118,6 +118,7 @@ TRANSACTIONS = Kind(
         "seller": "text",
         "orderly": "flag",
         "share": "number",  # the fraction of the policy that the price bought; blank is all of it
+        "orderly_unknown": "flag",  # nobody can say whether it was orderly; `orderly` is then blank
     },
 )
 EVENTS = Kind(
@@ -190,6 +191,19 @@ OVERRIDES = Kind(
         "reason": "text",
     },
 )
+QUOTES = Kind(
+    "quotes",
+    ("date", "source", "policy_id", "le_months"),
+    {
+        "date": "date",
+        "source": "text",
+        "policy_id": "text",  # with a price
+        "rate": "number",  # all in, tertiary, on reported curves
+        "le_months": "number",  # of the policy that the rate is for
+        "price": "money",  # for the whole policy
+        "standard_error": "number",  # in spread
+    },
+)
 
 KINDS: Mapping[str, Kind] = {
     kind.name: kind
@@ -204,6 +218,7 @@ KINDS: Mapping[str, Kind] = {
         ILLUSTRATIONS,
         MORTALITY_TABLES,
         OVERRIDES,
+        QUOTES,
     )
 }
 

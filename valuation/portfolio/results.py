@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -52,6 +52,7 @@ MARK_COLUMNS: Columns = {
 FLOW_LINES = ("purchases", "premiums_paid", "sales", "maturities", "surrenders", "lapses")
 REALISED_LINES = ("realised_gain", "late_reported_deaths")
 CAUSE_LINES = (
+    "method",
     "corrections",
     "ageing",
     "le_updates",
@@ -98,3 +99,6 @@ class RunRequest:
     prepared_by: str
     software_version: str
     synthetic: bool
+    edition: int = 1
+    versions: Mapping[str, str] = field(default_factory=dict)  # of the service, Python and the libraries
+    revisions: Mapping[str, int] = field(default_factory=dict)  # of each section's code, where not the first

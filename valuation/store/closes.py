@@ -8,7 +8,7 @@ import pandas as pd
 from sqlalchemy import Connection, select
 
 from valuation.portfolio.kinds import typed
-from valuation.portfolio.results import Close
+from valuation.portfolio.results import MOVEMENT_LINES, Close
 from valuation.store.books import read_frame
 from valuation.store.digests import Tally, digest, text_digest
 from valuation.store.encoding import encode
@@ -66,7 +66,9 @@ def load_results(conn: Connection, name: str, run_id: int, *, policy_id: str | N
         # Unordered, and with a column that no index holds: otherwise SQLite scans the whole run.
         own = select(table.c.line, table.c.digest).where(*where, table.c.policy_id == policy_id)
         where.append(among(table.c.line, conn.scalars(own)))
-    return read_frame(conn, table, stored_names(columns), columns, *where)
+    rows = read_frame(conn, table, stored_names(columns), columns, *where)
+    # A line that was added since the run was made moved nothing in it.
+    return rows.fillna(dict.fromkeys(MOVEMENT_LINES, 0.0)) if name == "movements" else rows
 
 
 def load_figures(conn: Connection, run_id: int, sections: Collection[str] | None = None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from valuation.errors import NotFoundError
 from valuation.store.connections import begin_reading, begin_writing, connect, is_sqlite, refresh_statistics
 from valuation.store.faults import StoreError
 from valuation.store.location import DbLocation, Extract, Location, locate
-from valuation.store.migrating import head, revision_of, upgrade
+from valuation.store.migrating import head, migrated_copy, revision_of, upgrade
 
 __all__ = ["DbLocation", "is_extract", "querying", "reading", "snapshot", "writing"]
 
@@ -20,10 +20,8 @@ __all__ = ["DbLocation", "is_extract", "querying", "reading", "snapshot", "writi
 def reading(db: DbLocation = None, *, missing_ok: bool = False) -> Iterator[Connection]:
     """A read-only snapshot. A database not yet created is an error, or with `missing_ok` reads as empty."""
     location = locate(db)
-    with snapshot(location) as found:
-        if found:
-            conn, revision = found
-            _require_head(revision, location)
+    with _current_snapshot(location) as conn:
+        if conn:
             if not is_sqlite(conn):
                 conn.exec_driver_sql("SET TRANSACTION READ ONLY")
             conn.info["extract"] = isinstance(db, Extract)
@@ -54,11 +52,9 @@ def writing(db: DbLocation = None) -> Iterator[Connection]:
 def querying(db: DbLocation = None) -> Iterator[Connection]:
     """A snapshot for `queries.run_query`, which on PostgreSQL makes it read-only after reviewing the SQL."""
     location = locate(db)
-    with snapshot(location) as found:
-        if not found:
+    with _current_snapshot(location) as conn:
+        if not conn:
             raise no_database(location)
-        conn, revision = found
-        _require_head(revision, location)
         if not is_sqlite(conn):  # the review makes a temporary table, even for an account that only reads
             conn.rollback()
             conn.exec_driver_sql("SET TRANSACTION READ WRITE")
@@ -78,6 +74,32 @@ def snapshot(location: Location) -> Iterator[tuple[Connection, str] | None]:
         yield (conn, revision) if revision else None
 
 
+@contextmanager
+def _current_snapshot(location: Location) -> Iterator[Connection | None]:
+    """A snapshot in today's schema, so that a script which only reads keeps working after an upgrade.
+
+    An older SQLite file is read through a migrated copy and left as it is, since it may be an auditor's
+    evidence. PostgreSQL has no cheap copy, and is migrated.
+    """
+    with snapshot(location) as found:
+        if not found or found[1] == head():
+            yield found[0] if found else None
+            return
+        older = found[1]
+    if location.path:
+        location = migrated_copy(location)
+    else:
+        try:
+            upgrade(location)
+        except StoreError as error:
+            raise StoreError(
+                f"The database {location} has an older schema ({older}; this release reads {head()}), and "
+                f"could not be migrated. Run `valuation migrate` as its owner. {error.message}"
+            ) from None
+    with snapshot(location) as found:
+        yield found[0] if found else None
+
+
 def is_extract(conn: Connection) -> bool:
     return bool(conn.info.get("extract"))
 
@@ -86,11 +108,3 @@ def no_database(location: Location) -> NotFoundError:
     return NotFoundError(
         f"There is no valuation database at {location}. Import files first, or name another with --db."
     )
-
-
-def _require_head(revision: str, location: Location) -> None:
-    if revision != head():
-        raise StoreError(
-            f"The database {location} has an older schema ({revision}; this release reads {head()}). "
-            "Run `valuation migrate`."
-        )

@@ -1,10 +1,13 @@
 """Which schema a database has, and bringing it up to date. Alembic loads only when there is work for it."""
 
 import sqlite3
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from sqlalchemy import Connection
@@ -14,7 +17,7 @@ from valuation import resources
 from valuation.files import replacing
 from valuation.store.connections import begin_writing, connect, is_sqlite, wait_seconds
 from valuation.store.faults import StoreError, sqlite_code
-from valuation.store.location import Location
+from valuation.store.location import Location, locate
 
 _ALEMBIC = threading.Lock()  # its `op` and `context` are global to the process
 
@@ -64,6 +67,26 @@ def upgrade(location: Location, target: str | None = None) -> str | None:
         if before != target:
             apply_migrations(conn, target)
     return before
+
+
+def migrated_copy(location: Location) -> Location:
+    """A scratch copy of a SQLite file in today's schema, kept until the file changes."""
+    files = (Path(f"{location.path}{suffix}") for suffix in ("", "-wal"))
+    found = (path.stat() for path in files if path.exists())
+    return _migrated_copy(location, *((each.st_mtime_ns, each.st_size) for each in found if each.st_size))[0]
+
+
+@lru_cache(maxsize=2)
+def _migrated_copy(
+    location: Location, *_: tuple[int, int]
+) -> tuple[Location, tempfile.TemporaryDirectory[str]]:
+    folder = tempfile.TemporaryDirectory(prefix="valuation-", ignore_cleanup_errors=True)
+    copy = replace(locate(Path(folder.name) / "migrated.db"), shown_as=str(location))
+    with connect(location, write=False) as source, closing(sqlite3.connect(str(copy.path))) as target:
+        source.connection.backup(target)
+    with migration(copy, None) as (conn, _before):
+        apply_migrations(conn, head())
+    return copy, folder
 
 
 def apply_migrations(conn: Connection, target: str) -> None:

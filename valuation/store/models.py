@@ -119,6 +119,9 @@ class Run(Base):
     approval_seal: Mapped[str | None]
     previous_seal: Mapped[str] = mapped_column(unique=True)
     seal: Mapped[str]
+    edition: Mapped[int | None]  # of the method; null is the first
+    versions: Mapped[str | None]
+    revisions: Mapped[str | None]
 
 
 class Figure(Base):

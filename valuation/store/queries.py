@@ -26,6 +26,7 @@ VIEWS = {
     "curves": "Zero rates by date and tenor",
     "benefits": "Changes of death benefit",
     "overrides": "Manual rates and values",
+    "quotes": "Brokers' bids and quoted market rates",
     "runs": "Valuations, with their status and totals",
     "marks": "One row a run and policy",
     "movements": "Roll-forwards: one row a run, period, policy and level",

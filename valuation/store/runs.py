@@ -40,6 +40,7 @@ _LISTING = {
     "synthetic": "bool",
     "software_version": "str",
     "seal": "str",
+    "edition": "int64",
 }
 
 
@@ -89,6 +90,9 @@ def save_run(conn: Connection, request: RunRequest, close: Close) -> RunHeader:
         "opening_run": opening and opening["id"],
         "restates_run": restated and restated["id"],
         "synthetic": int(request.synthetic),
+        "edition": request.edition if request.edition > 1 else None,
+        "versions": to_json(request.versions) if request.versions else None,
+        "revisions": to_json(request.revisions) if request.revisions else None,
         "created_at": now(),
         "policies": len(close.marks),
         "fair_value_cents": round(total(close.marks["fair_value"].to_numpy()) * 100),
@@ -125,6 +129,9 @@ def load_header(conn: Connection, run_id: int | None = None) -> RunHeader:
             basis=json.loads(row["basis"]),
             mortality_rates=json.loads(rates),
             synthetic=bool(row["synthetic"]),
+            edition=int(row["edition"] or 1),
+            versions=json.loads(row["versions"] or "{}"),
+            revisions=json.loads(row["revisions"] or "{}"),
         )
         return RunHeader(
             **{name: row[name] for name in ("id", "policies", "seal", "previous_seal")},

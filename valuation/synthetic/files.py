@@ -47,7 +47,7 @@ def write_files(fund: SyntheticFund, folder: Path) -> DemoFiles:
 def _tables(book: Book) -> Iterator[tuple[str, pd.DataFrame]]:
     for name in ("policies", "le_reports", "transactions", "benefits", "overrides"):
         if len(rows := getattr(book, name).rows):
-            yield name, rows[list(KINDS[name].columns)]
+            yield name, rows[[column for column in KINDS[name].columns if column != "orderly_unknown"]]
     yield "curves", _with_lines(book.curves, "curves")
     yield "illustrations", _with_lines(book.illustrations, "illustrations")
     yield from _premium_tables(book.premiums)

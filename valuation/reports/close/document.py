@@ -24,6 +24,10 @@ def report_pdf(run: StoredRun, sources: pd.DataFrame) -> bytes:
 
 def report_context(run: StoredRun, sources: pd.DataFrame) -> dict[str, Any]:
     request, figures = run.header.request, run.close.figures
+    for totals in (
+        figures["rollforward"][period][part] for period in ("month", "ytd") for part in ("all", "level_3")
+    ):
+        totals["movements"].setdefault("method", 0.0)
     return {
         **figures,
         "title": "Fair value report",

@@ -17,6 +17,7 @@ LINES = {
     "lapses": "Lapses",
     "realised_gain": "Realised gains",
     "late_reported_deaths": "Deaths reported late",
+    "method": "New edition of the method",
     "corrections": "Corrected inputs",
     "ageing": "Ageing and unwinding",
     "le_updates": "LE updates",
@@ -32,6 +33,7 @@ LINES = {
     "transfers_out": "Transfers out of Level 3",
 }
 CAUSES = {
+    "method": "The opening date revalued under this edition, less the value reported then",
     "corrections": "Data about the opening date that arrived after it was closed",
     "ageing": "Time passing on unchanged inputs, net of premiums paid",
     "le_updates": "New LE reports, and first deaths under joint policies",
