@@ -68,10 +68,13 @@ def model_from_json(stored: Mapping[str, Any]) -> FixedRate | StoredSpread:
 
 
 def model_spread(model: SpreadModel, block: Block) -> Floats:
-    """NaN where a regressor is unknown."""
-    return (
-        model.rate - block.risk_free_rate if isinstance(model, FixedRate) else model.predict(block.features)
-    )
+    """Each policy's spread before any offset; NaN where a regressor is unknown.
+
+    A model's is at least zero: at a negative rate, a policy that costs more than it pays is an asset.
+    """
+    if isinstance(model, FixedRate):
+        return model.rate - block.risk_free_rate
+    return np.maximum(model.predict(block.features), block.edition.least_spread)
 
 
 def spread_model(inputs: Inputs, date: Any, trades: pd.DataFrame | None = None) -> SpreadModel:

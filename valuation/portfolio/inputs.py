@@ -10,6 +10,7 @@ from valuation.mortality.rates import Mortality
 from valuation.mortality.tables import LifeTable, from_rates
 from valuation.portfolio.basis import Basis
 from valuation.portfolio.book import Book
+from valuation.portfolio.editions import NEWEST, Edition
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Inputs:
     basis: Basis
     mortality: Mortality
     prior: Mapping[str, float] | None = None
+    edition: Edition = NEWEST
 
     @classmethod
     def of(cls, book: Book, basis: Basis | None = None) -> Self:

@@ -13,7 +13,7 @@ from valuation.portfolio.holdings import require_fund
 from valuation.portfolio.results import RunRequest
 from valuation.store import books, runs
 from valuation.store.database import DbLocation, reading, writing
-from valuation.version import __version__
+from valuation.version import __version__, software_versions
 from valuation.workflows.identity import acting_user
 from valuation.workflows.inputs import (
     BasisLike,
@@ -109,6 +109,8 @@ def _attempt(
         prepared_by=preparer,
         software_version=__version__,
         synthetic=synthetic,
+        edition=inputs.edition.number,
+        versions=software_versions(),
     )
     say("Storing the run")
     with writing(db) as conn:

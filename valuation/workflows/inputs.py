@@ -14,6 +14,7 @@ from valuation.mortality.rates import Mortality
 from valuation.portfolio.basis import Basis, parse_basis
 from valuation.portfolio.book import Book, Records
 from valuation.portfolio.close.attribution import OPENING_SECTIONS, Opening
+from valuation.portfolio.editions import edition
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.pricer.lives import CLOSING_LE, OTHER_UNDERWRITERS
 from valuation.pricing.risk_free import OLDEST_CURVE_DAYS
@@ -54,14 +55,15 @@ def current_inputs(conn: Connection, basis: BasisLike = None) -> Inputs:
 
 
 def run_inputs(conn: Connection, run_id: int | None = None, book: Book | None = None) -> Inputs:
-    """What a stored run saw: the book at its cut-off, its basis and its own copy of the mortality rates.
+    """What a stored run saw: the book at its cut-off, its basis, its mortality rates and its edition.
 
     `book` spares reading it again, and must be of that cut-off.
     """
     request = runs.load_header(conn, run_id).request
     basis = parse_basis(request.basis, "run's stored basis")
     mortality = Mortality.from_json(basis.mortality, request.mortality_rates)
-    inputs = Inputs(book or books.read_book(conn, request.cutoff_batch), basis, mortality)
+    book = book or books.read_book(conn, request.cutoff_batch)
+    inputs = Inputs(book, basis, mortality, edition=edition(request.edition))
     return with_prior(conn, inputs, request.opening_run)
 
 

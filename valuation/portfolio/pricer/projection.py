@@ -11,6 +11,7 @@ import pandas as pd
 from valuation.arrays import Bools, Floats, Ints, ranges
 from valuation.dates import days, years_between
 from valuation.mortality.hazards import curve_le_months, monthly_hazard, survival
+from valuation.portfolio.editions import Edition
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.pricer.benefits import BenefitPlan
 from valuation.portfolio.pricer.contracts import Contracts, ticked
@@ -77,6 +78,7 @@ class Block:
     features: pd.DataFrame  # le_months and every regressor
     flags: dict[str, Bools]
     curves: ReportCurves
+    edition: Edition
 
     @cached_property
     def flows(self) -> Floats:
@@ -130,9 +132,9 @@ class Projection:
         flags["premium_end_assumed"] = self._outlives_premiums(rows, adjusted)
         flags["paid_up_with_premiums"] = facts["paid_up"].to_numpy() & (whole > 0)
         zeros = zero_rates(self.inputs.book.curves, facts["curve"].to_numpy(), months)
-        rate = risk_free_rate(adjusted, zeros)
+        rate, floor = risk_free_rate(adjusted, zeros), self.contracts.floor[rows]
         return Block(
-            rows, reported, adjusted, terms, self.contracts.floor[rows], rate, features, flags, curves
+            rows, reported, adjusted, terms, floor, rate, features, flags, curves, self.inputs.edition
         )
 
     def _terms(self, rows: Ints, premiums: Floats) -> Terms:
