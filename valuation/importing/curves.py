@@ -11,7 +11,7 @@ from valuation.importing.forms import ColumnReading, Form
 from valuation.importing.headings import tenor_of
 from valuation.importing.intake import Intake, looked_up
 from valuation.importing.layouts import OTHER_RATES
-from valuation.importing.limits import UnreadableError
+from valuation.importing.limits import OtherRatesError, UnreadableError
 from valuation.portfolio.book import Records
 from valuation.portfolio.kinds import CURVES
 from valuation.pricing.bootstrap import zero_rates
@@ -74,11 +74,11 @@ def _refuse_other_rates(form: Form, tenors: dict[int, float]) -> None:
     labels = [head.label for head in form.table.headings]
     other = " ".join(label for label in labels if OTHER_RATES.search(label)).lower()
     if not tenors and re.search(r"discount|coupon|tb", other):
-        raise UnreadableError(
+        raise OtherRatesError(
             "These are Treasury bill rates, which end at one year, not a yield curve", _GET_PAR
         )
     if "fii" in other or [labels[at] for at in tenors] == ["5 YR", "7 YR", "10 YR", "20 YR", "30 YR"]:
-        raise UnreadableError(
+        raise OtherRatesError(
             "These are real yields on inflation-protected bonds, not nominal ones", _GET_PAR
         )
     if not tenors:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from valuation.importing.sheets import Sheet
 from valuation.importing.workbooks import is_workbook, read_workbook
 
 PathLike = str | os.PathLike[str]
+IsOutput = Callable[[Path], bool]
 _SUFFIXES = frozenset({".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".xml", ".xtbml"})
 _MARKER = "synthetic"
 
@@ -29,6 +30,7 @@ class File:
     name: str
     optional: bool = False
     marked_synthetic: bool = False
+    in_folder: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +40,13 @@ class Contents:
     xtbml: str | None = None
 
 
-def files_in(paths: Iterable[PathLike], findings: Findings) -> list[File]:
+def files_in(paths: Iterable[PathLike], findings: Findings, is_output: IsOutput | None = None) -> list[File]:
+    """The files named, and those in the folders named but for the service's own output."""
     found: dict[Path, File] = {}
     for path in map(Path, paths):
-        files = list(_folder(path, findings)) if path.is_dir() else [File(path, _storable(path.name))]
+        files = (
+            list(_folder(path, findings, is_output)) if path.is_dir() else [File(path, _storable(path.name))]
+        )
         if not files:
             findings.errors.add("The folder holds no CSV file or workbook", "Check the path", str(path))
         for file in files:
@@ -49,16 +54,24 @@ def files_in(paths: Iterable[PathLike], findings: Findings) -> list[File]:
     return list(found.values())
 
 
-def _folder(folder: Path, findings: Findings) -> Iterator[File]:
+def _folder(folder: Path, findings: Findings, is_output: IsOutput | None) -> Iterator[File]:
     paths = sorted(path for path in folder.rglob("*") if not path.is_dir())
     markers = [path for path in paths if path.stem.lower() == _MARKER and path.suffix in ("", ".txt", ".md")]
     for path in paths:
         relative = path.relative_to(folder)
         if path in markers or any(part.startswith((".", "~$", "__MACOSX")) for part in relative.parts):
             continue
+        if is_output and is_output(path):
+            continue
         name, suffix = _storable(relative.as_posix()), path.suffix.lower()
         if suffix in _SUFFIXES:
-            yield File(path, name, optional=suffix in (".txt", ".xml"), marked_synthetic=bool(markers))
+            yield File(
+                path,
+                name,
+                optional=suffix in (".txt", ".xml"),
+                marked_synthetic=bool(markers),
+                in_folder=True,
+            )
         else:
             findings.note(f"{name}: skipped, as its name is not that of a CSV file or workbook")
 

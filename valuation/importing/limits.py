@@ -20,6 +20,10 @@ class UnreadableError(ValuationError):
         self.cause, self.remedy, self.where = cause, remedy, where
 
 
+class OtherRatesError(UnreadableError):
+    """A download of interest rates that is known for certain not to be a nominal yield curve."""
+
+
 def check(size: int, limit: int, what: str) -> None:
     if size > limit:
         raise UnreadableError(

@@ -10,13 +10,13 @@ import pandas as pd
 
 from valuation.importing.curves import read_curves
 from valuation.importing.events import read_events
-from valuation.importing.files import Contents, File, PathLike, files_in, load, says_synthetic
+from valuation.importing.files import Contents, File, IsOutput, PathLike, files_in, load, says_synthetic
 from valuation.importing.findings import Findings
 from valuation.importing.forms import ColumnReading, Form
 from valuation.importing.grids import name_policy_after_sheet, read_premiums
 from valuation.importing.layouts import recognise
 from valuation.importing.life_tables import read_rates, read_xtbml
-from valuation.importing.limits import UnreadableError
+from valuation.importing.limits import OtherRatesError, UnreadableError
 from valuation.importing.options import IGNORE, Options
 from valuation.importing.reports import read_report_sheet
 from valuation.importing.sheets import Sheet
@@ -50,16 +50,27 @@ class Delivery:
     sources: list[Source] = field(default_factory=list)
     sheets: list[SheetReading] = field(default_factory=list)
     synthetic: bool = False
+    other_rates: dict[str, OtherRatesError] = field(default_factory=dict)  # by file, of those in folders
 
     def add_source(self, reading: SheetReading, sha256: str) -> None:
         self.sheets.append(reading)
         self.sources.append(Source(reading.file, reading.sheet, reading.kind, sha256, reading.rows))
 
+    def drop_last_source(self) -> None:
+        """Forget a sheet of which no row was read."""
+        for listed in (self.sheets, self.sources, self.findings.places):
+            listed.pop()
 
-def read_files(paths: Iterable[PathLike], options: Options, progress: Progress | None = None) -> Delivery:
+
+def read_files(
+    paths: Iterable[PathLike],
+    options: Options,
+    progress: Progress | None = None,
+    is_output: IsOutput | None = None,
+) -> Delivery:
     """Problems are gathered in `findings`, so that `prepare` can report them all at once."""
     delivery = Delivery(options)
-    files = files_in(paths, delivery.findings)
+    files = files_in(paths, delivery.findings, is_output)
     for number, file in enumerate(files, 1):
         if progress:
             progress(f"Reading {file.name} ({number:,} of {len(files):,})")
@@ -68,12 +79,23 @@ def read_files(paths: Iterable[PathLike], options: Options, progress: Progress |
             continue
         with _refusing(file.name, delivery.findings):
             _read_file(file, load(file, options, delivery.findings), delivery)
+    _settle_other_rates(delivery)
     if not (any(source.rows for source in delivery.sources) or delivery.findings.errors.grouped()):
         names = ", ".join(file.name for file in files[:8]) or "no file was named"
         delivery.findings.errors.add(
             "There are no rows of data", "Check that the right files were named", names
         )
     return delivery
+
+
+def _settle_other_rates(delivery: Delivery) -> None:
+    """Bill rates download under the par curve's name. Beside real curves they are litter, not a mistake."""
+    for name, error in delivery.other_rates.items():
+        if delivery.parts.get("curves"):
+            remedy = "The file was left out. If it was meant to give curves, replace it; otherwise remove it"
+            delivery.findings.warnings.add(error.cause, remedy, name)
+        else:
+            delivery.findings.errors.add(error.cause, error.remedy, name)
 
 
 @contextmanager
@@ -100,7 +122,13 @@ def _read_file(file: File, contents: Contents, delivery: Delivery) -> None:
             if delivery.options.kind_of(sheet.name or sheet.file) == IGNORE:
                 findings.note(f"{sheet.title}: skipped by the mapping")
             elif found := recognise(sheet, delivery.options, optional=file.optional):
-                _read_table(*found, contents.sha256, delivery)
+                try:
+                    _read_table(*found, contents.sha256, delivery)
+                except OtherRatesError as error:
+                    if not file.in_folder:
+                        raise
+                    delivery.drop_last_source()
+                    delivery.other_rates[sheet.title] = error
             else:
                 notes.append(sheet)
     if contents.xtbml is None and len(notes) == len(contents.sheets) and not file.optional:

@@ -20,6 +20,7 @@ from valuation.importing.trades import EXTRACT_ID
 from valuation.importing.words import ENDINGS
 
 Part = tuple[str, pd.DataFrame]
+IF_MARKET_TRADES = "If they are trades in the market, withdraw the batch and import the sheet without --fund"
 _BOUGHT = {heading(spelling).key for spelling in BOUGHT.split("|")}
 _DEDUCTIONS = ["loan_balance", "retained_benefit"]
 _MARKET = re.compile(r"market|comparable|\bcomps\b|extract")
@@ -132,7 +133,7 @@ def with_buyer(form: Form, trades: pd.DataFrame) -> pd.DataFrame:
     else:
         form.findings.warnings.add(
             f"The sheet names no buyer, so every trade on it is read as a purchase by {form.options.fund}",
-            "If they are trades in the market, withdraw the batch and import the sheet without --fund",
+            IF_MARKET_TRADES,
             form.table.sheet.title,
         )
     return trades.assign(buyer=form.options.fund)

@@ -15,6 +15,7 @@ from markupsafe import Markup
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
 from valuation.reports import formats
+from valuation.reports.authorship import AUTHOR
 from valuation.reports.fonts import FONTS
 from valuation.resources import TEMPLATES
 
@@ -39,7 +40,8 @@ def render_pdf(template: str, context: Mapping[str, Any]) -> bytes:
     """The same context gives the same bytes."""
     weasyprint = load_weasyprint()
     html = weasyprint.HTML(string=render_html(template, context), url_fetcher=_fetcher(weasyprint))
-    return bytes(html.write_pdf(font_config=weasyprint.text.fonts.FontConfiguration()))
+    fonts = weasyprint.text.fonts.FontConfiguration()
+    return bytes(html.write_pdf(font_config=fonts, pdf_identifier=AUTHOR.encode()))
 
 
 def render_html(template: str, context: Mapping[str, Any]) -> str:

@@ -1,11 +1,12 @@
 """Import a fund's files, all or nothing."""
 
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 import pandas as pd
 from sqlalchemy import Connection
@@ -18,10 +19,13 @@ from valuation.importing.options import MappingSource, options_from
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import Delivery, Progress, SheetReading, read_files
 from valuation.importing.roll import warn_of_missing
+from valuation.importing.tapes import IF_MARKET_TRADES
 from valuation.portfolio.book import Records
+from valuation.reports.authorship import is_own_document
 from valuation.store.batches import append_batch, compare
-from valuation.store.books import read_book, read_sources
+from valuation.store.books import read_book, read_records, read_sources
 from valuation.store.database import DbLocation, reading, writing
+from valuation.store.location import locate
 from valuation.workflows.identity import acting_user
 
 __all__ = [
@@ -66,6 +70,7 @@ def import_files(
     kind: str | None = None,
     dry_run: bool = False,
     fund: str | None = None,
+    fund_is_a_guess: bool = False,
     mapping: MappingSource = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -78,7 +83,8 @@ def import_files(
 ) -> ImportResult:
     """Store what is new or changed in these files and folders as one batch.
 
-    Bad input raises `RefusedError`, which lists every problem, and nothing is stored.
+    Bad input raises `RefusedError`, which lists every problem, and nothing is stored. With
+    `fund_is_a_guess`, a sheet of trades that could as well be the market's is refused, not given to `fund`.
     """
     options = options_from(
         kind=kind,
@@ -90,12 +96,15 @@ def import_files(
         encoding=encoding,
     )
     acting, report = acting_user(user), progress or (lambda _: None)
-    delivery = read_files([paths] if isinstance(paths, str | os.PathLike) else paths, options, progress)
+    named = [paths] if isinstance(paths, str | os.PathLike) else paths
+    delivery = read_files(named, options, progress, lambda path: is_own_output(path, db))
     if not delivery.sources:
         delivery.findings.stop_if_refused()
     with reading(db, missing_ok=True) if dry_run else writing(db) as conn:
         report("Checking")
         stored = read_book(conn)
+        if fund_is_a_guess:
+            _refuse_trades_of_unknown_buyer(conn, delivery)
         prepared = prepare(delivery, stored, _resent(conn, delivery))
         counts, fresh = [], {}
         for name, records in prepared.records.items():
@@ -120,6 +129,34 @@ def import_files(
         findings.warnings.grouped(),
         tuple(findings.notes),
     )
+
+
+def is_own_output(path: Path, db: DbLocation) -> bool:
+    """Whether a file is the database, one of its journals or backups, or a document that we wrote."""
+    database = locate(db).path
+    if database and path.resolve().parent == database.parent:
+        beside = rf"{re.escape(database.name)}(-wal|-shm|-journal|\.\d+\.bak)?"
+        if re.fullmatch(beside, path.name):
+            return True
+    return is_own_document(path)
+
+
+def _refuse_trades_of_unknown_buyer(conn: Connection, delivery: Delivery) -> None:
+    """A sheet without buyers must be the fund's if no other gives trades. Otherwise nobody can tell."""
+    findings = delivery.findings
+    unnamed = [
+        case for each in findings.warnings.grouped() if each.remedy == IF_MARKET_TRADES for case in each.cases
+    ]
+    if not unnamed:
+        return
+    buyers = read_records(conn, "transactions").rows["buyer"]
+    if len(delivery.parts["transactions"]) > 1 or not buyers.eq(delivery.options.fund).all():
+        findings.errors.add(
+            f"The sheet names no buyer, so its trades could be {delivery.options.fund}'s or the market's",
+            "Add a buyer column, left blank for others' trades, or put 'market' in the sheet's name",
+            unnamed,
+            len(unnamed),
+        )
 
 
 def _resent(conn: Connection, delivery: Delivery) -> dict[int, int]:

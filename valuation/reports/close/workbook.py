@@ -15,6 +15,7 @@ from valuation.portfolio.explanation import Workings
 from valuation.portfolio.kinds import KINDS
 from valuation.portfolio.pricer.curves import newest_curve
 from valuation.portfolio.results import MARK_COLUMNS, MOVEMENT_COLUMNS
+from valuation.reports.authorship import AUTHOR
 from valuation.reports.close.reperformance import add_reperformance
 from valuation.reports.close.sheets import FIRST_ROW, Formula, Sheets
 from valuation.reports.close.wording import setting, stamps
@@ -58,7 +59,9 @@ def workbook(run: StoredRun, sources: pd.DataFrame, book: Book, workings: Sequen
     stamp = ", ".join([f"{header.request.fund} at {header.request.date}", f"run {header.id}", *stamps(run)])
     with tempfile.TemporaryDirectory() as scratch:
         file = xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": scratch})
-        file.set_properties({"title": stamp, "created": header.created_at.replace(tzinfo=None)})
+        file.set_properties(
+            {"title": stamp, "author": AUTHOR, "created": header.created_at.replace(tzinfo=None)}
+        )
         sheets = Sheets(file, stamp)
         sheets.add_facts(
             "Summary",
