@@ -110,7 +110,10 @@ def texts(column: Column, wanted: Field) -> NDArray[np.object_]:
 def categories(column: Column, wanted: Field) -> NDArray[np.object_]:
     words = wanted.words or {}
     keys = [squashed(as_text(value)) for value in column.values]
-    meanings = np.array([words.get(squashed(column.options.words.get(key, key))) for key in keys], object)
+    keys = [squashed(column.options.words.get(key, key)) for key in keys]
+    meanings = np.array(
+        [words.get(key or as_text(value)) for key, value in zip(keys, column.values, strict=True)], object
+    )
     column.refuse(
         column.present & pd.isna(meanings),
         f"Not a known word for {wanted.name.removesuffix('2')}",

@@ -167,7 +167,8 @@ TRADE = (
     ),
     Field("buyer", "text", "purchaser|fund|fund name|bought by"),
     Field("seller", "text", "sold by|vendor"),
-    Field("orderly", "flag", "arms length|orderly transaction", words=words.YES_NO),
+    Field("orderly", "word", "arms length|orderly transaction", words=words.ORDERLY),
+    Field("orderly_unknown", "flag", words=words.YES_NO),
     Field(
         "share",
         "share",
@@ -333,11 +334,21 @@ FIELDS: Mapping[str, tuple[Field, ...]] = {
         Field("fair_value", "money", "value|override value"),
         Field("reason", "text", "justification|rationale"),
     ),
+    "quotes": (
+        _date("date", "quote date|bid date|survey date|date quoted|as date|as"),
+        Field("source", "text", "quote source|broker|bidder|quoted by|survey|publisher"),
+        POLICY_ID,
+        Field("rate", "rate", "quoted rate|market rate|discount rate|irr|market irr|yield"),
+        Field("le_months", "months", "le|life expectancy|mean le"),
+        Field("price", "money", "bid|bid price|bid amount|quoted price|quote price|indicative bid"),
+        Field("standard_error", "rate", "std error|std err|se"),
+    ),
 }
 
 # The plainest layout of each kind.
 TEMPLATES: Mapping[str, tuple[str, ...]] = {name: tuple(kind.columns) for name, kind in KINDS.items()} | {
     "premiums": ("policy_id", "due_date", "amount", "as_of"),
+    "transactions": tuple(name for name in KINDS["transactions"].columns if name != "orderly_unknown"),
     "events": ("policy_id", "date", "kind", "amount", "reported_date", "insured_id"),
     "curves": ("date", "tenor_years", "zero_rate"),
     "illustrations": tuple(field.name for field in FIELDS["illustrations"]),

@@ -206,4 +206,5 @@ def tenor_of(head: Heading) -> float | None:
 
 @lru_cache(maxsize=50_000)
 def is_known(head: Heading) -> bool:
-    return any(field_of(kind, head) for kind in FIELDS) or tenor_of(head) is not None
+    """Whether the heading stands by itself. A quote's `Source` does not: it may lie under `LE`."""
+    return any(field_of(kind, head) for kind in FIELDS if kind != "quotes") or tenor_of(head) is not None

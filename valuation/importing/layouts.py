@@ -39,7 +39,9 @@ _FORMS = {
     "curves": ["date tenor_years zero_rate|par_yield", "date tenors"],
     "mortality_tables": ["age rate|durations"],
     "policies": ["policy_id|trade_date|sale_date sex birth_date|age face_amount"],
+    "quotes": ["date source rate", "date source policy_id price"],
 }
+_NAMED_QUOTES = re.compile(r"\b(?:quot(?:e|ation)s?|bids?)\b")
 _NAMED = {
     "illustrations": r"illustrat",
     "overrides": r"override",
@@ -120,19 +122,47 @@ def recognise(sheet: Sheet, options: Options, *, optional: bool = False) -> tupl
     name = heading(own_name(sheet)).words
     named = [forced] if forced else [kind for kind, pattern in _NAMED.items() if re.search(pattern, name)]
     notes = (optional or sheet.name is not None) and bool(_NOTES.search(name))
-    fits = _fits(sheet, named if forced else list(_FORMS), named, options)
-    if whole := [fit for fit in fits if not fit.missing and (not notes or _is_unmistakable(fit))]:
-        best = max(whole, key=lambda fit: (fit.merit[:2], _rank(fit, whole)))
-        return best.kind, table_at(best.sheet, best.header, options)
-    nearest = max(fits, key=lambda fit: (fit.merit[2], fit.merit[3], -len(fit.missing)), default=None)
-    if notes or nearest is None or nearest.merit[3] < (1 if named else 2):
+    best = _best(_fits(sheet, named if forced else list(_NAMED), named, options), named, notes=notes)
+    if not (forced or notes):
+        best = _as_quotes(sheet, best, options, optional=optional) or best
+    if best is None:
         return None
-    missing = " or for ".join(nearest.missing).replace("grid", _GRID)
-    raise UnreadableError(
-        f"It looks like {nearest.kind}, but has no column for {missing}",
-        "Add the column, give --kind, or use a --mapping file to name the column or ignore the sheet",
-        nearest.sheet.place(nearest.header + 1).removeprefix(f"{sheet.title}, "),
-    )
+    if best.missing:
+        missing = " or for ".join(best.missing).replace("grid", _GRID)
+        raise UnreadableError(
+            f"It looks like {best.kind}, but has no column for {missing}",
+            "Add the column, give --kind, or use a --mapping file to name the column or ignore the sheet",
+            best.sheet.place(best.header + 1).removeprefix(f"{sheet.title}, "),
+        )
+    return best.kind, table_at(best.sheet, best.header, options)
+
+
+def _best(fits: list[_Fit], named: list[str], *, notes: bool) -> _Fit | None:
+    """The best fit that lacks no column, else the nearest. None if the sheet does not look like data."""
+    if whole := [fit for fit in fits if not fit.missing and (not notes or _is_unmistakable(fit))]:
+        return max(whole, key=lambda fit: (fit.merit[:2], _rank(fit, whole)))
+    nearest = max(fits, key=lambda fit: (fit.merit[2], fit.merit[3], -len(fit.missing)), default=None)
+    return None if notes or nearest is None or nearest.merit[3] < (1 if named else 2) else nearest
+
+
+def _as_quotes(sheet: Sheet, other: _Fit | None, options: Options, *, optional: bool) -> _Fit | None:
+    """The sheet as quotes, unless it reads as the `other` kind: trades and LEs have dates and sources too."""
+    named = ["quotes"] if _NAMED_QUOTES.search(heading(own_name(sheet)).words) else []
+    if other is None:
+        skippable = optional or sheet.name is not None
+    elif other.missing:
+        skippable = False
+    else:
+        headings = table_at(other.sheet, other.header, options, _COLUMNS_SEARCHED).headings
+        own_column = any(field_of(other.kind, head) and not field_of("quotes", head) for head in headings)
+        trades = other.kind == "transactions"  # which cannot be stored without their market
+        if own_column or other.merit[2] or ("market" in options.defaults if trades else not named):
+            return None
+        skippable = True
+    quotes = _best(_fits(sheet, ["quotes"], named, options), named, notes=False)
+    if quotes is None or (quotes.missing and (skippable or not named)):
+        return None
+    return quotes if named or (quotes.plain and (other or not skippable)) else None
 
 
 def _is_unmistakable(fit: _Fit) -> bool:

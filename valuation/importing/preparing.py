@@ -12,6 +12,7 @@ from valuation.importing.illustrations import illustration_records
 from valuation.importing.intake import Intake, gathered
 from valuation.importing.life_tables import table_records
 from valuation.importing.policies import policy_rows
+from valuation.importing.quotes import quote_rows
 from valuation.importing.reading import Delivery
 from valuation.importing.reports import report_rows
 from valuation.importing.roll import check_roll, warn_of_future
@@ -75,6 +76,7 @@ def _records(kind: Kind, parts: list[pd.DataFrame], policies: pd.DataFrame, inta
         "events": event_rows,
         "benefits": _benefit_rows,
         "overrides": _override_rows,
+        "quotes": quote_rows,
     }
     return Records.of(kind, rows_of[kind.name](parts, policies, intake))
 

@@ -22,7 +22,7 @@ _SCALES = {
 }
 _LARGEST = 1e12
 _HIGHEST_USUAL_FACTOR = 25
-_HIGHEST_USUAL_RATE = {"discount_rate": 1.0, "premium_load": 0.5}
+_HIGHEST_USUAL_RATE = {"discount_rate": 1.0, "rate": 1.0, "premium_load": 0.5}
 _BARE_M = re.compile(r"(?i)(?<=[\d ])m$")
 _EXTRA = re.compile(r"\b(?:extra|excess|debits?|loading)\b")
 _MARKED = re.compile(r"[.,]")

@@ -18,6 +18,7 @@ from valuation.importing.layouts import recognise
 from valuation.importing.life_tables import read_rates, read_xtbml
 from valuation.importing.limits import OtherRatesError, UnreadableError
 from valuation.importing.options import IGNORE, Options
+from valuation.importing.quotes import read_quotes
 from valuation.importing.reports import read_report_sheet
 from valuation.importing.sheets import Sheet
 from valuation.importing.tables import Table, check_alignment, with_body
@@ -185,6 +186,7 @@ _READERS: dict[str, Callable[[Form], pd.DataFrame]] = {
     "illustrations": _read_plain,
     "mortality_tables": read_rates,
     "overrides": _read_plain,
+    "quotes": read_quotes,
 }
 
 

@@ -13,6 +13,7 @@ _SETTLING = pd.Timedelta(days=90)
 
 def trade_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
     findings, stored = intake.findings, intake.stored.transactions.rows
+    parts = [_with_orderly_flags(part) for part in parts]
     rows = gathered(TRANSACTIONS, parts, tape="boolean", purchase="boolean", sale="boolean")
     rows = with_known_ids(intake.require(rows, *_DAY), "policy_id", policies["policy_id"], findings)
     rows["buyer"] = one_spelling(rows["buyer"], [stored["buyer"]], findings)
@@ -25,6 +26,12 @@ def trade_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake
         rows[rows["buyer"] == rows["seller"]], "seller", "The buyer is also the seller", "Correct one"
     )
     rows = intake.settled(TRANSACTIONS, _identified(rows, stored))
+    findings.errors.rows(
+        rows[rows["orderly"].notna() & rows["orderly_unknown"].notna()],
+        "orderly",
+        "Whether the trade was orderly is both stated and unknown",
+        "Say yes, no or unknown, once",
+    )
     _refuse_reused_ids(rows, intake)
     _doubt_repeats(rows, intake)
     rows = _with_market(rows, policies, intake)
@@ -36,6 +43,17 @@ def trade_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake
         "Import it again with --fund",
     )
     return rows
+
+
+def _with_orderly_flags(trades: pd.DataFrame) -> pd.DataFrame:
+    """Yes, no or unknown as the two stored flags. `orderly_unknown` is true or blank, never false."""
+    if "orderly" not in trades and "orderly_unknown" not in trades:
+        return trades
+    said = trades.reindex(columns=["orderly", "orderly_unknown"])
+    unknown = said["orderly"].isin(["unknown"]) | said["orderly_unknown"].astype("boolean").fillna(False)
+    return trades.assign(
+        orderly=said["orderly"].map({"yes": True, "no": False}), orderly_unknown=unknown.where(unknown)
+    )
 
 
 def _made_ids(rows: pd.DataFrame) -> "pd.Series[str]":

@@ -1,14 +1,13 @@
 """The words that people put in a column of categories, each with what it stands for."""
 
 import re
-from collections.abc import Mapping
 
 
 def squashed(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
-def _words(**meanings: str) -> Mapping[str, str]:
+def _words(**meanings: str) -> dict[str, str]:
     return {
         squashed(word): meaning for meaning, all_ in meanings.items() for word in (meaning, *all_.split("|"))
     }
@@ -16,6 +15,9 @@ def _words(**meanings: str) -> Mapping[str, str]:
 
 _YES, _NO = "y|true|t|1|1.0|x", "n|false|f|0|0.0|none"
 YES_NO = _words(yes=_YES, no=_NO)
+ORDERLY = _words(yes=_YES, no=_NO, unknown="not known|unk|unsure|unclear|tbd|not available") | {
+    "?": "unknown"
+}
 SEXES = _words(M="male|man", F="female|woman")
 SMOKERS = _words(
     yes=f"{_YES}|s|sm|smk|smoker|smoking|tobacco|tob|tobacco user|nicotine|current|current smoker"

@@ -1,7 +1,6 @@
 """Where the records came from: the list of batches, and every version of a record."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import pandas as pd
 from sqlalchemy import ColumnElement, Connection, Table, func, or_
@@ -68,14 +67,19 @@ def record_history(conn: Connection, kind: Kind, key: Sequence[str]) -> pd.DataF
     return joined.sort_values(["record_key", "batch_id"], ignore_index=True).drop(columns="record_key")
 
 
+def key_value(kind: Kind, name: str, text: str) -> str | float | None:
+    """A part of a key as typed, in its column's type. An empty part is a blank."""
+    if kind.columns[name] == "integer" and text.isdecimal():
+        return int(text)
+    if kind.columns[name] == "number" and text.replace(".", "", 1).isdecimal():
+        return float(text)
+    return text or None
+
+
 def _starts_with(table: Table, kind: Kind, key: Sequence[str]) -> ColumnElement[bool]:
     if not 1 <= len(key) <= len(kind.key):
         raise ValuationError(f"The key of {kind.name} is {', '.join(kind.key)}. Give it, or its first parts.")
-    parts: list[Any] = [
-        int(text) if kind.columns[name] == "integer" and text.isdecimal() else text or None
-        for name, text in zip(kind.key, key, strict=False)
-    ]
-    whole = canonical(parts)
+    whole = canonical([key_value(kind, name, text) for name, text in zip(kind.key, key, strict=False)])
     start = f"{whole[:-1]},"
     # Not LIKE, which on SQLite ignores case.
     return or_(table.c.record_key == whole, func.substr(table.c.record_key, 1, len(start)) == start)

@@ -10,6 +10,7 @@ from valuation.portfolio.book import Book
 from valuation.portfolio.kinds import KINDS, POLICIES, Kind
 from valuation.store import batches, books
 from valuation.store.database import DbLocation, reading, writing
+from valuation.store.provenance import key_value
 from valuation.workflows.identity import acting_user
 
 
@@ -73,9 +74,9 @@ def _matching(kind: Kind, rows: pd.DataFrame, key: tuple[str, ...]) -> pd.DataFr
         raise ValuationError(
             f"A record of {kind.name} is named by {', '.join(kind.key)}. Give one or more, in that order."
         )
-    for name, value in zip(kind.key, key, strict=False):
-        cells = rows[name].astype("Int64") if kind.columns[name] == "integer" else rows[name]
-        rows = rows[cells.astype("str").fillna("") == value]
+    for name, text in zip(kind.key, key, strict=False):
+        cells = rows[name].astype("str") if kind.columns[name] == "date" else rows[name]
+        rows = rows[cells == key_value(kind, name, text) if text else cells.isna()]
     if rows.empty:
         named = ", ".join(f"{name} {value!r}" for name, value in zip(kind.key, key, strict=False))
         raise NotFoundError(
@@ -89,7 +90,8 @@ def _orphans(book: Book) -> list[Problem]:
     for name, kind in KINDS.items():
         rows = getattr(book, name).rows
         if "policy_id" in kind.columns and kind is not POLICIES:
-            for batch, lost in rows[~rows["policy_id"].isin(book.policy_index)].groupby("batch_id"):
+            orphaned = rows["policy_id"].notna() & ~rows["policy_id"].isin(book.policy_index)
+            for batch, lost in rows[orphaned].groupby("batch_id"):
                 cause = (
                     f"{len(lost):,} of its {name} refer to them, the first to policy "
                     f"{lost['policy_id'].iloc[0]!r}"
