@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from valuation.importing.options import options_from
+from valuation.importing.layout.mappings import options_from
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import read_files
 from valuation.portfolio.book import Book

@@ -8,7 +8,7 @@ import xlsxwriter
 
 from tests.importing.books import read
 from tests.importing.writers import write_workbook
-from valuation.importing import limits
+from valuation.importing.files import limits
 from valuation.workflows.importing import RefusedError
 
 TAPE = [["Policy", "Sex", "DOB", "Face"], *([f"P{number}", "M", "1941-03-15", 1e6] for number in range(40))]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from tests.importing.books import payments, read, small_book
 from tests.importing.layouts import grid, in_trade_words, typed
 from tests.importing.writers import rows_of, write_text, write_workbook
-from valuation.importing.splitting import split_regular
+from valuation.importing.files.splitting import split_regular
 from valuation.workflows.importing import RefusedError
 
 DATE_FORMATS = [

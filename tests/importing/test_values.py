@@ -7,10 +7,10 @@ import pytest
 
 from tests.importing.books import read
 from valuation.errors import ValuationError
-from valuation.importing.calendars import read_date
-from valuation.importing.headings import field_of, heading, report_field
-from valuation.importing.numerals import numeral
-from valuation.importing.options import options_from
+from valuation.importing.layout.mappings import options_from
+from valuation.importing.layout.spellings import field_of, heading, report_field
+from valuation.importing.values.dates import read_date
+from valuation.importing.values.numerals import numeral
 
 TODAY = dt.date(2026, 6, 30)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from valuation.errors import ValuationError
-from valuation.importing.hmd import read_hmd
+from valuation.importing.files.hmd import read_hmd
 from valuation.mortality import lee_carter
 
 AGES, YEARS = np.arange(111), np.arange(1980, 2000)

@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from valuation.importing.consistency import check_book
-from valuation.importing.curves import curve_records
-from valuation.importing.events import event_rows
-from valuation.importing.illustrations import illustration_records
-from valuation.importing.intake import Intake, gathered
-from valuation.importing.life_tables import table_records
-from valuation.importing.policies import policy_rows
-from valuation.importing.quotes import quote_rows
+from valuation.importing.layout.le_reports import report_rows
 from valuation.importing.reading import Delivery
-from valuation.importing.reports import report_rows
-from valuation.importing.roll import check_roll, warn_of_future
-from valuation.importing.schedules import schedule_records
-from valuation.importing.spelling import one_spelling, with_known_ids
-from valuation.importing.trades import trade_rows
+from valuation.importing.records.consistency import check_book
+from valuation.importing.records.curves import curve_records
+from valuation.importing.records.events import event_rows
+from valuation.importing.records.identifiers import one_spelling, with_known_ids
+from valuation.importing.records.illustrations import illustration_records
+from valuation.importing.records.intake import Intake, gathered
+from valuation.importing.records.life_tables import table_records
+from valuation.importing.records.policies import policy_rows
+from valuation.importing.records.premiums import schedule_records
+from valuation.importing.records.quotes import quote_rows
+from valuation.importing.records.statuses import check_roll, warn_of_future
+from valuation.importing.records.trades import trade_rows
 from valuation.portfolio.book import Book, Records
 from valuation.portfolio.kinds import BENEFITS, KINDS, OVERRIDES, POLICIES, Kind
 from valuation.portfolio.questions.on_offer import overlaid

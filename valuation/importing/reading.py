@@ -8,22 +8,22 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from valuation.importing.curves import read_curves
-from valuation.importing.events import read_events
-from valuation.importing.files import Contents, File, IsOutput, PathLike, files_in, load, says_synthetic
+from valuation.importing.files.limits import OtherRatesError, UnreadableError
+from valuation.importing.files.paths import Contents, File, IsOutput, PathLike, files_in, load, says_synthetic
+from valuation.importing.files.sheets import Sheet
 from valuation.importing.findings import Findings
-from valuation.importing.forms import ColumnReading, Form
-from valuation.importing.grids import name_policy_after_sheet, read_premiums
-from valuation.importing.layouts import recognise
-from valuation.importing.life_tables import read_rates, read_xtbml
-from valuation.importing.limits import OtherRatesError, UnreadableError
-from valuation.importing.options import IGNORE, Options
-from valuation.importing.quotes import read_quotes
-from valuation.importing.reports import read_report_sheet
-from valuation.importing.sheets import Sheet
-from valuation.importing.tables import Table, check_alignment, with_body
-from valuation.importing.tapes import read_tape, read_trades
-from valuation.importing.unread import check_unread
+from valuation.importing.layout.forms import ColumnReading, Form
+from valuation.importing.layout.le_reports import read_report_sheet
+from valuation.importing.layout.mappings import IGNORE, Options
+from valuation.importing.layout.premiums import name_policy_after_sheet, read_premiums
+from valuation.importing.layout.recognition import recognise
+from valuation.importing.layout.tables import Table, check_alignment, with_body
+from valuation.importing.layout.tapes import read_tape, read_trades
+from valuation.importing.layout.unmapped_columns import check_unread
+from valuation.importing.records.curves import read_curves
+from valuation.importing.records.events import read_events
+from valuation.importing.records.life_tables import read_rates, read_xtbml
+from valuation.importing.records.quotes import read_quotes
 from valuation.store.batches import Source
 
 Progress = Callable[[str], None]

@@ -11,7 +11,7 @@ import numpy as np
 
 from valuation.arrays import Floats
 from valuation.errors import Problem, ValuationError
-from valuation.importing.hmd import read_hmd
+from valuation.importing.files.hmd import read_hmd
 from valuation.mortality import lee_carter
 from valuation.mortality.hazards import annual_hazard
 from valuation.mortality.rates import Mortality, risk_class

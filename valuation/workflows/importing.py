@@ -11,15 +11,15 @@ from pathlib import Path, PurePath
 import pandas as pd
 from sqlalchemy import Connection
 
-from valuation.importing.files import PathLike
+from valuation.importing.files.paths import PathLike
 from valuation.importing.findings import Finding, RefusedError
-from valuation.importing.forms import ColumnReading
-from valuation.importing.grids import FROM_NAME
-from valuation.importing.options import MappingSource, options_from
+from valuation.importing.layout.forms import ColumnReading
+from valuation.importing.layout.mappings import MappingSource, options_from
+from valuation.importing.layout.premiums import FROM_NAME
+from valuation.importing.layout.tapes import IF_MARKET_TRADES
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import Delivery, Progress, SheetReading, read_files
-from valuation.importing.roll import warn_of_missing
-from valuation.importing.tapes import IF_MARKET_TRADES
+from valuation.importing.records.statuses import warn_of_missing
 from valuation.portfolio.book import Records
 from valuation.reports.authorship import is_own_document
 from valuation.store.batches import append_batch, compare

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from valuation.errors import ValuationError
-from valuation.importing.hmd import read_hmd
+from valuation.importing.files.hmd import read_hmd
 from valuation.selection.published import bauer_russ_zhu, braun_xu, estimators, mccarthy, zhu_bauer
 from valuation.selection.published.figure import Figure
 

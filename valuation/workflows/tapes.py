@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from valuation.errors import ValuationError
-from valuation.importing.files import PathLike
-from valuation.importing.options import MappingSource, options_from
+from valuation.importing.files.paths import PathLike
+from valuation.importing.layout.mappings import MappingSource, options_from
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import read_files
 from valuation.portfolio.book import Book, Records

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
-from valuation.importing.fields import TEMPLATES
+from valuation.importing.layout.fields import TEMPLATES
 
 
 def write_templates(folder: str | os.PathLike[str] = "templates") -> tuple[Path, ...]:

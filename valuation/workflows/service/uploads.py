@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from valuation.errors import Problem, ValuationError
-from valuation.importing.fields import FIELDS
+from valuation.importing.layout.fields import FIELDS
 
 KINDS = tuple(FIELDS)
 MOST_FILES = 100

@@ -1,0 +1,1 @@
+"""Bytes to cells: delimited text, workbooks and DataFrames all become a `Sheet`."""

@@ -1,0 +1,129 @@
+"""From the paths that a user names to sheets of cells."""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from valuation.importing.files import limits
+from valuation.importing.files.delimited import read_delimited, to_utf8
+from valuation.importing.files.limits import UnreadableError
+from valuation.importing.files.sheets import Sheet
+from valuation.importing.files.workbooks import is_workbook, read_workbook
+from valuation.importing.findings import Findings
+from valuation.importing.layout.mappings import Options
+from valuation.importing.layout.spellings import is_known, is_month
+
+PathLike = str | os.PathLike[str]
+IsOutput = Callable[[Path], bool]
+_SUFFIXES = frozenset({".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".xml", ".xtbml"})
+_MARKER = "synthetic"
+
+
+@dataclass(frozen=True)
+class File:
+    """`name` is what messages and the store call it. An `optional` file may turn out not to be data."""
+
+    path: Path
+    name: str
+    optional: bool = False
+    marked_synthetic: bool = False
+    in_folder: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    sha256: str
+    sheets: list[Sheet] = field(default_factory=list)
+    xtbml: str | None = None
+
+
+def files_in(paths: Iterable[PathLike], findings: Findings, is_output: IsOutput | None = None) -> list[File]:
+    """The files named, and those in the folders named but for the service's own output."""
+    found: dict[Path, File] = {}
+    for path in map(Path, paths):
+        files = (
+            list(_folder(path, findings, is_output)) if path.is_dir() else [File(path, _storable(path.name))]
+        )
+        if not files:
+            findings.errors.add("The folder holds no CSV file or workbook", "Check the path", str(path))
+        for file in files:
+            found.setdefault(file.path.absolute(), file)
+    return list(found.values())
+
+
+def _folder(folder: Path, findings: Findings, is_output: IsOutput | None) -> Iterator[File]:
+    paths = sorted(path for path in folder.rglob("*") if not path.is_dir())
+    markers = [path for path in paths if path.stem.lower() == _MARKER and path.suffix in ("", ".txt", ".md")]
+    for path in paths:
+        relative = path.relative_to(folder)
+        if path in markers or any(part.startswith((".", "~$", "__MACOSX")) for part in relative.parts):
+            continue
+        if is_output and is_output(path):
+            continue
+        name, suffix = _storable(relative.as_posix()), path.suffix.lower()
+        if suffix in _SUFFIXES:
+            yield File(
+                path,
+                name,
+                optional=suffix in (".txt", ".xml"),
+                marked_synthetic=bool(markers),
+                in_folder=True,
+            )
+        else:
+            findings.note(f"{name}: skipped, as its name is not that of a CSV file or workbook")
+
+
+def _storable(name: str) -> str:
+    return name.encode(errors="replace").decode()
+
+
+def says_synthetic(text: str) -> bool:
+    return bool(re.search(rf"(?<![a-z])(?<!not )(?<!non-){_MARKER}", text.lower()))
+
+
+def load(file: File, options: Options, findings: Findings) -> Contents:
+    data = _bytes_of(file.path)
+    sha256 = hashlib.sha256(data).hexdigest()
+    if is_workbook(data):
+        sheets, hidden = read_workbook(file.name, data)
+        for name in hidden:
+            findings.note(f"{file.name}, sheet {name}: skipped, as it is hidden")
+        return Contents(sha256, sheets)
+    if data.startswith((b"%PDF", b"\x1f\x8b")):
+        raise UnreadableError(
+            "A PDF or a compressed file, not a table", "Import the CSV file or workbook itself"
+        )
+    text, assumed = to_utf8(data, options.encoding)
+    if assumed:
+        findings.note(f"{file.name}: read as {assumed}; if accents look wrong, give --encoding")
+    if not text.strip():
+        raise UnreadableError("The file is empty", "Export it again")
+    if re.match(rb"\s*<[?!a-zA-Z]", text):
+        return Contents(sha256, xtbml=_xtbml(text))
+    return Contents(sha256, [read_delimited(file.name, text, lambda label: _is_heading(label, options))])
+
+
+def _is_heading(label: str, options: Options) -> bool:
+    head = options.heading(label.strip())
+    return not re.search(r"[\t;|]", label) and (is_known(head) or is_month(head))
+
+
+def _xtbml(text: bytes) -> str:
+    if b"<XTbML" not in text[:10_000]:
+        raise UnreadableError("A web page or XML document, not a table", "Download it again as CSV")
+    limits.check(len(text), limits.TABLE_BYTES, "bytes for a mortality table")
+    return text.decode().lstrip()
+
+
+def _bytes_of(path: Path) -> bytes:
+    try:
+        limits.check(path.stat().st_size, limits.FILE_BYTES, "bytes")
+        with path.open("rb") as file:  # a pipe has no size until it is read
+            data = file.read() if path.is_file() else file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise UnreadableError(f"It cannot be read ({error.strerror})", f"Check the path {path}") from None
+    limits.check(len(data), limits.FILE_BYTES, "bytes")
+    return data

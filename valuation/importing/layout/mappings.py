@@ -1,0 +1,152 @@
+"""What the user tells an import that the files do not."""
+
+import datetime as dt
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from valuation.errors import Problem, ValuationError
+from valuation.importing.files import limits
+from valuation.importing.files.delimited import is_text_encoding, to_utf8
+from valuation.importing.layout.fields import FIELDS
+from valuation.importing.layout.spellings import Heading, heading, is_known, is_month, period_of, report_field
+from valuation.importing.values.dates import ORDERS
+from valuation.importing.values.words import squashed
+from valuation.text import did_you_mean
+
+IGNORE = "ignore"
+UNITS = ("months", "years", "percent", "fraction", "factor", "dollars", "thousands", "millions")
+DECIMALS = {"point": ".", "comma": ","}
+_SECTIONS = ("columns", "units", "defaults", "words", "sheets")
+
+MappingSource = str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """`columns`, `units`, `words` and `sheets` are keyed by squashed text. Build one with `options_from`."""
+
+    kind: str | None = None
+    fund: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    defaults: Mapping[str, str] = field(default_factory=dict)
+    words: Mapping[str, str] = field(default_factory=dict)
+    sheets: Mapping[str, str] = field(default_factory=dict)
+    today: dt.date = field(default_factory=dt.date.today)
+
+    def kind_of(self, name: str) -> str | None:
+        """What the user says that a file or sheet holds."""
+        return self.sheets.get(squashed(name)) or self.sheets.get(squashed(Path(name).stem)) or self.kind
+
+    def unit_of(self, label: str, field_name: str) -> str | None:
+        return self.units.get(squashed(label)) or self.units.get(squashed(field_name))
+
+    def heading(self, label: str) -> Heading:
+        """A mapped heading keeps its label and any unit, and takes the words of its target."""
+        own = heading(label)
+        if not self.columns or (target := self.columns.get(squashed(label))) is None:
+            return own
+        return Heading(label, heading(target).words, own.unit or heading(target).unit)
+
+
+def options_from(
+    *,
+    kind: str | None = None,
+    fund: str | None = None,
+    mapping: MappingSource = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    units: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+) -> Options:
+    """Check every choice at once. `mapping` is a TOML file, or the same tables as a dictionary."""
+    tables = _tables(mapping)
+    tables["units"] = {label: unit.lower() for label, unit in {**tables["units"], **(units or {})}.items()}
+    names = {one.name for fields in FIELDS.values() for one in fields}
+    choices: list[tuple[str, str | None, Any]] = [
+        ("--kind", kind, FIELDS),
+        ("--date-order", date_order, ORDERS),
+        ("--decimal", decimal, DECIMALS),
+        *((f"the unit of {label}", unit, UNITS) for label, unit in tables["units"].items()),
+        *((f"mapping, sheet {name}", to, [*FIELDS, IGNORE]) for name, to in tables["sheets"].items()),
+        *(("mapping, defaults", name, names) for name in tables["defaults"]),
+        *(
+            (f"mapping, column {label}", to, [*names, IGNORE])
+            for label, to in tables["columns"].items()
+            if not _means_something(to)
+        ),
+    ]
+    problems = [
+        Problem(place, f"{value!r} is not known", did_you_mean(value, known))
+        for place, value, known in choices
+        if value is not None and value not in known
+    ]
+    problems += [
+        Problem(
+            f"mapping, column {label}",
+            "Names and social security numbers are not stored",
+            "Map a case reference",
+        )
+        for label, target in tables["columns"].items()
+        if heading(label).personal and "insured" in target.lower() and heading(label).key != "insured"
+    ]
+    if encoding and not is_text_encoding(encoding):
+        problems.append(Problem("--encoding", f"{encoding!r} is not known", "Give a name such as cp1252"))
+    if problems:
+        raise ValuationError("Nothing was imported: the options cannot be used.", problems)
+    keyed = {name: {squashed(key): value for key, value in tables[name].items()} for name in _SECTIONS}
+    return Options(
+        kind,
+        (fund or "").strip() or None,
+        date_order,
+        DECIMALS.get(decimal or ""),
+        encoding,
+        keyed["columns"],
+        keyed["units"],
+        tables["defaults"],
+        keyed["words"],
+        keyed["sheets"],
+    )
+
+
+def _means_something(target: str) -> bool:
+    head = heading(target)
+    return bool(is_known(head) or report_field(head) or period_of(head) or is_month(head))
+
+
+def _tables(mapping: MappingSource) -> dict[str, dict[str, str]]:
+    """Entries outside any table are columns."""
+    given = mapping if isinstance(mapping, Mapping) else _load(Path(mapping)) if mapping else {}
+    tables: dict[str, dict[str, str]] = {name: {} for name in _SECTIONS}
+    for name, entry in given.items():
+        if not isinstance(entry, Mapping):
+            tables["columns"][name] = str(entry)
+        elif name in tables:
+            tables[name] |= {key: str(value) for key, value in entry.items()}
+        else:
+            raise ValuationError(
+                f"The mapping has an unknown table [{name}]. {did_you_mean(name, _SECTIONS)}."
+            )
+    return tables
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            text = to_utf8(file.read(limits.TABLE_BYTES), None)[0].decode()
+        return tomllib.loads("\n".join(text.replace("\u00a0", " ").splitlines()))
+    except OSError as error:
+        raise ValuationError(
+            f"The mapping {path} cannot be read: {error.strerror}. Check the path."
+        ) from None
+    except (ValueError, RecursionError, limits.UnreadableError) as error:
+        raise ValuationError(
+            f'The mapping {path} is not TOML: {error}. Write lines such as "Case Ref" = "policy_id".'
+        ) from None

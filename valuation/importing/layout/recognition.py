@@ -1,0 +1,329 @@
+"""Which kind of sheet this is, where its header lies, and which way it runs."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import PurePath
+
+import numpy as np
+
+from valuation.importing.files.limits import UnreadableError
+from valuation.importing.files.sheets import Sheet
+from valuation.importing.layout.fields import FIELDS, POLICY
+from valuation.importing.layout.mappings import Options
+from valuation.importing.layout.spellings import (
+    Heading,
+    field_of,
+    heading,
+    is_known,
+    is_month,
+    period_of,
+    report_field,
+    tenor_of,
+)
+from valuation.importing.layout.tables import Table, continues_header, table_at
+
+_ROWS_SEARCHED = 60
+_GRID_TITLE_ROWS = 30
+_COLUMNS_SEARCHED = 200
+# Each kind fits a header that has one name from every group, in any one of its forms. Ties go to the first.
+_FORMS = {
+    "illustrations": ["policy_year premium death_benefit account_value"],
+    "overrides": ["policy_id date reason discount_rate|fair_value"],
+    "transactions": ["policy_id trade_date price"],
+    "le_reports": ["insured_id|policy_id report_date le_months|multiplier"],
+    "events": ["policy_id date|paid_date kind", "policy_id paid_date amount"],
+    "premiums": ["policy_id due_date|policy_year amount", "policy_id grid"],
+    "benefits": ["policy_id date death_benefit"],
+    "curves": ["date tenor_years zero_rate|par_yield", "date tenors"],
+    "mortality_tables": ["age rate|durations"],
+    "policies": ["policy_id|trade_date|sale_date sex birth_date|age face_amount"],
+    "quotes": ["date source rate", "date source policy_id price"],
+}
+_NAMED_QUOTES = re.compile(r"\b(?:quot(?:e|ation)s?|bids?)\b")
+_NAMED = {
+    "illustrations": r"illustrat",
+    "overrides": r"override",
+    "transactions": r"transaction|trade|purchase|acquisition",
+    "le_reports": r"\bles?\b|lereport|life expectanc|underwrit",
+    "events": r"event|ledger|(?:payment|premium) history|\bpaid\b(?! up)|deaths|claims",
+    "premiums": r"premium",
+    "benefits": r"benefit",
+    "curves": r"curve|treasury|yield",
+    "mortality_tables": r"mortality|\bvbt",
+    "policies": r"polic|tape",
+}
+_TURNED = ("policies", "premiums", "le_reports", "transactions")  # kinds that may run a record a column
+_GRID = "due_date, each month or each policy year"
+_NOTES = re.compile(
+    r"note|read ?me|summary|cover|legend|instruction|glossary|disclaimer|definition|contents|dictionary"
+)
+# What may stand once above a table, in place of a column.
+ABOVE = {
+    "premiums": {"policy_id", "as_of", "premium_mode", "issue_date"},
+    "illustrations": {field.name for field in FIELDS["illustrations"]}
+    - {"policy_year", "premium", "death_benefit", "account_value", "surrender_value"},
+    "le_reports": {"insured_id", "underwriter"},
+    "events": {"policy_id"},
+    "benefits": {"policy_id"},
+    "mortality_tables": {"name", "description"},
+    "overrides": {"fund", "date"},
+}
+TRADE_DATE_BESIDE_PRICE = ("date", "settlementdate")
+_UPDATABLE = {field.name for field in POLICY} - {"policy_id"} | {
+    "le_months",
+    "multiplier",
+    "death_date",
+    "lapse_date",
+    "sale_date",
+}
+OTHER_RATES = re.compile(
+    r"bank discount|coupon equivalent|^(?:dtb|tb|dfii|fii|gs|wgs|dff|sofr)\s?\d*", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """`merit`: most headings are understood, the kind is complete, the name says so, the count understood."""
+
+    kind: str
+    header: int
+    sheet: Sheet
+    merit: tuple[bool, bool, bool, int]
+    missing: tuple[str, ...]
+
+    @property
+    def plain(self) -> bool:
+        return not self.missing and self.merit[0] and self.merit[1]
+
+
+def own_name(sheet: Sheet) -> str:
+    if sheet.name is None or re.fullmatch(r"(?i)(sheet|tabelle|feuil)\s?\d*", sheet.name):
+        return PurePath(sheet.file).stem
+    return sheet.name
+
+
+def policy_in_name(sheet: Sheet) -> str:
+    """`P0042 premiums.csv` is about policy P0042."""
+    name = re.sub(r"(?i)premiums?|schedule|illustrations?|\bpolicy\b|synthetic", "", own_name(sheet)).strip(
+        " _-"
+    )
+    return name if re.search(r"\d", name) else ""
+
+
+def is_ledger(sheet: Sheet) -> bool:
+    return bool(re.search(r"ledger|history|\bpaid\b", heading(own_name(sheet)).words))
+
+
+def recognise(sheet: Sheet, options: Options, *, optional: bool = False) -> tuple[str, Table] | None:
+    """None for a sheet of notes. A sheet that looks like data but fits no kind is refused, never skipped."""
+    forced = options.kind_of(sheet.name or sheet.file)
+    name = heading(own_name(sheet)).words
+    named = [forced] if forced else [kind for kind, pattern in _NAMED.items() if re.search(pattern, name)]
+    notes = (optional or sheet.name is not None) and bool(_NOTES.search(name))
+    best = _best(_fits(sheet, named if forced else list(_NAMED), named, options), named, notes=notes)
+    if not (forced or notes):
+        best = _as_quotes(sheet, best, options, optional=optional) or best
+    if best is None:
+        return None
+    if best.missing:
+        missing = " or for ".join(best.missing).replace("grid", _GRID)
+        raise UnreadableError(
+            f"It looks like {best.kind}, but has no column for {missing}",
+            "Add the column, give --kind, or use a --mapping file to name the column or ignore the sheet",
+            best.sheet.place(best.header + 1).removeprefix(f"{sheet.title}, "),
+        )
+    return best.kind, table_at(best.sheet, best.header, options)
+
+
+def _best(fits: list[_Fit], named: list[str], *, notes: bool) -> _Fit | None:
+    """The best fit that lacks no column, else the nearest. None if the sheet does not look like data."""
+    if whole := [fit for fit in fits if not fit.missing and (not notes or _is_unmistakable(fit))]:
+        return max(whole, key=lambda fit: (fit.merit[:2], _rank(fit, whole)))
+    nearest = max(fits, key=lambda fit: (fit.merit[2], fit.merit[3], -len(fit.missing)), default=None)
+    return None if notes or nearest is None or nearest.merit[3] < (1 if named else 2) else nearest
+
+
+def _as_quotes(sheet: Sheet, other: _Fit | None, options: Options, *, optional: bool) -> _Fit | None:
+    """The sheet as quotes, unless it reads as the `other` kind: trades and LEs have dates and sources too."""
+    named = ["quotes"] if _NAMED_QUOTES.search(heading(own_name(sheet)).words) else []
+    if other is None:
+        skippable = optional or sheet.name is not None
+    elif other.missing:
+        skippable = False
+    else:
+        headings = table_at(other.sheet, other.header, options, _COLUMNS_SEARCHED).headings
+        own_column = any(field_of(other.kind, head) and not field_of("quotes", head) for head in headings)
+        trades = other.kind == "transactions"  # which cannot be stored without their market
+        if own_column or other.merit[2] or ("market" in options.defaults if trades else not named):
+            return None
+        skippable = True
+    quotes = _best(_fits(sheet, ["quotes"], named, options), named, notes=False)
+    if quotes is None or (quotes.missing and (skippable or not named)):
+        return None
+    return quotes if named or (quotes.plain and (other or not skippable)) else None
+
+
+def _is_unmistakable(fit: _Fit) -> bool:
+    """On a sheet named like notes, a glossary of the headings must not pass for a tape."""
+    return fit.merit[1] and not fit.sheet.transposed
+
+
+def _rank(fit: _Fit, rivals: list[_Fit]) -> tuple[bool, int]:
+    """The name decides, but a list of trades that describes its policies is a market extract."""
+    extract = fit.kind == "policies" and any(
+        other.kind == "transactions" and other.merit[2] for other in rivals
+    )
+    return fit.merit[2] or extract, fit.merit[3]
+
+
+def _fits(sheet: Sheet, kinds: list[str], named: list[str], options: Options) -> list[_Fit]:
+    """Of each row that could be the header, down to the first that plainly is, and of the first column."""
+
+    def fits_at(side: Sheet, header: int, kinds: list[str]) -> list[_Fit]:
+        table = table_at(side, header, options, _COLUMNS_SEARCHED)
+        return [_fit(kind, table, named, options) for kind in kinds]
+
+    top = sheet.cells[: 20 * _ROWS_SEARCHED]
+    columns = np.flatnonzero(np.count_nonzero(top, axis=0) > 2)
+    turned: list[_Fit] = []
+    for column in columns[:2].tolist():  # a column that numbers the rows may come before their headings
+        found = fits_at(sheet.turned(), column, [kind for kind in kinds if kind in _TURNED])
+        if not turned or any(fit.plain for fit in found):
+            turned = found
+        if not _counts_rows(sheet, column):
+            break
+    tape = any(fit.kind == "policies" and fit.merit[1] for fit in turned)
+    fits: list[_Fit] = []
+    for row in np.flatnonzero(np.count_nonzero(top, axis=1) > 1)[:_ROWS_SEARCHED]:
+        # On a tape that runs a policy a column, a row of issue dates would pass for a premium grid's header.
+        if continues_header(sheet, row + 1) or (tape and not _has_headings(sheet, row, options.heading)):
+            continue
+        fits += fits_at(sheet, int(row), kinds)
+        if any(fit.plain for fit in fits[-len(kinds) :]):
+            return fits
+        if (
+            any(fit.plain and fit.kind == "premiums" for fit in turned)
+            and not tape
+            and row > _GRID_TITLE_ROWS
+        ):
+            break
+    return fits + turned
+
+
+def _counts_rows(sheet: Sheet, column: int) -> bool:
+    """Headed `#` or `Month #`, and running 1, 2, 3."""
+    texts = [sheet.text(code) for code in sheet.cells[:_ROWS_SEARCHED, column] if code]
+    return any(
+        heading(label).words in ("number", "month number", "period number", "row") and after == "1"
+        for label, after in pairwise(texts)
+    )
+
+
+def _has_headings(sheet: Sheet, row: int, read: Callable[[str], Heading] = heading) -> bool:
+    labels = [sheet.text(code) for code in sheet.cells[row, :_COLUMNS_SEARCHED] if code]
+    return 2 * sum(is_known(read(label)) for label in labels) > len(labels)
+
+
+def grid_columns(table: Table) -> list[int]:
+    return [
+        at for at, head in enumerate(table.headings) if head.label and (is_month(head) or period_of(head))
+    ]
+
+
+def corner_column(table: Table) -> int | None:
+    """In a grid, the ids' column may be headed by the name of the other axis, or by nothing."""
+    grid = grid_columns(table)
+    if table.sheet.transposed and _has_headings(table.sheet.turned(), grid[0] - 1 if grid else 0):
+        return None  # Date and Amount over a list of payments
+    for at in range(grid[0] if grid else 0):
+        head = table.headings[at]
+        axis = field_of("premiums", head)
+        filled = np.count_nonzero(table.sheet.cells[table.header + 1 :, at])
+        if (axis and axis[0].name in ("due_date", "policy_year")) or (
+            not head.label and filled and at == grid[0] - 1
+        ):
+            return at
+    return None
+
+
+def _names(kind: str, table: Table) -> list[str]:
+    """The field that each understood heading names."""
+    names = []
+    for head in filter(lambda head: head.label, table.headings):
+        if found := field_of(kind, head):
+            names.append(found[0].name)
+        elif kind in ("policies", "le_reports") and (report := report_field(head)):
+            names.append(report[1].name)
+        elif kind in ("policies", "premiums") and (is_month(head) or period_of(head)):
+            names.append("month")
+        elif kind == "curves" and (tenor_of(head) or OTHER_RATES.search(head.label)):
+            names.append("tenors")
+        elif kind == "curves" and re.match(r"sven|beta \d|tau \d", head.words):
+            names.append("unused")
+        elif kind == "mortality_tables" and head.label.isdigit():
+            names.append("durations")
+    return ["le_months" if name.endswith("_le") and name != "closing_le" else name for name in names]
+
+
+def _fit(kind: str, table: Table, named: list[str], options: Options) -> _Fit:
+    understood = _names(kind, table)
+    names = {*understood, *options.defaults} | _implied(kind, table, set(understood), named)
+    missing = min(
+        (
+            tuple(group.replace("|", " or ") for group in form.split() if names.isdisjoint(group.split("|")))
+            for form in _FORMS[kind]
+        ),
+        key=len,
+    )
+    if kind == "events" and missing == ("kind",) and "amount" in names and _lists_paid(table, options):
+        missing = ()
+    complete = not missing
+    if kind == "premiums" and complete and not _is_schedule(table, names, named):
+        missing = ("due_date",)
+    update = "policy_id" in names and not names.isdisjoint(_UPDATABLE)
+    if kind == "policies" and update and (not named or kind in named or "death_date" in names):
+        missing = ()  # some columns of policies already on file
+    most = len(understood) >= 0.6 * sum(bool(head.label) for head in table.headings)
+    return _Fit(kind, table.header, table.sheet, (most, complete, kind in named, len(understood)), missing)
+
+
+def _lists_paid(table: Table, options: Options) -> bool:
+    """The user says that the sheet is of events, or its amounts are headed as premiums paid."""
+    forced = options.kind_of(table.sheet.name or table.sheet.file) == "events"
+    return forced or any(head.key == "premiumpaid" for head in table.headings)
+
+
+def _implied(kind: str, table: Table, names: set[str], named: list[str]) -> set[str]:
+    above = (field_of(kind, head) for head, _ in table.preamble)
+    implied = {found[0].name for found in above if found and found[0].name in ABOVE.get(kind, ())}
+    if kind == "premiums":
+        grid = grid_columns(table)
+        adjacent = any(right - left == 1 for left, right in pairwise(grid))
+        implied |= {"grid"} if adjacent or (grid and kind in named and "policy_id" in names) else set()
+        if corner_column(table) is not None if adjacent else policy_in_name(table.sheet):
+            implied.add("policy_id")
+    if (
+        kind == "policies"
+        and "price" in names
+        and any(head.key in TRADE_DATE_BESIDE_PRICE for head in table.headings)
+    ):
+        implied.add("trade_date")
+    if kind == "events" and is_ledger(table.sheet) and "amount" in names:
+        implied.add("kind")
+    return implied
+
+
+def _is_schedule(table: Table, names: set[str], named: list[str]) -> bool:
+    """A policy, a date and an amount could as well be what was paid, or a price."""
+    words = " ".join(head.words for head in table.headings) + " " + table.title_text().lower()
+    paid = any(
+        (found := field_of("events", head)) and found[0].name == "paid_date" for head in table.headings
+    )
+    of_one_policy = "policy_id" not in _names("premiums", table) and not named
+    if paid or (named == ["illustrations"] and "death benefit" in words):
+        return False
+    return (
+        "premiums" in named or "grid" in names or of_one_policy or bool(re.search(r"premium|\bdue\b", words))
+    )

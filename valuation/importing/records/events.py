@@ -1,0 +1,173 @@
+"""Events: a ledger of payments, deaths, claims, lapses and surrenders. Sent again, it adds nothing twice."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from valuation.importing.findings import Findings
+from valuation.importing.layout.forms import Form
+from valuation.importing.layout.recognition import own_name
+from valuation.importing.layout.spellings import heading
+from valuation.importing.records.identifiers import with_known_ids
+from valuation.importing.records.intake import Intake, gathered, given, looked_up
+from valuation.importing.records.policies import check_order
+from valuation.portfolio.kinds import EVENTS
+
+PAID, CLAIM = "premium_paid", "claim_paid"
+_DAY = ["policy_id", "date"]
+_PAYMENT = [*_DAY, "amount", "twin"]
+_NEARBY = pd.Timedelta(days=10)
+_FEWEST_OUTFLOWS = 3
+
+
+def read_events(form: Form) -> pd.DataFrame:
+    rows = form.frame(form.fields)
+    if "kind" not in rows:
+        kind = _kind_of_sheet(form)
+        rows["kind"] = kind
+        form.findings.note(f"{form.table.sheet.title}: every payment is read as a {kind.replace('_', ' ')}")
+    if "paid_date" in rows:
+        rows["date"] = rows["paid_date"].fillna(rows["date"]) if "date" in rows else rows["paid_date"]
+        form.labels.setdefault("date", form.labels["paid_date"])
+    if "death_date" in rows and not form.has("kind") and (rows["kind"] == CLAIM).all():
+        claims = rows[rows[["date", "amount"]].notna().any(axis=1)].drop(
+            columns="reported_date", errors="ignore"
+        )
+        deaths = rows[rows["death_date"].notna()].assign(kind="death", amount=np.nan)
+        rows = pd.concat([deaths, claims], ignore_index=True)
+    if "death_date" in rows:
+        rows["date"] = rows["death_date"].where(rows["kind"] == "death").fillna(rows["date"])
+    paid = rows["kind"] == PAID
+    if "amount" in rows and paid.sum() >= _FEWEST_OUTFLOWS and (rows["amount"][paid] < 0).all():
+        rows["amount"] = rows["amount"].mask(paid, -rows["amount"])
+        form.findings.note(
+            f"{form.table.sheet.title}: every premium is negative, so each is read as money paid out"
+        )
+    return rows
+
+
+def _kind_of_sheet(form: Form) -> str:
+    """What the payments are, on a sheet with no column that says."""
+    words = f"{heading(own_name(form.table.sheet)).words} {form.heading_of('amount').words}"
+    if "premium" in words:
+        return PAID
+    if "surrender" in words:
+        return "surrender"
+    return CLAIM if form.has("death_date") or re.search(r"claim|death|matur|proceeds", words) else PAID
+
+
+def event_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    findings = intake.findings
+    rows = gathered(EVENTS, parts, life="float64")
+    rows = with_known_ids(
+        intake.require(rows, "policy_id", "date", "kind"), "policy_id", policies["policy_id"], findings
+    )
+    rows = _with_life(rows, policies, findings)
+    check_order(rows, "date", "reported_date", findings)
+    paid = rows["kind"] == PAID
+    intake.refuse_negative(rows[~paid], "amount")
+    payments = intake.require(rows[paid], "amount")
+    findings.warnings.rows(
+        payments[payments["amount"] < 0],
+        "amount",
+        "A negative premium is read as a refund",
+        "If it was a payment, give it as a positive amount",
+    )
+    numbered = pd.concat([_numbered(payments, intake), rows[~paid].assign(occurrence=1.0)]).sort_index()
+    return intake.settled(EVENTS, numbered.assign(**{given("occurrence"): True}))
+
+
+def _with_life(rows: pd.DataFrame, policies: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Only a death under a joint policy keeps its insured, so an event has one key however it is sent."""
+    policy, death = looked_up(rows, policies, ["policy_id"]), rows["kind"] == "death"
+    first, second, joint = policy["insured_id"], policy["insured2_id"], policy["insured2_id"].notna()
+    insured = rows["insured_id"].mask(rows["life"] == 1, first).mask(rows["life"] == 2, second)
+    stranger = death & insured.notna() & (insured != first) & (insured != second)
+    findings.errors.rows(
+        rows[stranger],
+        "insured_id",
+        "The policy does not insure this life",
+        "Correct the insured or the policy",
+    )
+    findings.errors.rows(
+        rows[death & insured.isna() & (joint | (rows["life"] == 2))],
+        "date",
+        "The death does not say which of the policy's lives it was",
+        "Give its insured_id; on a tape, use Date of Death 1 and Date of Death 2",
+    )
+    return rows.assign(insured_id=insured.where(death & joint))
+
+
+def _with_twin(payments: pd.DataFrame, *within: str) -> pd.DataFrame:
+    return payments.assign(twin=payments.groupby([*within, *_DAY, "amount"], dropna=False).cumcount())
+
+
+def _numbered(payments: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """A payment keeps the number of its like on file, else replaces one of that day that is not listed."""
+    stored = intake.stored.events.rows
+    stored = _with_twin(stored[stored["kind"] == PAID].sort_values("occurrence"))
+    payments = _with_twin(
+        intake.without_outdated(EVENTS, payments, ["policy_id", "kind", "date"]), "source_id"
+    )
+    most = (
+        payments.groupby(["source_id", *_DAY])["twin"]
+        .transform("size")
+        .groupby([payments[name] for name in _DAY])
+        .transform("max")
+    )
+    payments = payments.drop_duplicates(_PAYMENT)
+    intake.refuse_clash(
+        payments[payments.groupby(_DAY)["twin"].transform("size") > most[payments.index]], "amount", _DAY
+    )
+    payments["occurrence"] = looked_up(payments, stored, _PAYMENT)["occurrence"]
+    new = payments[payments["occurrence"].isna()].sort_values("amount", kind="stable")
+    new = new.assign(rank=new.groupby(_DAY).cumcount())
+    unlisted = stored[looked_up(stored, payments, _PAYMENT)["source_row"].isna()]
+    replaced = looked_up(new, unlisted.assign(rank=unlisted.groupby(_DAY).cumcount()), [*_DAY, "rank"])[
+        "occurrence"
+    ]
+    highest = looked_up(new, stored[::-1], _DAY)["occurrence"].fillna(0)
+    added = new[replaced.isna()]
+    payments["occurrence"] = (
+        payments["occurrence"].fillna(replaced).fillna(highest + added.groupby(_DAY).cumcount() + 1)
+    )
+    _warn_of_doubles(new[replaced.notna()], added, unlisted, intake.findings)
+    return payments
+
+
+def _warn_of_doubles(
+    replacing: pd.DataFrame, added: pd.DataFrame, unlisted: pd.DataFrame, findings: Findings
+) -> None:
+    warn = findings.warnings.rows
+    warn(
+        replacing,
+        "amount",
+        "The payment replaces another amount on file for that day",
+        "If both were paid, send both in one ledger",
+    )
+    warn(
+        added[added["twin"] > 0],
+        "amount",
+        "The ledger lists this payment more than once, and each counts",
+        "If it was paid once, withdraw the repeat",
+    )
+    if len(added) and len(unlisted):
+        ours, theirs = (
+            rows.assign(cents=np.rint(rows["amount"] * 100).astype(np.int64)).sort_values("date")
+            for rows in (added, unlisted.dropna(subset="amount"))
+        )
+        near = pd.merge_asof(
+            ours,
+            theirs[[*_DAY, "cents", "record_id"]],
+            on="date",
+            by=["policy_id", "cents"],
+            tolerance=_NEARBY,
+            direction="nearest",
+        )
+        warn(
+            near[near["record_id"].notna()],
+            "date",
+            f"The same amount is on file within {_NEARBY.days} days, and the ledger no longer lists it",
+            "If its date was corrected, withdraw the earlier record",
+        )

@@ -1,0 +1,215 @@
+"""Policies as they will be stored, and what one policy's own columns must satisfy."""
+
+from itertools import compress
+
+import pandas as pd
+
+from valuation.importing.findings import Findings, shown
+from valuation.importing.records.identifiers import near_ids, respelt
+from valuation.importing.records.intake import Intake, gathered, given, looked_up
+from valuation.portfolio.kinds import POLICIES
+from valuation.portfolio.pricer.contracts import maturity_date
+
+_SECOND_LIFE = ["sex2", "birth_date2"]
+_AMOUNTS = (
+    "annual_premium",
+    "loan_balance",
+    "retained_benefit",
+    "maturity_benefit",
+    "servicing_fee",
+    "loan_rate",
+)
+_ORDERS = (
+    ("birth_date", "issue_date"),
+    ("birth_date2", "issue_date"),
+    ("birth_date", "settlement_date"),
+    ("birth_date", "maturity_date"),
+    ("issue_date", "settlement_date"),
+    ("issue_date", "values_date"),
+    ("issue_date", "maturity_date"),
+    ("settlement_date", "maturity_date"),
+)
+_SMALLEST_USUAL_FACE = 20_000
+_EARLIEST_USUAL_MATURITY_AGE = 95
+_USUAL_AGES = (18, 125)
+
+
+def policy_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
+    """With each policy's `status` and `asking_price`, which are not stored."""
+    rows = gathered(POLICIES, parts, implied_birth="datetime64[s]", status="str", asking_price="float64")
+    rows = _as_on_file(intake.require(rows, "policy_id"), intake)
+    intake.require_positive(rows, "face_amount", "asking_price", "maturity_age", "premium_end_age")
+    intake.refuse_negative(rows, *_AMOUNTS)
+    rows = intake.settled(POLICIES, rows)
+    _refuse_reused_ids(rows, intake)
+    rows["birth_date"] = rows["birth_date"].fillna(rows["implied_birth"])
+    rows["insured_id"] = rows["insured_id"].fillna(rows["policy_id"])
+    joint = rows[_SECOND_LIFE].notna().any(axis=1)
+    rows["insured2_id"] = rows["insured2_id"].fillna((rows["policy_id"] + "-2").where(joint))
+    _require_described(rows, intake)
+    _check_terms(rows, intake.findings)
+    _warn(rows, intake)
+    _warn_of_undated_values(rows, intake)
+    return rows.assign(policy_type=rows["policy_type"].replace("survivorship", "universal"))
+
+
+def _as_on_file(rows: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """A tape whose ids lost their leading zeros must not add every policy a second time."""
+    stored = intake.stored.policies.rows
+    described = rows[given("face_amount")] & rows[given("sex")]
+    known = {*stored["policy_id"], *rows["policy_id"][described]}
+    near = near_ids(rows["policy_id"][~described], known)
+    absent = stored[~stored["policy_id"].isin(rows["policy_id"])]
+    meant = (
+        rows["policy_id"]
+        .map(near_ids(set(rows["policy_id"]) - set(stored["policy_id"]), absent["policy_id"]))
+        .astype("str")
+    )
+    same = looked_up(rows.assign(policy_id=meant), stored, ["policy_id"])["birth_date"] == rows["birth_date"]
+    near |= dict(zip(rows["policy_id"][same], meant[same], strict=True))
+    rows = rows.assign(policy_id=respelt(rows["policy_id"], near, intake.findings))
+    before = looked_up(rows, stored, ["policy_id"])
+    for name in ("insured_id", "insured2_id"):
+        near = near_ids(rows[name].dropna(), before[name].dropna())
+        rows[name] = rows[name].mask(rows[name].map(near).astype("str") == before[name], before[name])
+    return rows
+
+
+def _refuse_reused_ids(rows: pd.DataFrame, intake: Intake) -> None:
+    """Two extracts that each number their rows from 1 would otherwise overwrite each other."""
+    before = looked_up(rows, intake.stored.policies.rows, ["policy_id"])
+    born = rows["implied_birth"].fillna(rows["birth_date"])
+    stranger = ((born - before["birth_date"]).abs() > pd.Timedelta(days=366)) | (rows["sex"] != before["sex"])
+    intake.findings.errors.rows(
+        rows[stranger & ((rows["face_amount"] - before["face_amount"]).abs() > 0)],
+        "policy_id",
+        "The policy on file with this id insures someone else, for another face amount",
+        "Give this policy its own id; or correct the life and the face in two imports",
+    )
+
+
+def _require_described(rows: pd.DataFrame, intake: Intake) -> None:
+    needed = ["sex", "birth_date", "face_amount"]
+    absent = rows[needed].isna() & ~rows[list(map(given, needed))].to_numpy()
+    absent["birth_date"] &= rows["implied_birth"].isna()
+    lacking = absent.any(axis=1)
+    details = (
+        f"{shown(policy_id)} has no {', '.join(compress(needed, names))}"
+        for policy_id, names in zip(rows["policy_id"][lacking], absent[lacking].to_numpy(), strict=True)
+    )
+    intake.findings.errors.rows(
+        rows[lacking],
+        "policy_id",
+        "The policy is not on file, and the sheet lacks a column that a new policy needs",
+        "Correct the id, add the column, or name it in a --mapping file",
+        details,
+    )
+    intake.require(rows[~lacking], *needed)
+    intake.require(rows[rows["insured2_id"].notna() | (rows["policy_type"] == "survivorship")], *_SECOND_LIFE)
+
+
+def _check_terms(rows: pd.DataFrame, findings: Findings) -> None:
+    for earlier, later in _ORDERS:
+        check_order(rows, earlier, later, findings)
+    endless = (rows["policy_type"] == "term") & rows[["maturity_date", "maturity_age"]].isna().all(axis=1)
+    findings.errors.rows(
+        rows[endless],
+        "policy_type",
+        "A term policy has no maturity",
+        "Give its maturity_date or maturity_age",
+    )
+    early = rows["maturity_date"].isna() & (maturity_date(rows) <= rows["issue_date"])
+    findings.errors.rows(
+        rows[early],
+        "maturity_age",
+        "The policy matures before it was issued",
+        "Give the insured's age at maturity",
+    )
+    for name in ("maturity_age", "premium_end_age"):
+        findings.errors.rows(
+            rows[rows[name] > 150], name, f"{name} is not an age", "Give the insured's age, or leave it blank"
+        )
+    findings.errors.rows(
+        rows[rows["insured2_id"] == rows["insured_id"]],
+        "insured2_id",
+        "Both lives have one id",
+        "Give each life its own",
+    )
+    deducted = rows[["loan_balance", "retained_benefit"]].sum(axis=1)
+    findings.errors.rows(
+        rows[(deducted > rows["face_amount"]) & (rows["face_amount"] > 0)],
+        "face_amount",
+        "The loan and retained benefit exceed the face amount",
+        "Correct the amounts, or their units",
+    )
+
+
+def check_order(rows: pd.DataFrame, earlier: str, later: str, findings: Findings) -> None:
+    wrong = rows[rows[later] < rows[earlier]]
+    details = (
+        f"{shown(date)}, against {shown(other)}"
+        for date, other in zip(wrong[later], wrong[earlier], strict=True)
+    )
+    findings.errors.rows(wrong, later, f"{later} is before {earlier}", "Correct one of the dates", details)
+
+
+def matures_young(policies: pd.DataFrame) -> "pd.Series[bool]":
+    """Servicers call a death a maturity, and a permanent policy's own maturity comes late in life."""
+    age: pd.Series[int] = policies["maturity_date"].dt.year - policies["birth_date"].dt.year
+    return age.lt(_EARLIEST_USUAL_MATURITY_AGE) & policies["policy_type"].ne("term")
+
+
+def _warn(rows: pd.DataFrame, intake: Intake) -> None:
+    findings, face = intake.findings, rows["face_amount"]
+    findings.warnings.rows(
+        rows[(face > 0) & (face < _SMALLEST_USUAL_FACE)],
+        "face_amount",
+        "The face amount is small enough to have been meant in thousands",
+        'If it was, import again with --unit "HEADING=thousands"',
+    )
+    for name in ("cash_surrender_value", "annual_premium"):
+        findings.warnings.rows(
+            rows[rows[name] > face], name, f"{name} is above the face amount", "Check both, and their units"
+        )
+    findings.warnings.rows(
+        rows[rows["cash_surrender_value"] < 0],
+        "cash_surrender_value",
+        "The surrender value is negative, so it sets no floor",
+        "Check its sign",
+    )
+    for name in ("birth_date", "birth_date2"):
+        age = intake.options.today.year - rows[name].dt.year
+        findings.errors.rows(
+            rows[rows[name] > pd.Timestamp(intake.options.today)],
+            name,
+            "The birth date is in the future",
+            "Correct its year",
+        )
+        findings.warnings.rows(
+            rows[(age >= 0) & ~age.between(*_USUAL_AGES)],
+            name,
+            f"The insured would be under {_USUAL_AGES[0]} or over {_USUAL_AGES[1]}",
+            "Check the year",
+        )
+    findings.warnings.rows(
+        rows[matures_young(rows) & (rows["maturity_date"] <= pd.Timestamp(intake.options.today))],
+        "maturity_date",
+        "The maturity date has passed, and is read as the end of cover, with no death benefit",
+        "If it is the date of death, map the column to death_date in a --mapping file",
+    )
+
+
+def _warn_of_undated_values(rows: pd.DataFrame, intake: Intake) -> None:
+    findings, before = intake.findings, looked_up(rows, intake.stored.policies.rows, ["policy_id"])
+    for name in ("cash_surrender_value", "loan_balance"):
+        undated = (
+            ~rows[given("values_date")]
+            & rows["values_date"].notna()
+            & ((rows[name] - before[name]).abs() > 0)
+        )
+        findings.warnings.rows(
+            rows[undated],
+            name,
+            "The amount is new, and keeps the values_date that is on file",
+            "Send its values_date with it",
+        )

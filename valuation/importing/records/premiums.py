@@ -1,0 +1,209 @@
+"""Payments to premium schedules: one a policy and date, or the next edition of a policy's undated ones."""
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Bools, Dates, Floats, Ints, ranges, rounded, to_cents
+from valuation.dates import add_months, days
+from valuation.importing.records.identifiers import with_known_ids
+from valuation.importing.records.intake import PLACE, Intake, looked_up
+from valuation.importing.values.words import PAYMENTS_A_YEAR
+from valuation.portfolio.book import Records
+from valuation.portfolio.kinds import PREMIUMS
+from valuation.portfolio.pricer.premiums import SHORT_BY_MONTHS
+from valuation.pricing.schedules import pack, stamp_date, unpack
+
+_SCHEDULE = ["policy_id", "as_of"]
+_DATES = ("as_of", "due_date", "span_start")
+_LONGEST_POLICY_YEARS = 125
+_PAID_AHEAD_MONTHS = 3
+
+
+def schedule_records(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> Records:
+    payments = _payments(parts, policies, intake)
+    if payments.empty:
+        return Records.of(PREMIUMS)
+    payments = _each_once(payments, intake)
+    schedule, due, amount = (
+        payments["schedule"].to_numpy(),
+        days(payments["due_date"]),
+        payments["amount"].to_numpy(),
+    )
+    spans, runs = pack(schedule, due, amount)
+    first = np.searchsorted(schedule, spans["record_id"])
+    rows = payments.iloc[first].reset_index(drop=True)
+    grid_start = np.fmin.reduceat(days(payments["span_start"]), first)
+    rows = rows.assign(**spans, largest=np.maximum.reduceat(amount, first))
+    rows["span_start"] = np.where(np.isnat(grid_start), days(rows["span_start"]), grid_start).astype(
+        "datetime64[s]"
+    )
+    stored = intake.stored.premiums
+    undated = stored.rows[stored.rows["as_of"].isna()].sort_values("edition", ascending=False)
+    before = looked_up(rows, undated, _SCHEDULE)
+    rows["edition"] = (before["edition"].fillna(0) + 1).where(rows["as_of"].isna(), 0)
+    since = days(np.where(np.isnat(grid_start), days(rows["due_date"]), grid_start + 1))
+    reaches_further = (rows["span_start"] < before["span_start"]).to_numpy() & ~np.isnat(grid_start)
+    repeats = (
+        _repeats(stored, before["record_id"].to_numpy(np.float64), since, first, due, amount)
+        & ~reaches_further
+    )
+    intake.left[PREMIUMS.name] += int(repeats.sum())
+    _check(rows[~repeats], policies, intake)
+    return Records.of(PREMIUMS, rows[~repeats], runs)
+
+
+def _payments(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    dated = [part for part in parts if "policy_year" not in part]
+    if yearly := [part for part in parts if "policy_year" in part]:
+        dated.append(_from_policy_years(pd.concat(yearly, ignore_index=True), policies, intake))
+    payments = pd.concat(dated, ignore_index=True)
+    payments = payments.assign(**{name: np.datetime64("NaT", "s") for name in _DATES if name not in payments})
+    payments = payments[["policy_id", "amount", *_DATES, *PLACE]].astype(
+        dict.fromkeys(_DATES, "datetime64[s]")
+    )
+    payments = intake.require(payments, "policy_id", "due_date", "amount")
+    intake.refuse_negative(payments, "amount")
+    payments = with_known_ids(payments, "policy_id", policies["policy_id"], intake.findings)
+    return intake.without_outdated(PREMIUMS, payments, _SCHEDULE)
+
+
+def _from_policy_years(years: pd.DataFrame, policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """A year's premium is paid on its anniversary, or in equal parts by its mode."""
+    findings = intake.findings
+    years = years.reindex(columns=years.columns.union(["issue_date", "premium_mode", "span_start"]))
+    years = with_known_ids(
+        intake.require(years, "policy_id", "policy_year", "amount"),
+        "policy_id",
+        policies["policy_id"],
+        findings,
+    )
+    issued = (
+        years["issue_date"]
+        .astype("datetime64[s]")
+        .fillna(looked_up(years, policies, ["policy_id"])["issue_date"])
+    )
+    findings.errors.rows(
+        years[issued.isna()].drop_duplicates("policy_id"),
+        "policy_id",
+        "Policy years cannot be dated without the policy's issue_date",
+        "Give it, or give the premiums their due dates",
+    )
+    possible = years["policy_year"].between(1, _LONGEST_POLICY_YEARS)
+    findings.errors.rows(
+        years[~possible],
+        "policy_year",
+        "Not a policy year, which counts from 1 at issue",
+        "Give due dates in place of calendar years",
+    )
+    years, issued = years[possible & issued.notna()], issued[possible & issued.notna()]
+    from_issue = years["span_start"].isna()  # an extract's years run from its trades
+    findings.warnings.rows(
+        years[from_issue & (years["policy_year"] == 1) & (issued.dt.year < intake.options.today.year - 1)],
+        "policy_id",
+        "Year 1 is read as the year in which the policy was issued",
+        "If the years count from today or from the purchase, give due dates instead",
+    )
+    findings.note(
+        "Premiums by policy year are each year's total, due on the anniversary or split by premium_mode"
+    )
+    count = np.asarray(years["premium_mode"].map(PAYMENTS_A_YEAR).astype(float).fillna(1), np.int64)
+    row, part = ranges(np.zeros(len(years), np.int64), count)
+    months = 12 * (years["policy_year"].to_numpy(np.int64)[row] - 1) + part * 12 // count[row]
+    whole = years["amount"].to_numpy()[row]
+    each = rounded(whole / count[row])
+    amount = np.where(part == 0, rounded(whole - each * (count[row] - 1)), each)
+    return years.iloc[row].assign(
+        due_date=add_months(days(issued)[row], months).astype("datetime64[s]"), amount=amount
+    )
+
+
+def _each_once(payments: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """Numbered by `schedule`, and in order of it and of due date."""
+    policy = pd.factorize(payments["policy_id"])[0]
+    as_of = pd.factorize(payments["as_of"], use_na_sentinel=False)[0]
+    schedule = pd.factorize(as_of * (policy.max() + 1) + policy)[0].astype(np.int64)
+    day = days(payments["due_date"]).astype(np.int64)
+    key = schedule * (np.ptp(day) + 1) + day
+    payments = payments.assign(schedule=schedule)
+    if (np.diff(key) > 0).all():
+        return payments
+    order = np.argsort(key, kind="stable")
+    payments, again = payments.iloc[order], np.append(False, np.diff(key[order]) == 0)
+    _refuse_interleaved(payments, ~(again | np.roll(again, -1)), intake)
+    if not again.any():
+        return payments
+    clash = again & (payments["amount"].diff() != 0).to_numpy()
+    intake.refuse_clash(payments[clash | np.roll(clash, -1)], "amount", ["policy_id", "due_date"])
+    repeated = again & ~clash & (payments["source_id"].diff() == 0).to_numpy()
+    intake.findings.warnings.rows(
+        payments[repeated],
+        "amount",
+        "The premium is listed twice, and counts once",
+        "If both are due, give their sum",
+    )
+    return payments[~again]
+
+
+def _refuse_interleaved(payments: pd.DataFrame, unshared: Bools, intake: Intake) -> None:
+    """One sheet may continue another. Two that take turns, as level and optimised premiums do, are rivals."""
+    source = payments["source_id"].to_numpy()
+    if source.min() == source.max():
+        return
+    rows = np.flatnonzero(unshared)
+    schedule = payments["schedule"].to_numpy()[rows]
+    turns = (np.diff(source[rows], prepend=-1) != 0) | (np.diff(schedule, prepend=-1) != 0)
+    stretches = payments.iloc[rows[turns]]
+    intake.findings.errors.rows(
+        stretches[stretches.duplicated(["schedule", "source_id"])].drop_duplicates("schedule"),
+        "policy_id",
+        "Two sheets give the policy different premiums over the same months, and both would be paid",
+        "Import one, set the other to ignore in a --mapping file, or give each its as_of",
+    )
+
+
+def _repeats(
+    stored: Records, earlier: Floats, since: Dates, first: Ints, due: Dates, amount: Floats
+) -> Bools:
+    """Whether each schedule, with payments from position `first`, is its `earlier` one from `since` on."""
+    known = np.flatnonzero(~np.isnan(earlier))
+    of_line, lines = stored.lines_of(earlier[known].astype(np.int64))
+    run, stamps, old_amount = unpack(stored.lines, lines)
+    index, distinct = pd.factorize(stamps)
+    owner, old_due = known[of_line[run]], stamp_date(distinct)[index]
+    count = np.diff(first, append=len(due))
+    ahead = old_due >= since[owner]
+    alike = np.bincount(owner[ahead], minlength=len(first)) == count
+    ahead &= alike[owner]
+    new = np.repeat(alike, count)
+    differs = (old_due[ahead] != due[new]) | (to_cents(old_amount[ahead]) != to_cents(amount[new]))
+    return np.asarray(alike & (np.bincount(owner[ahead], differs, len(first)) == 0))
+
+
+def _check(rows: pd.DataFrame, policies: pd.DataFrame, intake: Intake) -> None:
+    findings, policy = intake.findings, looked_up(rows, policies, ["policy_id"])
+    start = days(policy["issue_date"].fillna(policy["birth_date"]))
+    findings.errors.rows(
+        rows[days(rows["due_date"]) < add_months(start, -_PAID_AHEAD_MONTHS)],
+        "due_date",
+        "A premium is due before the policy was issued",
+        "Correct one of the dates",
+    )
+    findings.warnings.rows(
+        rows[rows["largest"] > policy["face_amount"]],
+        "policy_id",
+        "A premium is above the face amount",
+        "Check both, and their units",
+    )
+    findings.warnings.rows(
+        rows[policy["paid_up"].fillna(False).astype(bool) & (rows["largest"] > 0)],
+        "policy_id",
+        "The policy is marked paid_up and has premiums due",
+        "Correct one or the other",
+    )
+    latest = looked_up(rows, intake.stored.premiums.rows[::-1], ["policy_id"])
+    findings.warnings.rows(
+        rows[add_months(days(rows["span_end"]), SHORT_BY_MONTHS) < days(latest["span_end"])],
+        "policy_id",
+        "The schedule ends long before the one on file, and replaces it from its start",
+        "Send the whole schedule; premiums that were paid belong in a ledger of events",
+    )

@@ -1,0 +1,1 @@
+"""Text to dates, numbers and words, a column at a time."""

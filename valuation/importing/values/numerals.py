@@ -1,0 +1,107 @@
+"""Numbers as people type them: `$1,250,000.00`, `1.250.000,00`, `(500)`, `250%`, `1.5M`, `84 months`."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from valuation.arrays import Floats
+from valuation.importing.files.sheets import Cell
+
+POINT, COMMA = ".", ","
+UNKNOWN = frozenset(
+    {
+        "",
+        "n/a",
+        "na",
+        "n.a.",
+        "#n/a",
+        "nan",
+        "nat",
+        "null",
+        "none",
+        "nd",
+        "tbd",
+        "unknown",
+        "not available",
+        "?",
+    }
+    | {"not applicable", "\\n", "<na>", ".", "-", "--", "---", "–", "—", "−", "$-", "$ -", "#na"}
+)
+
+_SUFFIXES = {
+    "percent": "% pct percent",
+    "factor": "x ×",
+    "thousands": "k",
+    "millions": "m mm mn mil million",
+    "months": "mo mos mth mths month months",
+    "years": "y yr yrs year years",
+}
+_UNIT_OF = {suffix: unit for unit, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
+_CURRENCY = re.compile(r"us\$|usd|\$")
+_TYPED = re.compile(r"([-+]?) ?(\d[\d.,' ’_]*?|[.,]\d+)(e[-+]?\d{1,3})? ?([a-z%×]*)\.?(-?)", re.ASCII)
+_WITH = {
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ’_]\d{{2,3}})*[{other}' ’_]\d{{3}})(?:[{mark}]\d*)?"
+    )
+    for mark, other in ((POINT, COMMA), (COMMA, POINT))
+}
+_DIGITS_ONLY = {
+    mark: str.maketrans(mark, ".", other + "' ’_") for mark, other in ((POINT, COMMA), (COMMA, POINT))
+}
+_PLAIN = re.compile(r"\d{1,15}\.\d\d?", re.ASCII).fullmatch
+
+
+class Numeral(NamedTuple):
+    """A cell's value if the decimal mark is a point, and if it is a comma; NaN where it cannot be."""
+
+    point: float
+    comma: float
+    unit: str = ""
+
+
+_NOT_A_NUMBER = Numeral(math.nan, math.nan)
+
+
+def is_unknown(value: Cell) -> bool:
+    return isinstance(value, str) and value.lower() in UNKNOWN
+
+
+def plain_amounts(values: list[Cell]) -> Floats:
+    """The value of each cell such as 1234.56, and NaN for the others. Most of a large file is these."""
+    return np.array([float(value) if type(value) is str and _PLAIN(value) else math.nan for value in values])
+
+
+def numeral(value: Cell) -> Numeral:
+    if not isinstance(value, str):
+        return Numeral(value, value) if math.isfinite(value) else _NOT_A_NUMBER
+    if _PLAIN(value):
+        return Numeral(float(value), math.nan)
+    text = _CURRENCY.sub("", value.lower()).replace("−", "-").replace("–", "-").strip()
+    bracketed = text.startswith("(") and text.endswith(")")
+    if len(text) > 60 or not (match := _TYPED.fullmatch(text[1:-1].strip() if bracketed else text)):
+        return _NOT_A_NUMBER
+    before, digits, exponent, suffix, after = match.groups(default="")
+    if suffix and suffix not in _UNIT_OF:
+        return _NOT_A_NUMBER
+    sign = -1 if bracketed or "-" in (before, after) else 1
+    point, comma = (sign * _value(digits.strip(), exponent, mark) for mark in (POINT, COMMA))
+    return Numeral(point, comma, _UNIT_OF.get(suffix, ""))
+
+
+def _value(digits: str, exponent: str, mark: str) -> float:
+    if not _WITH[mark].fullmatch(digits):
+        return math.nan
+    value = float(digits.translate(_DIGITS_ONLY[mark]) + exponent)
+    return value if math.isfinite(value) else math.nan
+
+
+def decimal_marks(numerals: Iterable[Numeral]) -> set[str]:
+    """The marks that at least one of these can only be read with."""
+    return {
+        COMMA if math.isnan(point) else POINT
+        for point, comma, _ in numerals
+        if math.isnan(point) != math.isnan(comma)
+    }

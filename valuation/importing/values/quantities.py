@@ -1,0 +1,152 @@
+"""A column of numbers in the store's units: dollars, months, factors and fractions."""
+
+import re
+from itertools import compress
+
+import numpy as np
+
+from valuation.arrays import Bools, Floats
+from valuation.importing.layout.fields import Field
+from valuation.importing.values.columns import Column
+from valuation.importing.values.numerals import COMMA, POINT, decimal_marks, numeral
+
+# The units that each type of field may be in, with what one of them is in the first.
+_SCALES = {
+    "money": {"dollars": 1.0, "thousands": 1e3, "millions": 1e6},
+    "months": {"months": 1.0, "years": 12.0},
+    "multiplier": {"factor": 1.0, "percent": 0.01},
+    "rate": {"fraction": 1.0, "percent": 0.01},
+    "share": {"fraction": 1.0, "percent": 0.01},
+    "number": {"years": 1.0, "months": 1 / 12},
+    "integer": {"years": 1.0},
+}
+_LARGEST = 1e12
+_HIGHEST_USUAL_FACTOR = 25
+_HIGHEST_USUAL_RATE = {"discount_rate": 1.0, "rate": 1.0, "premium_load": 0.5}
+_BARE_M = re.compile(r"(?i)(?<=[\d ])m$")
+_EXTRA = re.compile(r"\b(?:extra|excess|debits?|loading)\b")
+_MARKED = re.compile(r"[.,]")
+
+
+def quantities(column: Column, wanted: Field, published_unit: str | None = None) -> Floats:
+    scales = _SCALES[wanted.type]
+    if wanted.type == "multiplier":
+        extra = bool(_EXTRA.search(column.heading.words))
+        column.refuse(
+            column.present & column.where(lambda value: extra or str(value).startswith("+")),
+            "The rating seems to be the extra over standard mortality, and would be read as the whole",
+            "Give the whole, so 250% for +150%, under a heading such as Mortality Rating",
+        )
+    point, comma, scale, bare = _numerals(column, wanted)
+    number = _with_decimal_mark(column, point, comma, wanted)
+    bare &= ~np.isnan(number)
+    if bare.any():
+        unit = _unit(column, wanted, number, bare, published_unit)
+        scale[bare] = scales[unit]
+        if scales[unit] != 1:
+            column.notes.append(f"in {unit}")
+    with np.errstate(over="ignore"):
+        number = np.round(number * scale, 2 if wanted.type == "money" else 12) + 0.0
+    column.refuse(
+        column.present & np.isnan(number), "Not a number", "Write a plain number, or leave the cell blank"
+    )
+    column.refuse(np.abs(number) >= _LARGEST, "The number is impossibly large", "Correct it")
+    if wanted.type == "integer":
+        column.refuse(number > np.floor(number), "Not a whole number", "Correct it")
+    return np.where(column.refused, np.nan, number)
+
+
+def _numerals(column: Column, wanted: Field) -> tuple[Floats, Floats, Floats, Bools]:
+    """Each value under either decimal mark, the scale of its own unit, and whether it has none."""
+    typed = np.isnan(column.plain)
+    values = list(compress(column.values, typed.tolist()))
+    if "months" in _SCALES[wanted.type]:  # after a number of months, "m" is not millions
+        values = [_BARE_M.sub("mo", value) if isinstance(value, str) else value for value in values]
+    numerals = list(map(numeral, values))
+    point, bare = column.plain.copy(), ~typed
+    comma, scale = np.full((2, len(point)), np.nan)
+    point[typed], comma[typed] = [one.point for one in numerals], [one.comma for one in numerals]
+    scale[typed] = [_SCALES[wanted.type].get(one.unit, np.nan) for one in numerals]
+    bare[typed] = [not one.unit for one in numerals]
+    return point, comma, scale, bare
+
+
+def _with_decimal_mark(column: Column, point: Floats, comma: Floats, wanted: Field) -> Floats:
+    only_point, only_comma = (np.isnan(a) & ~np.isnan(b) for a, b in ((comma, point), (point, comma)))
+    open_ = np.abs(point - comma) > 0
+    mark = column.options.decimal
+    if only_point.any() or only_comma.any():
+        if not (mark and only_point.any() and only_comma.any()):
+            mark = COMMA if only_comma[column.index].sum() > only_point[column.index].sum() else POINT
+        column.refuse(
+            only_comma if mark == POINT else only_point,
+            "The decimal mark is not that of the rest of the column",
+            "Write the whole column one way",
+        )
+    elif open_.any() and not (mark := mark or _mark_from_sheet(column, open_, wanted)):
+        column.refuse_whole(
+            open_,
+            "The mark could be for decimals or for thousands",
+            "Give --decimal point or --decimal comma",
+        )
+    if mark == COMMA:
+        column.notes.append("decimal comma")
+    return comma if mark == COMMA else point
+
+
+def _mark_from_sheet(column: Column, open_: Bools, wanted: Field) -> str | None:
+    """For a column such as 250,000 and 475,000, where no cell settles it."""
+    marked = (value for value in column.sheet.values if isinstance(value, str) and _MARKED.search(value))
+    if len(marks := decimal_marks(map(numeral, marked))) == 1:
+        return marks.pop()
+    typed = "".join(str(value) for value, undecided in zip(column.values, open_, strict=True) if undecided)
+    if marks or (POINT in typed and COMMA in typed):
+        return None
+    if wanted.type == "money":
+        return POINT if COMMA in typed and ("$" in typed or column.sheet.separator != ";") else None
+    return POINT if POINT in typed and column.sheet.separator != ";" else None
+
+
+def _unit(column: Column, wanted: Field, number: Floats, bare: Bools, published_unit: str | None) -> str:
+    scales = _SCALES[wanted.type]
+    usual = next(iter(scales))
+    label = column.heading.label
+    chosen = column.options.unit_of(label, wanted.name)
+    if chosen and chosen not in scales:
+        column.refuse_whole(bare, f"{wanted.name} cannot be in {chosen}", f"Give {' or '.join(scales)}")
+    if chosen in scales or published_unit:
+        return chosen if chosen in scales else str(published_unit)
+    if "percent" not in scales:
+        if wanted.type == "money" and column.heading.unit == "percent":
+            column.refuse_whole(bare, "An amount of money is given as a percentage", "Give it in dollars")
+        return column.heading.unit if column.heading.unit in scales else usual
+    percent = _is_percent(column, wanted, np.abs(number[column.index][bare[column.index]]))
+    if percent is None:
+        column.refuse_whole(
+            bare & (np.abs(number) == np.abs(number[bare]).max()),
+            f"The column could be in percent or a plain {usual}",
+            f'Give --unit "{label}=percent" or --unit "{label}={usual}"',
+        )
+    return "percent" if percent else usual
+
+
+def _is_percent(column: Column, wanted: Field, sizes: Floats) -> bool | None:
+    """None where it could be either. A cell formatted as 250% holds 2.5, whatever its heading says."""
+    headed = column.heading.unit == "percent"
+    ours = column.heading.label == wanted.name  # our own heading promises a factor or a fraction
+    low, high = sizes[sizes > 0].min(initial=np.inf), sizes.max()
+    if wanted.type == "multiplier":
+        if np.median(sizes) < _HIGHEST_USUAL_FACTOR or (ours and not 50 <= np.median(sizes) <= 2000):
+            return False
+        return True if low >= _HIGHEST_USUAL_FACTOR and not ours else None
+    if wanted.type == "share":
+        return (
+            False
+            if high <= 1
+            else True
+            if not ours and (low > 1 or (headed and column.sheet.separator))
+            else None
+        )
+    if high <= _HIGHEST_USUAL_RATE.get(wanted.name, 0.2):
+        return None if headed and high > 0 and column.sheet.separator else False
+    return True if headed or (low >= 1 and not ours) else None
