@@ -4,8 +4,9 @@ import json
 
 from tests.importing.books import small_book
 from tests.importing.layouts import one_sheet_tape
+from valuation.importing.headings import heading
 from valuation.importing.layout.fields import TEMPLATES
-from valuation.importing.layout.spellings import field_of, heading
+from valuation.importing.layout.spellings import field_of
 
 READY = ("ready", "--fund", "Alpha", "--date", "2025-12-31")
 

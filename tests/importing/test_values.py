@@ -7,8 +7,9 @@ import pytest
 
 from tests.importing.books import read
 from valuation.errors import ValuationError
+from valuation.importing.headings import heading
 from valuation.importing.layout.mappings import options_from
-from valuation.importing.layout.spellings import field_of, heading, report_field
+from valuation.importing.layout.spellings import field_of, report_field
 from valuation.importing.values.dates import read_date
 from valuation.importing.values.numerals import numeral
 

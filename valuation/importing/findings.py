@@ -20,6 +20,7 @@ SOCIAL_SECURITY_NUMBER = re.compile(r"(?<![\w-])\d{3}-\d{2}-\d{4}(?![\w-])")
 _LONGEST_SHOWN = 80
 
 Place = Callable[[int, str], str]
+PLACE = ["source_id", "source_row"]
 
 
 @dataclass(frozen=True)
@@ -153,3 +154,20 @@ class Findings:
         if errors := self.errors.grouped():
             count = sum(error.count for error in errors)
             raise RefusedError(f"Nothing was imported: {count:,} problem{'s' * (count != 1)}.", errors)
+
+
+class UnreadableError(ValuationError):
+    """A file or sheet that cannot be read at all. The import goes on, to list the other files' problems."""
+
+    def __init__(self, cause: str, remedy: str, where: str = "") -> None:
+        super().__init__(f"{cause}. {remedy}.")
+        self.cause, self.remedy, self.where = cause, remedy, where
+
+
+class OtherRatesError(UnreadableError):
+    """A download of interest rates that is known for certain not to be a nominal yield curve."""
+
+
+def cause_and_remedy(error: ValuationError) -> tuple[str, str]:
+    cause, _, remedy = error.message.removesuffix(".").rpartition(". ")
+    return cause, remedy

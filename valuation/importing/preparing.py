@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from valuation.importing.layout.le_reports import report_rows
 from valuation.importing.reading import Delivery
 from valuation.importing.records.consistency import check_book
 from valuation.importing.records.curves import curve_records
 from valuation.importing.records.events import event_rows
-from valuation.importing.records.identifiers import one_spelling, with_known_ids
 from valuation.importing.records.illustrations import illustration_records
-from valuation.importing.records.intake import Intake, gathered
+from valuation.importing.records.intake import Intake
+from valuation.importing.records.le_reports import report_rows
 from valuation.importing.records.life_tables import table_records
+from valuation.importing.records.overrides import benefit_rows, override_rows
 from valuation.importing.records.policies import policy_rows
 from valuation.importing.records.premiums import schedule_records
 from valuation.importing.records.quotes import quote_rows
 from valuation.importing.records.statuses import check_roll, warn_of_future
 from valuation.importing.records.trades import trade_rows
 from valuation.portfolio.book import Book, Records
-from valuation.portfolio.kinds import BENEFITS, KINDS, OVERRIDES, POLICIES, Kind
+from valuation.portfolio.kinds import KINDS, POLICIES, Kind
 from valuation.portfolio.questions.on_offer import overlaid
 
 
@@ -74,34 +74,11 @@ def _records(kind: Kind, parts: list[pd.DataFrame], policies: pd.DataFrame, inta
         "le_reports": report_rows,
         "transactions": trade_rows,
         "events": event_rows,
-        "benefits": _benefit_rows,
-        "overrides": _override_rows,
+        "benefits": benefit_rows,
+        "overrides": override_rows,
         "quotes": quote_rows,
     }
     return Records.of(kind, rows_of[kind.name](parts, policies, intake))
-
-
-def _benefit_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
-    rows = intake.require(gathered(BENEFITS, parts), *BENEFITS.columns)
-    intake.refuse_negative(rows, "death_benefit")
-    return intake.settled(BENEFITS, with_known_ids(rows, "policy_id", policies["policy_id"], intake.findings))
-
-
-def _override_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
-    rows = intake.require(gathered(OVERRIDES, parts), *OVERRIDES.key, "reason")
-    rows = with_known_ids(rows, "policy_id", policies["policy_id"], intake.findings)
-    rows["fund"] = one_spelling(rows["fund"], [intake.stored.transactions.rows["buyer"]], intake.findings)
-    intake.refuse_negative(rows, "fair_value", "discount_rate")
-    rows = intake.settled(OVERRIDES, rows)
-    unclear = rows[rows["discount_rate"].isna() == rows["fair_value"].isna()]
-    unclear = intake.findings.unrefused(unclear, "discount_rate")
-    intake.findings.errors.rows(
-        unclear,
-        "fair_value",
-        "An override needs a discount_rate or a fair_value, and not both",
-        "Give one, and leave the other blank",
-    )
-    return rows
 
 
 def _as_on_file(records: Records) -> Records:

@@ -8,22 +8,22 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from valuation.importing.files.limits import OtherRatesError, UnreadableError
 from valuation.importing.files.paths import Contents, File, IsOutput, PathLike, files_in, load, says_synthetic
 from valuation.importing.files.sheets import Sheet
-from valuation.importing.findings import Findings
+from valuation.importing.findings import Findings, OtherRatesError, UnreadableError
+from valuation.importing.layout.curves import read_curves
 from valuation.importing.layout.forms import ColumnReading, Form
 from valuation.importing.layout.le_reports import read_report_sheet
-from valuation.importing.layout.mappings import IGNORE, Options
-from valuation.importing.layout.premiums import name_policy_after_sheet, read_premiums
+from valuation.importing.layout.life_tables import read_rates, read_xtbml
+from valuation.importing.layout.lists import read_events, read_list, read_quotes
+from valuation.importing.layout.premiums import read_premiums
 from valuation.importing.layout.recognition import recognise
-from valuation.importing.layout.tables import Table, check_alignment, with_body
-from valuation.importing.layout.tapes import read_tape, read_trades
+from valuation.importing.layout.rows import check_alignment, with_body
+from valuation.importing.layout.tables import Table
+from valuation.importing.layout.tapes import read_tape
+from valuation.importing.layout.trades import read_trades
 from valuation.importing.layout.unmapped_columns import check_unread
-from valuation.importing.records.curves import read_curves
-from valuation.importing.records.events import read_events
-from valuation.importing.records.life_tables import read_rates, read_xtbml
-from valuation.importing.records.quotes import read_quotes
+from valuation.importing.options import IGNORE, Options
 from valuation.store.batches import Source
 
 Progress = Callable[[str], None]
@@ -171,21 +171,15 @@ def _read_table(kind: str, table: Table, sha256: str, delivery: Delivery) -> Non
     delivery.synthetic |= says_synthetic(f"{sheet.name or ''} {table.title_text()}")
 
 
-def _read_plain(form: Form) -> pd.DataFrame:
-    name_policy_after_sheet(form)
-    rows = form.frame(form.fields)
-    return rows.assign(fund=form.options.fund) if form.kind == "overrides" and "fund" not in rows else rows
-
-
 _READERS: dict[str, Callable[[Form], pd.DataFrame]] = {
     "premiums": read_premiums,
     "transactions": read_trades,
     "events": read_events,
     "curves": read_curves,
-    "benefits": _read_plain,
-    "illustrations": _read_plain,
+    "benefits": read_list,
+    "illustrations": read_list,
     "mortality_tables": read_rates,
-    "overrides": _read_plain,
+    "overrides": read_list,
     "quotes": read_quotes,
 }
 

@@ -16,7 +16,7 @@ from valuation.importing.findings import Finding, RefusedError
 from valuation.importing.layout.forms import ColumnReading
 from valuation.importing.layout.mappings import MappingSource, options_from
 from valuation.importing.layout.premiums import FROM_NAME
-from valuation.importing.layout.tapes import IF_MARKET_TRADES
+from valuation.importing.layout.trades import IF_MARKET_TRADES
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import Delivery, Progress, SheetReading, read_files
 from valuation.importing.records.statuses import warn_of_missing

@@ -13,9 +13,9 @@ from itertools import count, islice
 import numpy as np
 
 from valuation.importing.files import limits
-from valuation.importing.files.limits import UnreadableError
 from valuation.importing.files.sheets import Cell, Sheet, tidied
 from valuation.importing.files.splitting import Split, split_regular
+from valuation.importing.findings import UnreadableError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

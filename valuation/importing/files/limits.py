@@ -1,6 +1,6 @@
 """How large an input may be. Each limit is far above real use, and is checked before the work it bounds."""
 
-from valuation.errors import ValuationError
+from valuation.importing.findings import UnreadableError
 
 FILE_BYTES = 500_000_000
 UNPACKED_BYTES = 1_000_000_000
@@ -10,18 +10,6 @@ ROWS = 20_000_000
 COLUMNS = 20_000
 CELLS = 100_000_000
 CELL_LENGTH = 10_000
-
-
-class UnreadableError(ValuationError):
-    """A file or sheet that cannot be read at all. The import goes on, to list the other files' problems."""
-
-    def __init__(self, cause: str, remedy: str, where: str = "") -> None:
-        super().__init__(f"{cause}. {remedy}.")
-        self.cause, self.remedy, self.where = cause, remedy, where
-
-
-class OtherRatesError(UnreadableError):
-    """A download of interest rates that is known for certain not to be a nominal yield curve."""
 
 
 def check(size: int, limit: int, what: str) -> None:

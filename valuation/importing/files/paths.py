@@ -9,12 +9,11 @@ from pathlib import Path
 
 from valuation.importing.files import limits
 from valuation.importing.files.delimited import read_delimited, to_utf8
-from valuation.importing.files.limits import UnreadableError
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.files.workbooks import is_workbook, read_workbook
-from valuation.importing.findings import Findings
-from valuation.importing.layout.mappings import Options
+from valuation.importing.findings import Findings, UnreadableError
 from valuation.importing.layout.spellings import is_known, is_month
+from valuation.importing.options import Options
 
 PathLike = str | os.PathLike[str]
 IsOutput = Callable[[Path], bool]

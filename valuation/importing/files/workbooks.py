@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from valuation.importing.files import limits
-from valuation.importing.files.limits import UnreadableError
 from valuation.importing.files.sheets import Sheet, tidied
+from valuation.importing.findings import UnreadableError
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND = b"\xd0\xcf\x11\xe0"

@@ -5,39 +5,12 @@ earlier is preferred.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
 from valuation.importing.values import words
+from valuation.importing.values.columns import Field
 from valuation.importing.values.dates import Era
 from valuation.portfolio.kinds import KINDS
-
-FieldType = Literal[
-    "id",
-    "text",
-    "word",
-    "flag",
-    "date",
-    "money",
-    "number",
-    "integer",
-    "months",
-    "multiplier",
-    "rate",
-    "share",
-]
-
-
-@dataclass(frozen=True, eq=False)
-class Field:
-    name: str
-    type: FieldType
-    spellings: str = ""
-    era: Era = "past"
-    words: Mapping[str, str] | None = None
-
-    def also(self, spellings: str) -> "Field":
-        return replace(self, spellings=f"{self.spellings}|{spellings}")
 
 
 def _date(name: str, spellings: str = "", era: Era = "past") -> Field:

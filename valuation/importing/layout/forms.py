@@ -13,15 +13,15 @@ import pandas as pd
 from valuation.arrays import Ints
 from valuation.importing.files.sheets import Cell, as_text, column_letters
 from valuation.importing.findings import Findings, Place, shown
-from valuation.importing.layout.fields import FIELDS, Field
-from valuation.importing.layout.mappings import IGNORE, Options
+from valuation.importing.headings import Heading, heading, squashed
+from valuation.importing.layout.fields import FIELDS
 from valuation.importing.layout.recognition import ABOVE
-from valuation.importing.layout.spellings import Heading, field_of, heading
+from valuation.importing.layout.spellings import field_of
 from valuation.importing.layout.tables import Table
-from valuation.importing.values.columns import Column, categories, dates, distinct, texts
+from valuation.importing.options import IGNORE, Options
+from valuation.importing.values.columns import Column, Field, categories, dates, distinct, texts
 from valuation.importing.values.numerals import is_unknown, numeral
 from valuation.importing.values.quantities import quantities
-from valuation.importing.values.words import squashed
 from valuation.portfolio.kinds import KINDS
 
 # An unread column of a tape that is about one of these would change the value if it were understood.

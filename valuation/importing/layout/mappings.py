@@ -1,59 +1,26 @@
 """What the user tells an import that the files do not."""
 
-import datetime as dt
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from valuation.errors import Problem, ValuationError
 from valuation.importing.files import limits
 from valuation.importing.files.delimited import is_text_encoding, to_utf8
+from valuation.importing.headings import heading, squashed
 from valuation.importing.layout.fields import FIELDS
-from valuation.importing.layout.spellings import Heading, heading, is_known, is_month, period_of, report_field
+from valuation.importing.layout.spellings import is_known, is_month, period_of, report_field
+from valuation.importing.options import IGNORE, Options
 from valuation.importing.values.dates import ORDERS
-from valuation.importing.values.words import squashed
 from valuation.text import did_you_mean
 
-IGNORE = "ignore"
 UNITS = ("months", "years", "percent", "fraction", "factor", "dollars", "thousands", "millions")
 DECIMALS = {"point": ".", "comma": ","}
 _SECTIONS = ("columns", "units", "defaults", "words", "sheets")
 
 MappingSource = str | os.PathLike[str] | Mapping[str, Any] | None
-
-
-@dataclass(frozen=True)
-class Options:
-    """`columns`, `units`, `words` and `sheets` are keyed by squashed text. Build one with `options_from`."""
-
-    kind: str | None = None
-    fund: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
-    defaults: Mapping[str, str] = field(default_factory=dict)
-    words: Mapping[str, str] = field(default_factory=dict)
-    sheets: Mapping[str, str] = field(default_factory=dict)
-    today: dt.date = field(default_factory=dt.date.today)
-
-    def kind_of(self, name: str) -> str | None:
-        """What the user says that a file or sheet holds."""
-        return self.sheets.get(squashed(name)) or self.sheets.get(squashed(Path(name).stem)) or self.kind
-
-    def unit_of(self, label: str, field_name: str) -> str | None:
-        return self.units.get(squashed(label)) or self.units.get(squashed(field_name))
-
-    def heading(self, label: str) -> Heading:
-        """A mapped heading keeps its label and any unit, and takes the words of its target."""
-        own = heading(label)
-        if not self.columns or (target := self.columns.get(squashed(label))) is None:
-            return own
-        return Heading(label, heading(target).words, own.unit or heading(target).unit)
 
 
 def options_from(

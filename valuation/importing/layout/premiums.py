@@ -10,7 +10,7 @@ import pandas as pd
 from valuation.arrays import Dates, Floats, Ints
 from valuation.dates import add_months, days, month_of, on_day
 from valuation.importing.files.sheets import BLANK, as_text
-from valuation.importing.layout.fields import Field
+from valuation.importing.headings import heading, squashed
 from valuation.importing.layout.forms import ColumnReading, Form
 from valuation.importing.layout.recognition import (
     corner_column,
@@ -19,10 +19,10 @@ from valuation.importing.layout.recognition import (
     own_name,
     policy_in_name,
 )
-from valuation.importing.layout.spellings import heading, month_label, period_of
-from valuation.importing.values.columns import Column, dates, distinct
+from valuation.importing.layout.spellings import month_label, period_of
+from valuation.importing.values.columns import Column, Field, dates, distinct
 from valuation.importing.values.quantities import quantities
-from valuation.importing.values.words import MODES, PAYMENTS_A_YEAR, squashed
+from valuation.importing.values.words import MODES, PAYMENTS_A_YEAR
 from valuation.pricing.schedules import pack
 
 _USUAL_GAP_DAYS = {"monthly": (0, 45), "annual": (300, np.inf)}

@@ -8,14 +8,12 @@ from pathlib import PurePath
 
 import numpy as np
 
-from valuation.importing.files.limits import UnreadableError
 from valuation.importing.files.sheets import Sheet
+from valuation.importing.findings import UnreadableError
+from valuation.importing.headings import Heading, heading
 from valuation.importing.layout.fields import FIELDS, POLICY
-from valuation.importing.layout.mappings import Options
 from valuation.importing.layout.spellings import (
-    Heading,
     field_of,
-    heading,
     is_known,
     is_month,
     period_of,
@@ -23,6 +21,7 @@ from valuation.importing.layout.spellings import (
     tenor_of,
 )
 from valuation.importing.layout.tables import Table, continues_header, table_at
+from valuation.importing.options import Options
 
 _ROWS_SEARCHED = 60
 _GRID_TITLE_ROWS = 30

@@ -1,31 +1,20 @@
 """The table on a sheet: its headings, the labelled values above them, and which rows below are data."""
 
-import math
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Bools, Ints
-from valuation.importing.files.sheets import BLANK, Cell, Codes, Sheet
-from valuation.importing.findings import CASES_SHOWN, Findings, shown
-from valuation.importing.layout.mappings import Options
-from valuation.importing.layout.spellings import Heading, field_of, heading, is_known
+from valuation.arrays import Ints
+from valuation.importing.files.sheets import Cell, Codes, Sheet
+from valuation.importing.headings import Heading, heading
+from valuation.importing.layout.spellings import is_known
+from valuation.importing.options import Options
 from valuation.importing.values.dates import MONTHS
-from valuation.importing.values.numerals import numeral
-from valuation.importing.values.words import SEXES
 
-_TOTAL = re.compile(
-    r"(?:(?:grand|portfolio|fund|sub)[ -]?)?(?:totals?|sum|count|(?:weighted |wtd\.? )?(?:average|avg\.?))"
-    r"(?:[:(/].*| (?![\w-]*\d[\w-]*$).*| \d{4})?|.+ (?:sub)?total:?",
-    re.IGNORECASE,
-)
-_POLICY_LABEL = re.compile(r"(?i)\W*policy(?: id| number| no\.?| #)?:")
-_COMMENT = re.compile(r"(?:# |//).*|[-=_*]{4,}|```\w*")
-_REMARK = re.compile(r"#(?!\d)")
-_MONEY_UNITS = {
+MONEY_UNITS = {
     "thousands": re.compile(r"(?i)(?:\bin|\$|usd) ?thousands\b|(?:\$|usd|\() ?['’]?000s?\b|\b000s\b"),
     "millions": re.compile(r"(?i)(?:\bin|\$|usd) ?millions\b"),
 }
@@ -33,9 +22,7 @@ _FACE_UNIT = re.compile(
     r"(?i)(?<!and )(?<!, )\b(?:face|death benefit)s?(?: amounts?| values?)?(?: is| are)?(?: shown| stated)?"
     r":? \(?(?:in )?(?:\$|usd)? ?['’]?(?:thousands|millions|000)"
 )
-_UNIT_EXCEPTION = re.compile(r"(?i)(?:thousands|millions|000s?)\W+(?:except|other than)\b")
 _YEAR = re.compile(r"20\d\d")
-_FOOTNOTE_MARK = re.compile(r"(?i)[(\[]\w\w?[)\]]|\d[).]|[*†]+|.*:|(?:note|source)s? ?\d*")
 _POLICY_IN_TITLE = re.compile(r"(?i)\bpolicy (?:(?:number|no\.?|id) |# ?)?([\w-]*\d[\w-]*)$")
 _AS_OF = re.compile(r"(?i)\b(as (?:of|at))\b:? (.+)")
 
@@ -65,7 +52,7 @@ class Table:
         title = self.title_text()
         if field not in ("face_amount", "net_benefit", "death_benefit"):
             title = _FACE_UNIT.sub("", title)
-        return next((unit for unit, pattern in _MONEY_UNITS.items() if pattern.search(title)), "")
+        return next((unit for unit, pattern in MONEY_UNITS.items() if pattern.search(title)), "")
 
 
 def labels_at(sheet: Sheet, row: int, width: int | None = None) -> list[str]:
@@ -156,126 +143,3 @@ def _with_numbered_periods(headings: list[Heading], sheet: Sheet, header: int) -
         Heading(head.label, f"{word} {head.label}") if re.fullmatch(r"[0-9]{1,3}", head.label) else head
         for head in headings
     ]
-
-
-def _with_units_row(table: Table) -> tuple[Table, int]:
-    """A row such as `$000, years, %` completes the headings over it. Also returns the first data row."""
-    start = table.header + 1
-    cells = [
-        heading(f"x ({table.sheet.text(code)})") for code in table.sheet.cells[start : start + 1].ravel()
-    ]
-    if not cells or any(cell.words != "x" for cell in cells):
-        return table, start
-    headings = [
-        replace(head, unit=cell.unit or head.unit) for head, cell in zip(table.headings, cells, strict=True)
-    ]
-    return replace(table, headings=headings), start + 1
-
-
-def with_body(table: Table, findings: Findings) -> Table:
-    """Every row under the header but blanks, comments, repeated headers, totals and footnotes."""
-    sheet, (table, start) = table.sheet, _with_units_row(table)
-    cells = sheet.cells[start:]
-    filled = np.count_nonzero(cells, axis=1)
-    index, distinct = pd.factorize(cells[np.arange(len(cells)), (cells != BLANK).argmax(axis=1)])
-    texts = [sheet.text(code) for code in distinct]
-
-    def begins(test: Callable[[str], object]) -> Bools:
-        return np.asarray(np.array([bool(test(text)) for text in texts], bool)[index])
-
-    alone = (filled == 1) & (sum(bool(head.label) for head in table.headings) > 1)
-    totals = begins(_TOTAL.fullmatch)
-    if totals.any():
-        totals &= ~_describes_a_life(table, cells)
-    comments = begins(_COMMENT.fullmatch) | (alone & begins(_REMARK.match))
-    if comments.any():  # behind a second preamble, its payments would join the first policy's
-        comments &= ~begins(_POLICY_LABEL.match)
-    data = (filled > 0) & ~(totals | comments | (cells == sheet.cells[table.header]).all(axis=1))
-    footnotes = alone & begins(_is_prose)
-    for row in np.flatnonzero((filled == 2) & begins(_FOOTNOTE_MARK.fullmatch)):
-        footnotes[row] = _is_prose(sheet.text(cells[row][cells[row] != BLANK][1]))
-    if (solid := np.flatnonzero(data & ~footnotes)).size:
-        data[solid[-1] + 1 :] = False
-        if _is_unlabelled_total(sheet, cells, solid):
-            data[solid[-1]], totals[solid[-1]] = False, True
-    _note_skipped(sheet, np.flatnonzero((filled > 0) & ~data) + start + 1, findings)
-    if _UNIT_EXCEPTION.search(table.title_text()):
-        findings.warnings.add(
-            "The title makes an exception to its unit, and the unit is applied to every amount",
-            'Import again with --unit "HEADING=dollars" for each; for a grid, --unit premiums=dollars',
-            sheet.title,
-        )
-    sums = [row for row in np.flatnonzero(totals)[:50] if re.search(r"(?i)total|sum|\d", texts[index[row]])]
-    return replace(
-        table, rows=np.flatnonzero(data) + start, total=int(sums[0]) + start if len(sums) == 1 else None
-    )
-
-
-def _describes_a_life(table: Table, cells: Codes) -> Bools:
-    """A name or a carrier in the first column may begin like a total, but no total has a sex."""
-    found = np.zeros(len(cells), bool)
-    for at, head in enumerate(table.headings):
-        if (field := field_of("policies", head)) and field[0].name == "sex":
-            sexes = [code for code in pd.unique(cells[:, at]) if table.sheet.text(code).lower() in SEXES]
-            found |= np.isin(cells[:, at], sexes)
-    return found
-
-
-def _is_prose(text: str) -> bool:
-    return text.endswith(":") or (" " in text and bool(re.search(r"[A-Za-z]{3}", text)))
-
-
-def _note_skipped(sheet: Sheet, rows: Ints, findings: Findings) -> None:
-    if rows.size:
-        listed = ", ".join(sheet.place(row).removeprefix(f"{sheet.title}, ") for row in rows[:CASES_SHOWN])
-        more = f" and {len(rows) - CASES_SHOWN} more" if len(rows) > CASES_SHOWN else ""
-        findings.note(f"{sheet.title}: skipped as totals, notes or repeated headings: {listed}{more}")
-    for row in rows[-CASES_SHOWN:]:
-        text = " ".join(sheet.text(code) for code in sheet.cells[row - 1, :50] if code)
-        if any(pattern.search(text) for pattern in _MONEY_UNITS.values()):
-            findings.warnings.add(
-                "A note under the table gives a unit, which is not applied",
-                'If it is meant for a column, import again with --unit "HEADING=thousands" or millions',
-                f"{sheet.place(row)}: {shown(text)}",
-            )
-
-
-def _is_unlabelled_total(sheet: Sheet, cells: Codes, rows: Ints) -> bool:
-    """The last row has nothing in the first column, only numbers, and one of them is its column's sum."""
-    last = cells[rows[-1]]
-    if len(rows) < 3 or last[np.flatnonzero(cells[rows[0]])[0]]:
-        return False
-    numbers = {int(column): numeral(sheet.values[last[column]]) for column in np.flatnonzero(last)[:20]}
-    if any(math.isnan(number.point) and math.isnan(number.comma) for number in numbers.values()):
-        return False
-    for column, number in numbers.items():
-        codes, counts = np.unique(cells[rows[:-1], column], return_counts=True)
-        above = np.array([numeral(sheet.values[code])[:2] for code in codes])
-        if np.any(np.abs(np.nansum(above * counts[:, None], axis=0) - number[:2]) < 1):
-            return True
-    return False
-
-
-def check_alignment(table: Table, findings: Findings, *, strict: bool) -> bool:
-    """Refuse rows that do not line up with the header. Short rows pass only where no row is padded."""
-    sheet = table.sheet
-    if sheet.widths is None and not strict:
-        return True
-    named = max(column for column, head in enumerate(table.headings) if head.label) + 1
-    width = named if strict or sheet.widths is None else int(sheet.widths[table.header])
-    shifted = sheet.cells[:, width:][table.rows].any(axis=1)
-    if sheet.widths is not None:
-        widths = sheet.widths[table.rows]
-        padded = ((widths >= named) & (table.codes(named - 1) == BLANK)).any()
-        if strict or padded:
-            shifted |= widths < named
-        if (widths == width).any():
-            shifted |= (widths > width) & padded
-    findings.errors.add(
-        "The row is shifted against its header: it has more or fewer cells than there are headings",
-        "Put quotes round a value that holds the separator; if files with different columns were pasted "
-        "together, import them one by one",
-        (sheet.place(row + 1) for row in table.rows[shifted]),
-        int(shifted.sum()),
-    )
-    return not shifted.any()

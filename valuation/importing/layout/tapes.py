@@ -1,6 +1,5 @@
 """A tape or a market extract: a row a policy, with its LE reports, purchase, ending and premiums."""
 
-import hashlib
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,23 +7,26 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from valuation.dates import add_months, days
-from valuation.importing.layout.fields import BOUGHT, POLICY, TRADE, Field
+from valuation.dates import days
+from valuation.importing.findings import PLACE
+from valuation.importing.headings import heading
+from valuation.importing.layout.fields import POLICY
 from valuation.importing.layout.forms import Form
-from valuation.importing.layout.le_reports import read_reports, report_groups, warn_of_years
+from valuation.importing.layout.le_reports import read_reports, report_groups
 from valuation.importing.layout.premiums import read_grid
 from valuation.importing.layout.recognition import grid_columns, own_name
-from valuation.importing.layout.spellings import heading
-from valuation.importing.records.intake import PLACE
-from valuation.importing.records.trades import EXTRACT_ID
+from valuation.importing.layout.trades import (
+    birth_from_age,
+    find_trade_columns,
+    ids_for_extract,
+    is_bought,
+    tape_trades,
+)
+from valuation.importing.values.columns import Field
 from valuation.importing.values.words import ENDINGS
 
 Part = tuple[str, pd.DataFrame]
-IF_MARKET_TRADES = "If they are trades in the market, withdraw the batch and import the sheet without --fund"
-_BOUGHT = {heading(spelling).key for spelling in BOUGHT.split("|")}
 _DEDUCTIONS = ["loan_balance", "retained_benefit"]
-_MARKET = re.compile(r"market|comparable|\bcomps\b|extract")
-_SALES = re.compile(r"^(?!.*(?:market|comp|extract|purchas|acqui|bought)).*\b(?:sales|sold|disposals?)\b")
 _ENDED_SHEET = re.compile(r"(?:matured|maturities|deceased|lapsed|surrendered|sold)(?: policies)?")
 _IN_FORCE = r"(?:in.?force|active|(?:in )?grace)"
 # A tape's date column, the event it stands for, the life it is about, and its other columns.
@@ -38,13 +40,13 @@ _EVENTS: tuple[tuple[str, str, int, dict[str, str]], ...] = (
 
 
 def read_tape(form: Form) -> Iterator[Part]:
-    _find_trade(form)
+    find_trade_columns(form)
     policies = form.frame(field.name for field in POLICY)
-    trades = _trades(form)
+    trades = tape_trades(form)
     if form.has("age") and trades is not None:
-        policies["implied_birth"] = _birth_from_age(form, trades)
+        policies["implied_birth"] = birth_from_age(form, trades)
     if "policy_id" not in policies:
-        policies["policy_id"] = _ids_for_extract(form, policies, trades)
+        policies["policy_id"] = ids_for_extract(form, policies, trades)
     _refuse_double_netting(form, policies)
     _check_net_benefit(form, policies, trades)
     owners, status = policies[["policy_id", *PLACE]], _status(form)
@@ -73,141 +75,12 @@ def _status(form: Form) -> pd.Series:
     return status
 
 
-def _find_trade(form: Form) -> None:
-    """An extract may call its trade a sale or a settlement, and the date beside a price just Date."""
-    if not (form.has("trade_date") and form.has("price")) and form.has("age") and not form.has("birth_date"):
-        for name, to in (
-            ("sale_date", "trade_date"),
-            ("settlement_date", "trade_date"),
-            ("sale_price", "price"),
-        ):
-            if not form.has(to):
-                form.rename(name, to)
-    if form.has("price") and not form.has("trade_date"):
-        form.columns["trade_date"] = [at for at, head in form.unclaimed() if head.key == "date"]
-
-
 def _premiums(form: Form, owners: pd.DataFrame, trades: pd.DataFrame | None) -> pd.DataFrame:
     about = form.frame(["premiums_as_of", "premium_mode"]).rename(columns={"premiums_as_of": "as_of"})
     if trades is not None and "as_of" not in about:  # a policy traded twice has a schedule for each trade
         about["as_of"] = trades["trade_date"].where(owners["policy_id"].duplicated(keep=False))
     trade_dates = None if trades is None or is_bought(form) else days(trades["trade_date"])
     return read_grid(form, about.assign(policy_id=owners["policy_id"]), trade_dates)
-
-
-def read_trades(form: Form) -> pd.DataFrame:
-    """A sheet of transactions alone."""
-    trades = form.frame(form.fields)
-    if form.columns.get("le_months"):
-        warn_of_years(form, trades, "le_months", form.columns["le_months"][0])
-    if (
-        form.options.fund
-        and "seller" not in trades
-        and _SALES.search(heading(own_name(form.table.sheet)).words)
-    ):
-        form.findings.note(f"{form.table.sheet.title}: the seller is {form.options.fund}")
-        return trades.assign(seller=form.options.fund)
-    return with_buyer(form, trades)
-
-
-def is_bought(form: Form) -> bool:
-    return form.heading_of("trade_date").key in _BOUGHT and not _is_extract(form)
-
-
-def _is_extract(form: Form) -> bool:
-    aged = form.has("age") and not form.has("birth_date")
-    return aged or bool(_MARKET.search(heading(own_name(form.table.sheet)).words))
-
-
-def with_buyer(form: Form, trades: pd.DataFrame) -> pd.DataFrame:
-    """`--fund` bought what a sheet without buyers lists, unless the sheet is about the market."""
-    if form.options.fund is None or "buyer" in trades:
-        return trades
-    if _is_extract(form):
-        form.findings.note(
-            f"{form.table.sheet.title}: read as trades in the market, not as purchases by {form.options.fund}"
-        )
-        return trades
-    if is_bought(form):
-        form.findings.note(f"{form.table.sheet.title}: the buyer is {form.options.fund}")
-    else:
-        form.findings.warnings.add(
-            f"The sheet names no buyer, so every trade on it is read as a purchase by {form.options.fund}",
-            IF_MARKET_TRADES,
-            form.table.sheet.title,
-        )
-    return trades.assign(buyer=form.options.fund)
-
-
-def _trades(form: Form) -> pd.DataFrame | None:
-    if not (form.has("trade_date") and form.has("price")):
-        for name, absent in (("trade_date", "price"), ("price", "trade_date")):
-            if form.has(name):
-                tally = form.findings.errors if form.options.fund else form.findings.warnings
-                tally.add(
-                    f"The purchases cannot be read without a column for {absent}",
-                    "Add it, or name it in a --mapping file",
-                    form.table.sheet.title,
-                )
-        if form.has("share"):
-            form.findings.errors.add(
-                "An ownership share belongs to a purchase, and the sheet has none",
-                "Add the purchase date and price, or set the column to ignore in a --mapping file",
-                form.table.sheet.place(form.table.header + 1, form.heading_of("share").label),
-            )
-        return None
-    trades = with_buyer(form, form.frame(field.name for field in TRADE))
-    if form.has("closing_le"):
-        trades["le_months"] = form.read("closing_le")
-        warn_of_years(form, trades, "le_months", form.columns["closing_le"][0])
-    return trades
-
-
-def _birth_from_age(form: Form, trades: pd.DataFrame) -> pd.Series:
-    """The insured is taken to be exactly that old at the trade. A fund's own tape gives today's age."""
-    unknown = pd.Series(pd.NaT, trades.index, dtype="datetime64[s]")
-    current = form.heading_of("trade_date").key in _BOUGHT and " at " not in form.heading_of("age").words
-    current &= form.options.fund is not None or form.has("buyer")
-    if form.has("birth_date") or (current and not _MARKET.search(heading(own_name(form.table.sheet)).words)):
-        return unknown
-    age = form.read("age")
-    plausible = (age >= 18) & (age <= 120)
-    form.findings.errors.rows(
-        trades.assign(age=age)[~plausible],
-        "age",
-        "The age is not from 18 to 120",
-        "Give the insured's age at the trade",
-    )
-    form.mark_refused("birth_date", ~plausible | trades["trade_date"].isna().to_numpy())
-    form.findings.note(
-        f"{form.table.sheet.title}: each birth date is derived from the age, taken as exact on the trade date"
-    )
-    months = np.rint(np.where(plausible, age, 0) * 12).astype(np.int64)
-    return unknown.mask(plausible, add_months(days(trades["trade_date"]), -months).astype("datetime64[s]"))
-
-
-def _ids_for_extract(form: Form, policies: pd.DataFrame, trades: pd.DataFrame | None) -> pd.Series:
-    if trades is None:
-        return pd.Series(None, policies.index, dtype="str")
-    if "transaction_id" in trades:
-        form.labels["policy_id"] = form.labels.get("transaction_id", "")
-        return trades["transaction_id"]
-    form.findings.note(
-        f"{form.table.sheet.title}: each policy's id is made from its trade date, sex, age and face"
-    )
-    facts = policies.filter(["sex", "birth_date", "implied_birth", "face_amount"]).assign(
-        date=trades["trade_date"]
-    )
-    facts["twin"] = facts.groupby(list(facts), dropna=False).cumcount()
-    return made_ids(EXTRACT_ID, facts)
-
-
-def made_ids(prefix: str, facts: pd.DataFrame) -> pd.Series:
-    """The same facts always give the same id."""
-    rows = ("|".join(map(str, row)).encode() for row in facts.itertuples(index=False))
-    return pd.Series(
-        [f"{prefix}-{hashlib.sha256(row).hexdigest()[:12]}" for row in rows], facts.index, dtype="str"
-    )
 
 
 def _refuse_double_netting(form: Form, policies: pd.DataFrame) -> None:

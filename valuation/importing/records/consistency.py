@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from valuation.dates import completed_months, days
-from valuation.importing.findings import Findings, Tally, shown
-from valuation.importing.records.intake import PLACE, looked_up
+from valuation.importing.findings import PLACE, Findings, Tally, shown
+from valuation.importing.records.intake import looked_up
 from valuation.mortality.solving import DEAD_BY_LE, le_limits_months
 from valuation.portfolio.book import Book
 from valuation.portfolio.pricer.contracts import maturity_date

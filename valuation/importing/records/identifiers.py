@@ -8,7 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from valuation.importing.findings import Findings, shown
-from valuation.importing.values.words import squashed
+from valuation.importing.headings import squashed
 
 Texts: TypeAlias = "pd.Series[str]"
 

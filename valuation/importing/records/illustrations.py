@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from valuation.importing.findings import PLACE
 from valuation.importing.records.identifiers import with_known_ids
-from valuation.importing.records.intake import PLACE, Intake, gathered, looked_up
+from valuation.importing.records.intake import Intake, gathered, looked_up
 from valuation.portfolio.book import Records
 from valuation.portfolio.kinds import ILLUSTRATIONS, typed
 from valuation.portfolio.questions.ledgers import MODE_MONTHS

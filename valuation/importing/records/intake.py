@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Ints
-from valuation.importing.findings import Findings, shown
-from valuation.importing.layout.mappings import Options
+from valuation.importing.findings import PLACE, Findings, shown
+from valuation.importing.options import Options
 from valuation.portfolio.book import Book, Records
 from valuation.portfolio.kinds import Kind, typed
-
-PLACE = ["source_id", "source_row"]
 
 
 def given(name: str) -> str:

@@ -5,8 +5,9 @@ import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats, Ints, ranges, rounded, to_cents
 from valuation.dates import add_months, days
+from valuation.importing.findings import PLACE
 from valuation.importing.records.identifiers import with_known_ids
-from valuation.importing.records.intake import PLACE, Intake, looked_up
+from valuation.importing.records.intake import Intake, looked_up
 from valuation.importing.values.words import PAYMENTS_A_YEAR
 from valuation.portfolio.book import Records
 from valuation.portfolio.kinds import PREMIUMS

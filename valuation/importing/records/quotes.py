@@ -3,22 +3,12 @@
 import pandas as pd
 
 from valuation.importing.findings import Findings
-from valuation.importing.layout.forms import Form
-from valuation.importing.layout.le_reports import warn_of_years
 from valuation.importing.records.identifiers import one_spelling, with_known_ids
 from valuation.importing.records.intake import Intake, gathered, looked_up
 from valuation.portfolio.kinds import QUOTES
 
 _USUAL_RATES = (0.05, 0.40)
 _LONGEST_LE_MONTHS = 600
-
-
-def read_quotes(form: Form) -> pd.DataFrame:
-    """A row a quote."""
-    quotes = form.frame(form.fields)
-    if form.columns.get("le_months"):
-        warn_of_years(form, quotes, "le_months", form.columns["le_months"][0])
-    return quotes
 
 
 def quote_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:

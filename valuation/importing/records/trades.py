@@ -4,9 +4,9 @@ import pandas as pd
 
 from valuation.importing.records.identifiers import one_spelling, with_known_ids
 from valuation.importing.records.intake import Intake, gathered, given, looked_up
+from valuation.importing.values.words import EXTRACT_ID
 from valuation.portfolio.kinds import TRANSACTIONS
 
-EXTRACT_ID = "market"  # begins the ids made for an extract that has none
 _DAY = ["policy_id", "trade_date"]
 _SETTLING = pd.Timedelta(days=90)
 

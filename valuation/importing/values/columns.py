@@ -1,10 +1,10 @@
 """A column of cells to typed values. What one cell leaves open, the whole column decides, or the user."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,30 @@ from numpy.typing import NDArray
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.importing.files.sheets import Cell, Codes, Sheet, as_text
 from valuation.importing.findings import SOCIAL_SECURITY_NUMBER, Findings, shown
-from valuation.importing.layout.fields import Field
-from valuation.importing.layout.mappings import Options
-from valuation.importing.layout.spellings import Heading
+from valuation.importing.headings import Heading, squashed
+from valuation.importing.options import Options
+from valuation.importing.values.columns import Field
 from valuation.importing.values.dates import ORDERS, Era, Reading, possible_orders, read_date
 from valuation.importing.values.numerals import is_unknown, plain_amounts
-from valuation.importing.values.words import squashed
 
 _ERROR_CELL = re.compile(r"#(?:[A-Z/0]+[!?]|#+)|Err:\d+")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d+", re.IGNORECASE)
 _UNSLASHED_DATE = re.compile(r"[1-9](?:0[1-9]|[12]\d|3[01])\d\d")
 _NUMERIC_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?(?: .*)?")
+FieldType = Literal[
+    "id",
+    "text",
+    "word",
+    "flag",
+    "date",
+    "money",
+    "number",
+    "integer",
+    "months",
+    "multiplier",
+    "rate",
+    "share",
+]
 
 
 @dataclass(eq=False)
@@ -212,3 +225,15 @@ def _refuse_half_converted(column: Column, readings: list[Reading], found: Dates
             "swapped",
             "Import the original file instead",
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    name: str
+    type: FieldType
+    spellings: str = ""
+    era: Era = "past"
+    words: Mapping[str, str] | None = None
+
+    def also(self, spellings: str) -> "Field":
+        return replace(self, spellings=f"{self.spellings}|{spellings}")

@@ -6,8 +6,7 @@ from itertools import compress
 import numpy as np
 
 from valuation.arrays import Bools, Floats
-from valuation.importing.layout.fields import Field
-from valuation.importing.values.columns import Column
+from valuation.importing.values.columns import Column, Field
 from valuation.importing.values.numerals import COMMA, POINT, decimal_marks, numeral
 
 # The units that each type of field may be in, with what one of them is in the first.

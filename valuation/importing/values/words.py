@@ -1,10 +1,15 @@
 """The words that people put in a column of categories, each with what it stands for."""
 
-import re
+from valuation.importing.headings import squashed
 
-
-def squashed(text: str) -> str:
-    return re.sub(r"[\W_]+", "", text.casefold())
+EXTRACT_ID = "market"  # begins the ids made for an extract that has none
+PAID, CLAIM = "premium_paid", "claim_paid"
+# Where one import gives a date in several ways, the first of these is kept.
+SUPPLIED, FEDERAL_RESERVE, PAR = ORIGINS = (
+    "zero rates as supplied",
+    "Federal Reserve zero curve",
+    "bootstrapped par yields",
+)
 
 
 def _words(**meanings: str) -> dict[str, str]:

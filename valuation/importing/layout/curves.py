@@ -1,0 +1,94 @@
+"""Curves in our own columns, or in a Treasury, FRED or Federal Reserve file as downloaded."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from valuation.importing.findings import OtherRatesError, UnreadableError
+from valuation.importing.layout.forms import ColumnReading, Form
+from valuation.importing.layout.recognition import OTHER_RATES
+from valuation.importing.layout.spellings import tenor_of
+from valuation.importing.values.columns import Field
+from valuation.importing.values.words import FEDERAL_RESERVE, PAR, SUPPLIED
+
+_GET_PAR = "Download the Daily Treasury Par Yield Curve Rates, or FRED's DGS series"
+_FIRST_QUOTED = {1.5 / 12: "2025-02-18", 2 / 12: "2018-10-16", 4 / 12: "2022-10-19"}
+
+
+def read_curves(form: Form) -> pd.DataFrame:
+    """A row a point: date, tenor_years, rate and origin."""
+    if form.has("tenor_years"):
+        name = "zero_rate" if form.has("zero_rate") else "par_yield"
+        points = form.frame(["date", "tenor_years", name]).rename(columns={name: "rate"})
+        form.labels["rate"] = form.labels.get(name, name)
+        form.findings.faulted[form.source_id, "rate"] += form.findings.faulted.get(
+            (form.source_id, name), [np.zeros(0, np.int64)]
+        )
+        return points.assign(origin=SUPPLIED if name == "zero_rate" else PAR)
+    tenors = {at: tenor for at, head in enumerate(form.table.headings) if (tenor := tenor_of(head))}
+    _refuse_other_rates(form, tenors)
+    rows = pd.DataFrame({"date": form.read("date", order="mdy")} | form.provenance())
+    wanted = Field("rate", "rate")
+    rates = {at: form.read_column(at, wanted, label=f"{at}:", unit="percent") for at in tenors}
+    federal = any(form.table.headings[at].key.startswith("sveny") for at in tenors)
+    form.readings |= dict.fromkeys(tenors, _reading(form, tenors, federal=federal))
+    _refuse_shifted(form, rows, {tenors[at]: rate for at, rate in rates.items()})
+    points = pd.concat(
+        rows.assign(tenor_years=tenors[at], rate=rate, label=f"{at}:") for at, rate in rates.items()
+    )
+    points = points[points["rate"].notna()]
+    if len(points) and points["rate"].abs().max() < 0.002 and points["tenor_years"].max() >= 5:
+        raise UnreadableError(
+            "The yields look like fractions, where the Treasury quotes percent", 'Give --unit "rate=fraction"'
+        )
+    if federal:
+        return points.assign(rate=np.expm1(points["rate"]).round(12), origin=FEDERAL_RESERVE)
+    return points.assign(origin=PAR)
+
+
+def _reading(form: Form, tenors: dict[int, float], *, federal: bool) -> ColumnReading:
+    ends = dict.fromkeys(form.table.headings[at].label for at in (min(tenors), max(tenors)))
+    years = ", ".join(f"{tenor:.3g}" for tenor in tenors.values())
+    quoted = "continuously compounded" if federal else "bond-equivalent"
+    unit = form.readings[min(tenors)].note or "as fractions"
+    return ColumnReading(
+        " to ".join(ends), "zero_rate" if federal else "par_yield", f"{unit}, {quoted}, at years {years}"
+    )
+
+
+def _refuse_other_rates(form: Form, tenors: dict[int, float]) -> None:
+    labels = [head.label for head in form.table.headings]
+    other = " ".join(label for label in labels if OTHER_RATES.search(label)).lower()
+    if not tenors and re.search(r"discount|coupon|tb", other):
+        raise OtherRatesError(
+            "These are Treasury bill rates, which end at one year, not a yield curve", _GET_PAR
+        )
+    if "fii" in other or [labels[at] for at in tenors] == ["5 YR", "7 YR", "10 YR", "20 YR", "30 YR"]:
+        raise OtherRatesError(
+            "These are real yields on inflation-protected bonds, not nominal ones", _GET_PAR
+        )
+    if not tenors:
+        raise UnreadableError("This series is not a daily constant-maturity Treasury yield", _GET_PAR)
+    if re.search(r"(?i)\b(?:zero|spot)\b", form.table.title_text()) and not any(
+        "sven" in label.lower() for label in labels
+    ):
+        raise UnreadableError(
+            "Tenors across the top are read as par yields, and the title says zero rates",
+            "Give zero rates as date, tenor_years and zero_rate",
+        )
+
+
+def _refuse_shifted(form: Form, rows: pd.DataFrame, rates: dict[float, np.ndarray]) -> None:
+    """Excel pads a row pasted under a later year's header, and then only history shows the shift."""
+    early = np.zeros(len(rows), bool)
+    for tenor, since in _FIRST_QUOTED.items():
+        if tenor in rates:
+            early |= ~np.isnan(rates[tenor]) & (rows["date"] < since).to_numpy()
+    form.findings.errors.rows(
+        rows[early & np.isnan(rates[max(rates)])],
+        "date",
+        "The row is shifted against its header: it has a tenor not yet quoted at that date, and lacks "
+        "the last",
+        "Import each year's download as it came, since the columns differ between years",
+    )

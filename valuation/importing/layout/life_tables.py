@@ -1,0 +1,44 @@
+"""A user's mortality table: XTbML, a list of rates, or a select grid."""
+
+from pathlib import PurePath
+
+import pandas as pd
+
+from valuation.errors import ValuationError
+from valuation.importing.findings import UnreadableError, cause_and_remedy
+from valuation.importing.layout.forms import ColumnReading, Form
+from valuation.importing.layout.recognition import own_name
+from valuation.importing.values.columns import Field
+from valuation.mortality.tables import from_xtbml, parse_xtbml
+
+
+def read_xtbml(file: str, text: str, source_id: int) -> pd.DataFrame:
+    name = PurePath(file).stem
+    try:
+        rates = from_xtbml(name, text).rates()
+    except ValuationError as error:
+        raise UnreadableError(*cause_and_remedy(error)) from None
+    title = parse_xtbml(name, text).ContentClassification.TableName
+    return rates.assign(
+        name=name, description=(title or "").strip() or None, source_id=source_id, source_row=1
+    )
+
+
+def read_rates(form: Form) -> pd.DataFrame:
+    """A row a rate. In a select grid, the ultimate column follows the last duration."""
+    rates = form.frame(["name", "description", "age", "duration", "rate"])
+    if "name" not in rates:
+        rates["name"] = own_name(form.table.sheet)
+    durations = {at: int(head.label) for at, head in form.unclaimed() if head.label.isdecimal()}
+    if not durations:
+        return rates.assign(duration=rates["duration"].fillna(0) if "duration" in rates else 0)
+    first = min(durations.values())
+    select = [
+        rates.assign(duration=number - first + 1, rate=form.read_column(at, Field("rate", "number")))
+        for at, number in durations.items()
+    ]
+    form.readings |= dict.fromkeys(
+        durations, ColumnReading(f"{first} to {max(durations.values())}", "rate", "select, by duration")
+    )
+    ultimate = [rates.assign(age=rates["age"] + len(durations), duration=0)] if "rate" in rates else []
+    return pd.concat([*select, *ultimate]).dropna(subset="rate")

@@ -1,0 +1,149 @@
+"""Trades, on their own sheet or on a tape: whether they are the fund's or the market's, and who bought."""
+
+import hashlib
+import re
+
+import numpy as np
+import pandas as pd
+
+from valuation.dates import add_months, days
+from valuation.importing.headings import heading
+from valuation.importing.layout.fields import BOUGHT, TRADE
+from valuation.importing.layout.forms import Form
+from valuation.importing.layout.le_reports import warn_of_years
+from valuation.importing.layout.recognition import own_name
+from valuation.importing.values.words import EXTRACT_ID
+
+IF_MARKET_TRADES = "If they are trades in the market, withdraw the batch and import the sheet without --fund"
+_BOUGHT = {heading(spelling).key for spelling in BOUGHT.split("|")}
+_MARKET = re.compile(r"market|comparable|\bcomps\b|extract")
+_SALES = re.compile(r"^(?!.*(?:market|comp|extract|purchas|acqui|bought)).*\b(?:sales|sold|disposals?)\b")
+
+
+def find_trade_columns(form: Form) -> None:
+    """An extract may call its trade a sale or a settlement, and the date beside a price just Date."""
+    if not (form.has("trade_date") and form.has("price")) and form.has("age") and not form.has("birth_date"):
+        for name, to in (
+            ("sale_date", "trade_date"),
+            ("settlement_date", "trade_date"),
+            ("sale_price", "price"),
+        ):
+            if not form.has(to):
+                form.rename(name, to)
+    if form.has("price") and not form.has("trade_date"):
+        form.columns["trade_date"] = [at for at, head in form.unclaimed() if head.key == "date"]
+
+
+def read_trades(form: Form) -> pd.DataFrame:
+    """A sheet of transactions alone."""
+    trades = form.frame(form.fields)
+    if form.columns.get("le_months"):
+        warn_of_years(form, trades, "le_months", form.columns["le_months"][0])
+    if (
+        form.options.fund
+        and "seller" not in trades
+        and _SALES.search(heading(own_name(form.table.sheet)).words)
+    ):
+        form.findings.note(f"{form.table.sheet.title}: the seller is {form.options.fund}")
+        return trades.assign(seller=form.options.fund)
+    return with_buyer(form, trades)
+
+
+def is_bought(form: Form) -> bool:
+    return form.heading_of("trade_date").key in _BOUGHT and not _is_extract(form)
+
+
+def _is_extract(form: Form) -> bool:
+    aged = form.has("age") and not form.has("birth_date")
+    return aged or bool(_MARKET.search(heading(own_name(form.table.sheet)).words))
+
+
+def with_buyer(form: Form, trades: pd.DataFrame) -> pd.DataFrame:
+    """`--fund` bought what a sheet without buyers lists, unless the sheet is about the market."""
+    if form.options.fund is None or "buyer" in trades:
+        return trades
+    if _is_extract(form):
+        form.findings.note(
+            f"{form.table.sheet.title}: read as trades in the market, not as purchases by {form.options.fund}"
+        )
+        return trades
+    if is_bought(form):
+        form.findings.note(f"{form.table.sheet.title}: the buyer is {form.options.fund}")
+    else:
+        form.findings.warnings.add(
+            f"The sheet names no buyer, so every trade on it is read as a purchase by {form.options.fund}",
+            IF_MARKET_TRADES,
+            form.table.sheet.title,
+        )
+    return trades.assign(buyer=form.options.fund)
+
+
+def tape_trades(form: Form) -> pd.DataFrame | None:
+    if not (form.has("trade_date") and form.has("price")):
+        for name, absent in (("trade_date", "price"), ("price", "trade_date")):
+            if form.has(name):
+                tally = form.findings.errors if form.options.fund else form.findings.warnings
+                tally.add(
+                    f"The purchases cannot be read without a column for {absent}",
+                    "Add it, or name it in a --mapping file",
+                    form.table.sheet.title,
+                )
+        if form.has("share"):
+            form.findings.errors.add(
+                "An ownership share belongs to a purchase, and the sheet has none",
+                "Add the purchase date and price, or set the column to ignore in a --mapping file",
+                form.table.sheet.place(form.table.header + 1, form.heading_of("share").label),
+            )
+        return None
+    trades = with_buyer(form, form.frame(field.name for field in TRADE))
+    if form.has("closing_le"):
+        trades["le_months"] = form.read("closing_le")
+        warn_of_years(form, trades, "le_months", form.columns["closing_le"][0])
+    return trades
+
+
+def birth_from_age(form: Form, trades: pd.DataFrame) -> pd.Series:
+    """The insured is taken to be exactly that old at the trade. A fund's own tape gives today's age."""
+    unknown = pd.Series(pd.NaT, trades.index, dtype="datetime64[s]")
+    current = form.heading_of("trade_date").key in _BOUGHT and " at " not in form.heading_of("age").words
+    current &= form.options.fund is not None or form.has("buyer")
+    if form.has("birth_date") or (current and not _MARKET.search(heading(own_name(form.table.sheet)).words)):
+        return unknown
+    age = form.read("age")
+    plausible = (age >= 18) & (age <= 120)
+    form.findings.errors.rows(
+        trades.assign(age=age)[~plausible],
+        "age",
+        "The age is not from 18 to 120",
+        "Give the insured's age at the trade",
+    )
+    form.mark_refused("birth_date", ~plausible | trades["trade_date"].isna().to_numpy())
+    form.findings.note(
+        f"{form.table.sheet.title}: each birth date is derived from the age, taken as exact on the trade date"
+    )
+    months = np.rint(np.where(plausible, age, 0) * 12).astype(np.int64)
+    return unknown.mask(plausible, add_months(days(trades["trade_date"]), -months).astype("datetime64[s]"))
+
+
+def ids_for_extract(form: Form, policies: pd.DataFrame, trades: pd.DataFrame | None) -> pd.Series:
+    if trades is None:
+        return pd.Series(None, policies.index, dtype="str")
+    if "transaction_id" in trades:
+        form.labels["policy_id"] = form.labels.get("transaction_id", "")
+        return trades["transaction_id"]
+    form.findings.note(
+        f"{form.table.sheet.title}: each policy's id is made from its trade date, sex, age and face"
+    )
+    facts = policies.filter(["sex", "birth_date", "implied_birth", "face_amount"]).assign(
+        date=trades["trade_date"]
+    )
+    facts["twin"] = facts.groupby(list(facts), dropna=False).cumcount()
+    return made_ids(EXTRACT_ID, facts)
+
+
+def made_ids(prefix: str, facts: pd.DataFrame) -> pd.Series:
+    """The same facts always give the same id."""
+    rows = ("|".join(map(str, row)).encode() for row in facts.itertuples(index=False))
+    return pd.Series(
+        [f"{prefix}-{hashlib.sha256(row).hexdigest()[:12]}" for row in rows], facts.index, dtype="str"
+    )

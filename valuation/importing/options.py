@@ -1,0 +1,41 @@
+"""What the user tells an import that the files do not."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from valuation.importing.headings import Heading, heading, squashed
+
+IGNORE = "ignore"
+
+
+@dataclass(frozen=True)
+class Options:
+    """`columns`, `units`, `words` and `sheets` are keyed by squashed text. Build one with `options_from`."""
+
+    kind: str | None = None
+    fund: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    defaults: Mapping[str, str] = field(default_factory=dict)
+    words: Mapping[str, str] = field(default_factory=dict)
+    sheets: Mapping[str, str] = field(default_factory=dict)
+    today: dt.date = field(default_factory=dt.date.today)
+
+    def kind_of(self, name: str) -> str | None:
+        """What the user says that a file or sheet holds."""
+        return self.sheets.get(squashed(name)) or self.sheets.get(squashed(Path(name).stem)) or self.kind
+
+    def unit_of(self, label: str, field_name: str) -> str | None:
+        return self.units.get(squashed(label)) or self.units.get(squashed(field_name))
+
+    def heading(self, label: str) -> Heading:
+        """A mapped heading keeps its label and any unit, and takes the words of its target."""
+        own = heading(label)
+        if not self.columns or (target := self.columns.get(squashed(label))) is None:
+            return own
+        return Heading(label, heading(target).words, own.unit or heading(target).unit)
