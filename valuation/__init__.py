@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from valuation.workflows.calibrating import calibrate
     from valuation.workflows.closing import run
     from valuation.workflows.explaining import explain
+    from valuation.workflows.fund_basis import basis
     from valuation.workflows.importing import import_files
     from valuation.workflows.query import query
     from valuation.workflows.reporting import report
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _WORKFLOWS = {
     "approve": "assurance",
+    "basis": "fund_basis",
     "calibrate": "calibrating",
     "explain": "explaining",
     "import_files": "importing",
@@ -40,6 +42,7 @@ __all__ = [
     "ValuationError",
     "__version__",
     "approve",
+    "basis",
     "calibrate",
     "explain",
     "import_files",

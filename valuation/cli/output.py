@@ -44,6 +44,11 @@ def note(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def printable(line: str) -> str:
+    """A line that holds users' text, which must not drive the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in line)
+
+
 def print_json(value: Any) -> None:
     print(json.dumps(plain(value), indent=2))
 

@@ -8,12 +8,23 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, MetaData, Table, select
+from sqlalchemy import ColumnElement, Connection, MetaData, Table, false, select
 
 from valuation.store.faults import StoreError
 from valuation.store.location import Extract, Location, locate
 from valuation.store.migrating import apply_migrations, head, migration
-from valuation.store.models import APPROVALS, BATCHES, FIGURES, LINES, RATES, RECORDS, RESULTS, RUNS, SOURCES
+from valuation.store.models import (
+    APPROVALS,
+    BASES,
+    BATCHES,
+    FIGURES,
+    LINES,
+    RATES,
+    RECORDS,
+    RESULTS,
+    RUNS,
+    SOURCES,
+)
 from valuation.store.rows import Row, among, insert, stream
 from valuation.store.runs import run_row, runs_needed
 
@@ -30,6 +41,7 @@ def extract(conn: Connection, run_id: int) -> dict[str, Iterator[bytes]]:
     wanted[RUNS] = among(RUNS.c.id, needed)
     wanted[RATES] = RATES.c.digest.in_(select(RUNS.c.rates_digest).where(wanted[RUNS]))
     wanted |= {table: among(table.c.run_id, needed) for table in (FIGURES, APPROVALS, *RESULTS.values())}
+    wanted[BASES] = false()  # a run has its own copy of its basis
     return {table.name: _lines(conn, table, where) for table, where in wanted.items()}
 
 

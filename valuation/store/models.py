@@ -152,6 +152,23 @@ class SignOff(Base):
     seal: Mapped[str]
 
 
+class FundBasis(Base):
+    """A basis stored for a fund, as JSON. The fund's newest is in force."""
+
+    __tablename__ = "stored_bases"
+
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    fund: Mapped[str]
+    basis: Mapped[str]
+    origin: Mapped[str]
+    set_by_close: Mapped[bool]
+    set_by: Mapped[str]
+    set_at: Mapped[str]
+    previous_seal: Mapped[str] = mapped_column(unique=True)
+    seal: Mapped[str]
+    reason: Mapped[str | None]
+
+
 _SQL_TYPES: Mapping[ColumnType, Any] = {
     "text": Text,
     "date": Date,
@@ -215,6 +232,7 @@ def _result_table(name: str, columns: Columns) -> Table:
 BATCHES, SOURCES, RATES, RUNS, FIGURES, APPROVALS = (
     cast(Table, model.__table__) for model in (Batch, SourceFile, Rates, Run, Figure, SignOff)
 )
+BASES = cast(Table, FundBasis.__table__)
 RECORDS = {name: _record_table(kind) for name, kind in KINDS.items()}
 LINES = {name: _line_table(kind) for name, kind in KINDS.items() if kind.lines}
 RESULT_COLUMNS = {"marks": MARK_COLUMNS, "movements": MOVEMENT_COLUMNS}

@@ -27,6 +27,7 @@ VIEWS = {
     "benefits": "Changes of death benefit",
     "overrides": "Manual rates and values",
     "quotes": "Brokers' bids and quoted market rates",
+    "bases": "Each fund's stored basis, and those before it",
     "runs": "Valuations, with their status and totals",
     "marks": "One row a run and policy",
     "movements": "Roll-forwards: one row a run, period, policy and level",

@@ -16,6 +16,7 @@ from valuation.store.digests import NO_SEAL, Tally, digest, text_digest
 from valuation.store.input_seals import InputAudit
 from valuation.store.models import (
     APPROVALS,
+    BASES,
     BATCHES,
     FIGURES,
     RATES,
@@ -41,9 +42,10 @@ def audit(conn: Connection, run_id: int | None = None) -> list[Problem]:
 
 
 def audit_all(conn: Connection) -> list[Problem]:
-    """Every batch, run and approval."""
-    headers = fetch_fields(conn, RUNS)
-    return _audit(conn, headers, {header["id"] for header in headers}, latest_batch(conn))
+    """Every batch, run, approval and stored basis."""
+    headers, bases = fetch_fields(conn, RUNS), fetch_fields(conn, BASES)
+    problems = _audit(conn, headers, {header["id"] for header in headers}, latest_batch(conn))
+    return [*problems, *chain_faults("Stored basis", bases, bases[-1]["id"] if bases else None)]
 
 
 def _audit(

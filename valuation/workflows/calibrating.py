@@ -11,6 +11,7 @@ from valuation.portfolio.holdings import require_fund
 from valuation.spread.calibration import Calibration
 from valuation.store import books, runs
 from valuation.store.database import DbLocation, reading
+from valuation.workflows.finding_basis import find_basis
 from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs, with_prior
 
 _TRADE_COLUMNS = [
@@ -45,10 +46,14 @@ class CalibrationResult:
 def calibrate(
     date: DateLike, basis: BasisLike = None, *, fund: str | None = None, db: DbLocation = None
 ) -> CalibrationResult:
-    """Fit the window that ends on `date`. `fund` says whose calibration a credibility fit calls previous."""
+    """Fit the window that ends on `date`.
+
+    `fund` says whose stored basis to take, and whose calibration a credibility fit calls previous.
+    """
     day = as_date(date)
     with reading(db) as conn:
-        inputs, synthetic = current_inputs(conn, basis), books.is_synthetic(conn)
+        found = find_basis(conn, basis, fund)
+        inputs, synthetic = current_inputs(conn, found.basis), books.is_synthetic(conn)
         if fund is not None:
             require_fund(inputs.book, fund)
             inputs = with_prior(conn, inputs, runs.opening_run(conn, fund, day))

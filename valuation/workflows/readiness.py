@@ -10,6 +10,7 @@ from valuation.portfolio.kinds import KINDS
 from valuation.portfolio.pricer.curves import curve_problem, lacks_curve
 from valuation.portfolio.valuing import value_fund
 from valuation.store.database import DbLocation, reading
+from valuation.workflows.finding_basis import find_basis
 from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs
 
 
@@ -31,7 +32,7 @@ def ready(fund: str, date: DateLike, basis: BasisLike = None, *, db: DbLocation 
     """Everything that would stop the valuation. Stores nothing."""
     day = as_date(date)
     with reading(db, missing_ok=True) as conn:
-        inputs = current_inputs(conn, basis)
+        inputs = current_inputs(conn, find_basis(conn, basis, fund).basis)
     book, problems = inputs.book, []
     try:
         value_fund(inputs, fund, day)

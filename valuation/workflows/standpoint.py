@@ -15,6 +15,7 @@ from valuation.portfolio.pricer.curves import lacks_curve, newest_curve
 from valuation.portfolio.questions.on_offer import OFFERED_KINDS, about
 from valuation.store import books, runs
 from valuation.text import SYNTHETIC
+from valuation.workflows.finding_basis import find_basis, newest_run
 from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs, with_prior
 
 
@@ -29,26 +30,21 @@ class Standpoint:
 
     @classmethod
     def of(cls, conn: Connection, date: DateLike | None, basis: BasisLike, fund: str | None) -> Self:
-        """The basis and the fund default to the newest run's, so that a price agrees with the marks."""
-        listed, notes = runs.list_runs(conn, fund), []
-        newest = runs.load_header(conn, int(listed["run_id"].iloc[-1])) if len(listed) else None
-        if newest and basis is None:
-            basis = newest.request.basis
-            notes.append(
-                f"The basis is that of run {newest.id} ({newest.request.fund}, {newest.request.date})."
-            )
-        inputs = current_inputs(conn, basis)
+        """The fund defaults to the newest run's, and so does the basis of a fund with none stored."""
+        listed = runs.list_runs(conn, fund)
+        whose = str(listed["fund"].iloc[-1]) if len(listed) else fund
+        found = find_basis(conn, basis, whose, newest_run)
+        inputs, notes = current_inputs(conn, found.basis), [found.note] if found.note else []
         day = _latest_day(inputs.book) if date is None else as_date(date)
         if date is None and day != dt.date.today():
             notes.append(f"The date is {day}, that of the newest risk-free curve.")
         if fund is not None:
             require_fund(inputs.book, fund)
-        fund = fund or (newest.request.fund if newest else None)
-        if fund is not None:
-            inputs = with_prior(conn, inputs, runs.opening_run(conn, fund, day))
+        if whose is not None:
+            inputs = with_prior(conn, inputs, runs.opening_run(conn, whose, day))
         if books.is_synthetic(conn):
             notes.append(SYNTHETIC)
-        return cls(inputs, day, fund, notes)
+        return cls(inputs, day, whose, notes)
 
     def later_news(self, book: Book, policy_ids: Any) -> Iterator[str]:
         """What is known of these policies that is too new to count."""

@@ -1,4 +1,4 @@
-"""The audit log: the service's events, merged with the imports, runs and approvals that the store seals."""
+"""The audit log: the service's events, merged with the store's imports, bases, runs and approvals."""
 
 from sqlalchemy import Connection, text
 
@@ -25,6 +25,10 @@ _ENTRIES = """
     SELECT approved_at, approved_by, 'approval',
         'Run ' || run_id || ': ' || fund || ' at ' || CAST(date AS text), NULL, run_id, 3, id
     FROM stored_approvals
+    UNION ALL
+    SELECT set_at, set_by, 'basis',
+        'Basis of ' || fund || ', from ' || origin || coalesce(' (' || reason || ')', ''), NULL, NULL, 1, id
+    FROM stored_bases
 """
 _MATCHING = f"FROM ({_ENTRIES}) entries WHERE :actor IN ('', actor) AND :action IN ('', action)"
 

@@ -57,8 +57,8 @@ class RunOrder(Order):
     date: dt.date
     basis: dict[str, Any] | None = Field(
         None,
-        description="A basis file's tables. Left out, the basis of the fund's last approved run is carried "
-        "forward, else that of its last run. {} gives the defaults.",
+        description="A basis file's tables. Left out, the fund's stored basis, else that of its last "
+        "approved run, else that of its last run. {} gives the defaults.",
     )
     reason: str | None = Field(None, max_length=2000, description="For a restatement or a change of basis.")
 
@@ -83,7 +83,7 @@ class Described(Order):
 class PriceOrder(Order):
     policy: Described | str = Field(description="A description, or the id of a policy on file.")
     date: dt.date | None = None
-    fund: str | None = Field(None, description="Whose newest run gives the basis.")
+    fund: str | None = Field(None, description="Whose stored basis, or else newest run's, to take.")
     target_return: float | None = None
     asking_price: float | None = None
 

@@ -16,8 +16,8 @@ from valuation.workflows.service.paging import Page, Window
 LONGEST_COMMENT = 4000
 
 Action = Literal[
-    "login", "login_failed", "logout", "upload", "import", "withdrawal", "run", "approval", "comment",
-    "download", "query", "job_failed", "user", "token",
+    "login", "login_failed", "logout", "upload", "import", "withdrawal", "basis", "run", "approval",
+    "comment", "download", "query", "job_failed", "user", "token",
 ]  # fmt: skip
 
 
