@@ -15,7 +15,6 @@ from valuation.importing.files.sheets import Cell, Codes, Sheet, as_text
 from valuation.importing.findings import SOCIAL_SECURITY_NUMBER, Findings, shown
 from valuation.importing.headings import Heading, squashed
 from valuation.importing.options import Options
-from valuation.importing.values.columns import Field
 from valuation.importing.values.dates import ORDERS, Era, Reading, possible_orders, read_date
 from valuation.importing.values.numerals import is_unknown, plain_amounts
 
@@ -37,6 +36,18 @@ FieldType = Literal[
     "rate",
     "share",
 ]
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    name: str
+    type: FieldType
+    spellings: str = ""
+    era: Era = "past"
+    words: Mapping[str, str] | None = None
+
+    def also(self, spellings: str) -> "Field":
+        return replace(self, spellings=f"{self.spellings}|{spellings}")
 
 
 @dataclass(eq=False)
@@ -225,15 +236,3 @@ def _refuse_half_converted(column: Column, readings: list[Reading], found: Dates
             "swapped",
             "Import the original file instead",
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Field:
-    name: str
-    type: FieldType
-    spellings: str = ""
-    era: Era = "past"
-    words: Mapping[str, str] | None = None
-
-    def also(self, spellings: str) -> "Field":
-        return replace(self, spellings=f"{self.spellings}|{spellings}")
