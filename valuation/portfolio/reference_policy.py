@@ -1,0 +1,63 @@
+"""The policy that a market rate is taken to describe.
+
+The market quotes rates on reported curves with no collection lag, and the published model was fitted that
+way, so both already allow for adverse selection. To count it once, such a rate is turned into a price for
+this policy, and the fit looks for the spread that gives that price on the basis's own cash flows.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Dates, Floats
+from valuation.dates import DAYS_A_YEAR, add_months, days
+from valuation.portfolio.book import Book, Records
+from valuation.portfolio.inputs import Inputs
+from valuation.portfolio.kinds import POLICIES
+from valuation.portfolio.pricer.contracts import settlement_date
+from valuation.portfolio.pricer.projection import Block, Projection, project
+from valuation.portfolio.pricer.subjects import Subjects
+from valuation.pricing.cash_flows import expected_net
+from valuation.spread.price_prior import CENTRE_PREMIUM_RATIO, SLOPES
+
+FACE = 1_000_000.0
+_OLDEST_EXPECTED_DEATH = 92  # a long LE goes with a younger life
+_YEARS_SETTLED = 3  # where no policy on file says
+
+
+def reference_policies(inputs: Inputs, dates: Dates, le_months: Floats) -> Projection:
+    """A tertiary policy on a male non-smoker for each date and LE, with the central premium ratio.
+
+    It was settled as long ago as the median policy on file at that date.
+    """
+    age = np.clip(_OLDEST_EXPECTED_DEATH - le_months / 12, 40, SLOPES["age"].centre)
+    policies = pd.DataFrame(
+        {
+            "policy_id": [f"reference {row}" for row in range(len(dates))],
+            "sex": "M",
+            "smoker": False,
+            "birth_date": add_months(dates, -12 * age.astype(np.int64)).astype("M8[s]"),
+            "face_amount": FACE,
+            "policy_type": "universal",
+            "settlement_date": _median_settlement(inputs.book, dates).astype("M8[s]"),
+            "annual_premium": 12 * CENTRE_PREMIUM_RATIO * FACE / (np.floor(le_months + 0.5) + 1),
+        }
+    )
+    policies["insured_id"] = policies["policy_id"]
+    book = Book.of(policies=Records.of(POLICIES, policies), curves=inputs.book.curves)
+    subjects = Subjects.trades(np.arange(len(dates)), dates, le_months, np.ones(len(dates)))
+    return project(replace(inputs, book=book), subjects)
+
+
+def _median_settlement(book: Book, dates: Dates) -> Dates:
+    settled = settlement_date(book, book.policies.rows)
+    settled = np.sort(settled[~np.isnat(settled)])
+    before = np.searchsorted(settled, dates, side="right")
+    median = np.append(settled, np.datetime64("NaT"))[before // 2]
+    return days(np.where(before > 0, median, dates - int(_YEARS_SETTLED * DAYS_A_YEAR)))
+
+
+def as_quoted(block: Block) -> Floats:
+    """Expected net cash flows as the market states them: on reported curves, with no lag."""
+    return expected_net(block.reported, replace(block.terms, lag_months=0))
