@@ -53,8 +53,11 @@ class Purchases:
     def calibration_dates(self) -> Any:
         return np.minimum(month_end(self.projection.subjects.date), self.date)
 
-    def offsets(self, model_at: Callable[[Any], SpreadModel]) -> pd.DataFrame:
-        """By lot: the `offset` on the day or the `reason` for none, and what is `remaining` of it."""
+    def offsets(self, model_at: Callable[[Any], SpreadModel], related: pd.DataFrame) -> pd.DataFrame:
+        """By lot: the `offset` on the day or the `reason` for none, and what is `remaining` of it.
+
+        `related` are the fund's purchases from related parties, whose prices calibrate nothing.
+        """
         count, share = len(self.rows), self.rows["share"].to_numpy()
         price = self.rows["price"].to_numpy() / share
         dates, which = np.unique(self.calibration_dates, return_inverse=True)
@@ -72,12 +75,14 @@ class Purchases:
             [
                 np.full(count, any(isinstance(model, FixedRate) for model in models)),
                 np.full(count, run_off == 0),
+                _lot_keys(self.rows.reset_index()).isin(_lot_keys(related)),
                 price < floor,
                 np.isnan(offset),
             ],
             [
                 "a fixed rate takes no offset",
                 "the basis turns offsets off",
+                "it was bought from a related party",
                 "the price is below the surrender value",
                 "no spread gives the price",
             ],
@@ -101,6 +106,10 @@ class Purchases:
                 "reason": pd.Series(reason, self.rows.index, dtype="str").replace("", np.nan),
             }
         )
+
+
+def _lot_keys(trades: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(trades[["policy_id", "trade_date"]])
 
 
 def _without_trades(model: SpreadModel) -> tuple[SpreadModel, Any]:

@@ -1,7 +1,7 @@
 """The spread model in force at a date, whichever method the basis chooses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from valuation.arrays import Floats
 from valuation.dates import days
 from valuation.errors import CalibrationError
 from valuation.portfolio.inputs import Inputs
+from valuation.portfolio.price_evidence import PriceMarket
 from valuation.portfolio.pricer.curves import curve_problem
 from valuation.portfolio.pricer.projection import Block
 from valuation.portfolio.trades import price_trades
 from valuation.spread.calibration import Calibration, calibrate
 from valuation.spread.market import window_start
+from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.published import Preset, preset
 from valuation.spread.regressors import linear_spread
 
@@ -43,6 +45,7 @@ class StoredSpread:
 
     coefficients: dict[str, float]
     regressors: tuple[str, ...]
+    lacks_evidence: bool = False
 
     def predict(self, features: pd.DataFrame) -> Floats:
         return linear_spread(features, self.coefficients, self.regressors)
@@ -51,20 +54,47 @@ class StoredSpread:
         return {"label": "A stored run's coefficients", "coefficients": self.coefficients, "notes": []}
 
 
-SpreadModel = Calibration | Preset | FixedRate | StoredSpread
+SpreadModel = Calibration | PriceCalibration | Preset | FixedRate | StoredSpread
+
+
+def is_calibrated(model: SpreadModel) -> bool:
+    """Whether the model was fitted to trades or quotes on file."""
+    return isinstance(model, Calibration | PriceCalibration) and not lacks_evidence(model)
+
+
+def lacks_evidence(model: SpreadModel) -> bool:
+    """Whether it is a fit on prices that had nothing to fit, and so is the published model."""
+    if isinstance(model, StoredSpread):
+        return model.lacks_evidence
+    return isinstance(model, PriceCalibration) and not model.calibrated
+
+
+def as_published(inputs: Inputs) -> Inputs:
+    """On the cash flows that the published spreads were fitted to: reported curves, with no lag."""
+    basis = inputs.basis.with_selection("none")
+    cash_flows = basis.cash_flows.model_copy(update={"collection_lag_months": 0})
+    return replace(inputs, basis=basis.model_copy(update={"cash_flows": cash_flows}))
+
+
+def inputs_for(model: SpreadModel, inputs: Inputs) -> Inputs:
+    """The inputs whose cash flows this model's spreads discount, with adverse selection counted once."""
+    return as_published(inputs) if lacks_evidence(model) else inputs
 
 
 def model_to_json(model: SpreadModel) -> dict[str, Any]:
     """Just enough to mark a policy again."""
     if isinstance(model, FixedRate):
         return {"rate": model.rate, "coefficients": {}, "regressors": []}
-    return {"rate": None, "coefficients": dict(model.coefficients), "regressors": list(model.regressors)}
+    stored = {"rate": None, "coefficients": dict(model.coefficients), "regressors": list(model.regressors)}
+    return stored | {"lacks_evidence": True} if lacks_evidence(model) else stored
 
 
 def model_from_json(stored: Mapping[str, Any]) -> FixedRate | StoredSpread:
     if stored["rate"] is not None:
         return FixedRate(stored["rate"])
-    return StoredSpread(stored["coefficients"], tuple(stored["regressors"]))
+    return StoredSpread(
+        stored["coefficients"], tuple(stored["regressors"]), stored.get("lacks_evidence", False)
+    )
 
 
 def model_spread(model: SpreadModel, block: Block) -> Floats:
@@ -77,15 +107,23 @@ def model_spread(model: SpreadModel, block: Block) -> Floats:
     return np.maximum(model.predict(block.features), block.edition.least_spread)
 
 
-def spread_model(inputs: Inputs, date: Any, trades: pd.DataFrame | None = None) -> SpreadModel:
-    """`trades` spares pricing them again; it must cover the date's window."""
+def spread_model(
+    inputs: Inputs, date: Any, trades: pd.DataFrame | None = None, fund: str | None = None
+) -> SpreadModel:
+    """The model at `date`. Mark with it on `inputs_for(model, inputs)`.
+
+    `trades` spares a fit on spreads from pricing them again; it must cover the date's window. `fund` is
+    the one whose related parties the basis lists.
+    """
     settings = inputs.basis.discount
     if settings.rate is not None:
         return FixedRate(settings.rate)
     if settings.method == "published":
         return preset(settings)
+    if settings.fit == "prices":
+        return PriceMarket.of(inputs.known_at(date), [date], fund).calibration(date)
     start = window_start(date, settings.window_months)
-    trades = price_trades(inputs, start, date) if trades is None else trades
+    trades = price_trades(inputs, start, date, fund) if trades is None else trades
     dated = days(trades["trade_date"])
     _require_curves(inputs, trades[(dated > start) & (dated <= days(date)) & trades["lacks_curve"]])
     return calibrate(trades, date, settings, inputs.prior)

@@ -157,7 +157,7 @@ class PriceMarket:
         return rows.assign(spread=spread, excluded=projection.faults.causes()), curves
 
     def _shift(self, date: Dates) -> float:
-        """The spread that gives the central policy its published price on our cash flows, less the published."""
+        """How far the published spread must move to give the central policy the same price on our flows."""
         at = int(np.flatnonzero(self.dates == date)[0])
         if lacks_curve(self.inputs.book.curves, self.dates[[at]])[0]:
             problem = curve_problem(self.inputs.book.curves, self.dates[at], "Calibration date")
@@ -209,7 +209,9 @@ def _trades_in_reach(inputs: Inputs, earliest: Dates, fund: str | None) -> Trade
     settings, wanted = inputs.basis.discount, inputs.basis.discount.min_transactions
     rows = orderly_trades(inputs, BEFORE_ALL, np.datetime64("9999-12-31"))
     dated = days(rows["trade_date"])
-    in_window, last = np.searchsorted(dated, [window_start(earliest, settings.window_months), earliest], "right")
+    in_window, last = np.searchsorted(
+        dated, [window_start(earliest, settings.window_months), earliest], "right"
+    )
     count = wanted + wanted // 2  # some will not be usable
     while True:
         first = 0 if count >= last else min(in_window, np.searchsorted(dated, dated[last - count]))

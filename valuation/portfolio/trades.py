@@ -1,16 +1,18 @@
 """The yield and spread that each market trade implies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from valuation.arrays import Bools, Floats
 from valuation.dates import days
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.pricer.curves import lacks_curve
 from valuation.portfolio.pricer.projection import Projection, project
 from valuation.portfolio.pricer.subjects import Subjects
+from valuation.portfolio.related_parties import RELATED, among_related
 from valuation.pricing.yields import implied_yield
 from valuation.spread.regressors import REGRESSORS
 
@@ -34,47 +36,65 @@ class Trades:
 
     rows: pd.DataFrame
     projection: Projection
+    fund: str | None = None  # whose related parties are left out
 
     @classmethod
-    def of(cls, inputs: Inputs, rows: pd.DataFrame) -> Self:
+    def of(cls, inputs: Inputs, rows: pd.DataFrame, fund: str | None = None) -> Self:
         subjects = Subjects.trades(
             inputs.book.policy_rows(rows["policy_id"]),
             rows["trade_date"],
             rows["le_months"].to_numpy(),
             np.where(rows["market"] == "tertiary", 1.0, 0.0),
         )
-        return cls(rows.reset_index(drop=True), project(inputs, subjects))
+        return cls(rows.reset_index(drop=True), project(inputs, subjects), fund)
+
+    def with_selection(self, model: str) -> Self:
+        return replace(self, projection=self.projection.with_selection(model))
+
+    @property
+    def whole_price(self) -> Floats:
+        return np.asarray(self.rows["price"] / self.rows["share"].fillna(1.0))
+
+    @property
+    def related(self) -> Bools:
+        return among_related(self.projection.inputs, self.fund, self.rows)
+
+    def usable_at(self, date: Any) -> Bools:
+        """The trades at arm's length that could be priced, with every regressor, by that date."""
+        facts, regressors = self.projection.facts, self.projection.inputs.basis.discount.regressors
+        complete = facts[[name for name in regressors if name in facts]].notna().all(axis=1)
+        known = days(self._known_from()) <= days(date)
+        return np.asarray(self.projection.faults.sound & ~self.related & complete & known)
+
+    def described(self) -> pd.DataFrame:
+        """A row a trade: what is known of it without projecting."""
+        projection = self.projection
+        parts = [
+            self.rows[["transaction_id", "policy_id", "trade_date", "market", "buyer", "seller"]],
+            projection.contracts.policies[["policy_type", "carrier_rating", "face_amount"]],
+        ]
+        return pd.concat(parts, axis=1).assign(
+            underwriters=projection.facts["underwriters"],
+            known_from=self._known_from(),
+            lacks_curve=lacks_curve(projection.inputs.book.curves, projection.subjects.date) & ~self.related,
+            premiums_extended=projection.premiums.extended,
+            settlement_assumed=settlement_assumed(projection),
+        )
 
     def priced(self) -> pd.DataFrame:
         """A row a trade, as calibration takes them. `price` is for the whole policy."""
-        rows, projection = self.rows, self.projection
-        price = (rows["price"] / rows["share"].fillna(1.0)).to_numpy()
-        columns = ["implied_yield", "risk_free_rate", *_FEATURES]
-        values = np.full((len(rows), len(columns)), np.nan)
-        for block in projection:
+        price, columns = self.whole_price, ["implied_yield", "risk_free_rate", *_FEATURES]
+        values = np.full((len(self.rows), len(columns)), np.nan)
+        for block in self.projection:
             yields = implied_yield(block.flows, price[block.rows])
             values[block.rows] = np.column_stack([yields, block.risk_free_rate, block.features[_FEATURES]])
-        excluded = np.where(np.isnan(values[:, 0]), NO_YIELD, np.array(None))
-        for row, problems in projection.faults.by_subject.items():
-            excluded[row] = "; ".join(problem.cause for problem in problems)
-        policies = projection.contracts.policies
-        priced = pd.concat(
-            [
-                rows[["transaction_id", "policy_id", "trade_date", "market", "buyer", "seller"]],
-                policies[["policy_type", "carrier_rating", "face_amount"]],
-                pd.DataFrame(values, columns=columns),
-            ],
-            axis=1,
-        )
+        priced = pd.concat([self.described(), pd.DataFrame(values, columns=columns)], axis=1)
+        excluded = self.projection.faults.causes()
+        excluded = excluded.mask(excluded.isna() & priced["implied_yield"].isna(), NO_YIELD)
         return priced.assign(
             price=price,
             spread=priced["implied_yield"] - priced["risk_free_rate"],
-            excluded=pd.Series(excluded, dtype="str"),
-            underwriters=projection.facts["underwriters"],
-            known_from=self._known_from(),
-            lacks_curve=lacks_curve(projection.inputs.book.curves, projection.subjects.date),
-            premiums_extended=projection.premiums.extended,
-            settlement_assumed=settlement_assumed(projection),
+            excluded=excluded.mask(self.related, RELATED),
         )
 
     def _known_from(self) -> "pd.Series[Any]":
@@ -93,7 +113,7 @@ def settlement_assumed(projection: Projection) -> Any:
     ).to_numpy()
 
 
-def price_trades(inputs: Inputs, after: Any, until: Any) -> pd.DataFrame:
+def price_trades(inputs: Inputs, after: Any, until: Any, fund: str | None = None) -> pd.DataFrame:
     """The orderly trades with `after < trade_date <= until`, priced with what was known at `until`."""
     known = inputs.known_at(until)
-    return Trades.of(known, orderly_trades(known, after, until)).priced()
+    return Trades.of(known, orderly_trades(known, after, until), fund).priced()

@@ -1,7 +1,7 @@
 """A fund's valuation at a date."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,13 +12,22 @@ from valuation.arrays import Floats, rounded, total
 from valuation.dates import days
 from valuation.errors import CalibrationError, Problem, ValuationError
 from valuation.portfolio.day_one import Purchases
-from valuation.portfolio.discounting import FixedRate, SpreadModel, spread_model
+from valuation.portfolio.discounting import (
+    FixedRate,
+    SpreadModel,
+    as_published,
+    inputs_for,
+    lacks_evidence,
+    spread_model,
+)
 from valuation.portfolio.holdings import Holdings, holdings, require_fund
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.marking import mark, value_at
+from valuation.portfolio.price_evidence import PriceMarket
 from valuation.portfolio.pricer.curves import curve_problem, lacks_curve
 from valuation.portfolio.pricer.projection import BLOCK_SIZE, Projection, project
 from valuation.portfolio.pricer.subjects import Subjects
+from valuation.portfolio.related_parties import among_related
 from valuation.portfolio.trades import Trades, orderly_trades
 from valuation.spread.market import window_start
 
@@ -34,6 +43,7 @@ class FundValuation:
     projection: Projection
     purchases: Purchases
     trades: Trades | None  # the windows of this date and of the recent purchases
+    market: PriceMarket | None = field(default=None, kw_only=True)  # in their place, for a fit on prices
 
     @classmethod
     def of(cls, inputs: Inputs, fund: str, date: dt.date, block_size: int = BLOCK_SIZE) -> Self:
@@ -41,12 +51,18 @@ class FundValuation:
         inputs = inputs.known_at(date)
         position = holdings(inputs, fund, date)
         subjects = Subjects.marks(inputs.book.policy_rows(position.held.index), date)
-        purchases, trades = Purchases.of(inputs, position.lots, date), None
-        if inputs.basis.discount.method == "hedonic":
+        purchases, trades, market = Purchases.of(inputs, position.lots, date), None, None
+        if inputs.basis.discount.fit == "prices":
+            market = PriceMarket.of(inputs, np.append(purchases.calibration_dates, days(date)), fund)
+            if not market.evidence.usable_at(date).any():
+                inputs = as_published(inputs)
+                purchases = Purchases.of(inputs, position.lots, date)
+        elif inputs.basis.discount.method == "hedonic":
             earliest = purchases.calibration_dates.min(initial=days(date))
             start = window_start(earliest, inputs.basis.discount.window_months)
-            trades = Trades.of(inputs, orderly_trades(inputs, start, date))
-        return cls(inputs, fund, date, position, project(inputs, subjects, block_size), purchases, trades)
+            trades = Trades.of(inputs, orderly_trades(inputs, start, date), fund)
+        projection = project(inputs, subjects, block_size)
+        return cls(inputs, fund, date, position, projection, purchases, trades, market=market)
 
     def with_selection(self, model: str) -> Self:
         """Under another adverse-selection model, for the trades and the marks alike."""
@@ -55,8 +71,8 @@ class FundValuation:
             inputs=self.inputs.with_selection(model),
             projection=self.projection.with_selection(model),
             purchases=replace(self.purchases, projection=self.purchases.projection.with_selection(model)),
-            trades=self.trades
-            and replace(self.trades, projection=self.trades.projection.with_selection(model)),
+            trades=self.trades and self.trades.with_selection(model),
+            market=self.market and self.market.with_selection(model),
         )
 
     @cached_property
@@ -73,11 +89,13 @@ class FundValuation:
 
     @cached_property
     def model(self) -> SpreadModel:
-        return spread_model(self.inputs, self.date, self.priced_trades)
+        return self._fit(self.date)
 
     @cached_property
     def day_one(self) -> pd.DataFrame:
-        return self.purchases.offsets(self._model_at)
+        trades = self.holdings.trades
+        related = trades[trades["bought"] & among_related(self.inputs, self.fund, trades)]
+        return self.purchases.offsets(self._model_at, related)
 
     @cached_property
     def offsets(self) -> Floats:
@@ -149,9 +167,15 @@ class FundValuation:
         if date == days(self.date) or isinstance(self.model, FixedRate):
             return self.model
         try:
-            return spread_model(self.inputs, date, self.priced_trades)
+            model = self._fit(date)
         except CalibrationError:
             return self.model
+        return self.model if lacks_evidence(model) else model
+
+    def _fit(self, date: Any) -> SpreadModel:
+        if self.market:
+            return self.market.calibration(date)
+        return spread_model(self.inputs, date, self.priced_trades, self.fund)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +189,7 @@ class Remarking(FundValuation):
     def at(
         cls, inputs: Inputs, fund: str, date: dt.date, model: SpreadModel, offsets: "pd.Series[float]"
     ) -> Self:
-        inputs = inputs.known_at(date)
+        inputs = inputs_for(model, inputs.known_at(date))
         position = holdings(inputs, fund, date)
         projection = project(inputs, Subjects.marks(inputs.book.policy_rows(position.held.index), date))
         none = Purchases(position.held[:0], projection, days(date))

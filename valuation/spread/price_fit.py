@@ -176,7 +176,9 @@ class _Regression:
         chances /= chances.sum()
         move, within = chances @ moves, np.tensordot(chances, covariances, 1)
         between = (moves - move).T * chances @ (moves - move)
-        return _Posterior(self.start + move, within + between, chances, within[0], float((within * gram).sum()))
+        return _Posterior(
+            self.start + move, within + between, chances, within[0], float((within * gram).sum())
+        )
 
     def _normal_equations(self, response: Floats, precision: Floats) -> tuple[Floats, Floats]:
         """X'WX and X'Wz, without forming a column for each month."""

@@ -18,6 +18,8 @@ _FIT_OPTIONS = ("outliers", "half_life_months", "weight_by_price", "time_term", 
 
 class DiscountSettings(Section):
     method: Literal["hedonic", "published", "fixed"] = "hedonic"
+    fit: Literal["spreads", "prices"] = "spreads"
+    related_parties: tuple[str, ...] = ()
     rate: Number | None = None
     preset: str = "model-3"
     window_months: Count = Field(default=24, ge=1, le=1200)
@@ -57,14 +59,21 @@ class DiscountSettings(Section):
                 raise ValueError(f"{name!r} is listed twice. List it once")
         return names
 
+    @field_validator("related_parties")
+    @classmethod
+    def _parties_are_named(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(name.strip() for name in names):
+            raise ValueError("a name is blank. Give each as the transactions have it in buyer or seller")
+        return tuple(name.strip() for name in names)
+
     @model_validator(mode="after")
     def _method_uses_its_options(self) -> Self:
         if self.method == "fixed" and self.rate is None:
             raise ValueError('method = "fixed" needs a rate. Add one, such as rate = 0.12')
         ignored = {
             "hedonic": ("rate",),
-            "published": ("rate", "regressors", *_FIT_OPTIONS),
-            "fixed": ("preset", *_FIT_OPTIONS),
+            "published": ("rate", "regressors", "fit", *_FIT_OPTIONS),
+            "fixed": ("preset", "fit", *_FIT_OPTIONS),
         }
         for name in ignored[self.method]:
             if getattr(self, name) != DiscountSettings.model_fields[name].default:
@@ -72,6 +81,13 @@ class DiscountSettings(Section):
                 raise ValueError(
                     f'method = "{self.method}" ignores {name}. Remove it, or set method = "{wanted}"'
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _fit_uses_its_options(self) -> Self:
+        for name in _FIT_OPTIONS if self.fit == "prices" else ():
+            if getattr(self, name) != DiscountSettings.model_fields[name].default:
+                raise ValueError(f'fit = "prices" ignores {name}. Remove it, or set fit = "spreads"')
         return self
 
     @model_validator(mode="after")

@@ -1,7 +1,7 @@
 """A 90% range for each mark and for the fund, from the uncertainty of the spread alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from statistics import NormalDist
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, rounded, total
+from valuation.portfolio.close.price_ranges import price_ranges
 from valuation.portfolio.valuing import FundValuation
 from valuation.spread.calibration import Calibration
 from valuation.spread.noise import CONFIDENCE, Z_SCORE, SpreadError, spread_error
+from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.regressors import design_matrix
 
 Revalue = Callable[[Floats], Floats]
@@ -34,9 +36,15 @@ def no_range(policies: int) -> Uncertainty:
 
 
 def fund_ranges(valuation: FundValuation) -> Uncertainty:
+    rates = valuation.whole["discount_rate"].to_numpy()
+    if isinstance(valuation.model, PriceCalibration):
+        offsets = np.where(valuation.overrides["reason"].isna(), valuation.offsets, 0.0)
+        low, high, figures = price_ranges(
+            valuation.model, valuation.whole, rates, valuation.fair_values, valuation.revalue, offsets
+        )
+        return Uncertainty(low, high, asdict(figures))
     if not isinstance(valuation.model, Calibration):
         return no_range(len(valuation.held))
-    rates = valuation.whole["discount_rate"].to_numpy()
     return value_ranges(valuation.model, valuation.whole, rates, valuation.fair_values, valuation.revalue)
 
 

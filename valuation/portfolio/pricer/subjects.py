@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.dates import days
@@ -90,6 +91,13 @@ class Faults:
         sound = np.ones(len(self._policy_ids), dtype=bool)
         sound[list(self.by_subject)] = False
         return sound
+
+    def causes(self) -> "pd.Series[str]":
+        """Each subject's causes in one text; NaN where it is sound."""
+        causes = np.full(len(self._policy_ids), None, dtype=object)
+        for subject, problems in self.by_subject.items():
+            causes[subject] = "; ".join(problem.cause for problem in problems)
+        return pd.Series(causes, dtype="str")
 
     @property
     def problems(self) -> list[Problem]:

@@ -1,0 +1,132 @@
+"""The 90% ranges under the fit on prices, from its posterior."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Floats, rounded, total
+from valuation.spread.noise import CONFIDENCE, TAILS, Z_SCORE
+from valuation.spread.price_calibration import PriceCalibration
+from valuation.spread.price_fit import NOISE, NOISE_DEGREES, noise_scale
+from valuation.spread.regressors import design_matrix
+
+_BUMP = 0.001
+
+
+@dataclass(frozen=True)
+class HalfWidths:
+    """In dollars. `deal_noise` is what selling each policy once would add, and is no part of the range."""
+
+    level: float
+    slopes: float
+    total: float
+    deal_noise: float
+
+
+@dataclass(frozen=True)
+class SpreadNoise:
+    """How far one deal on the central policy may be struck from the model's spread."""
+
+    trades: int
+    deviation: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class FundRange:
+    """The range for the sum of the mean prices at which the policies would sell.
+
+    `centre` is the value without day-one offsets. A range that would leave the mark out is `stretched`.
+    """
+
+    fair_value: float
+    low: float
+    high: float
+    centre: float
+    stretched: bool
+    spread_error: float  # the standard deviation of the fund's spread
+    half_widths: HalfWidths
+    spread_noise: SpreadNoise
+    sum_of_lows: float
+    sum_of_highs: float
+    confidence: float = CONFIDENCE
+    available: bool = True
+    fit: str = "prices"
+
+
+def price_ranges(
+    calibration: PriceCalibration,
+    features: pd.DataFrame,
+    rates: Floats,
+    values: Floats,
+    revalue: Callable[[Floats], Floats],
+    offsets: Floats | float = 0.0,
+) -> tuple[Floats, Floats, FundRange]:
+    """The low and high price of one deal in each policy, and the fund's range.
+
+    `values` are the marks at the discount rates `rates`, which include `offsets`. `revalue` takes scenarios
+    by policies of discount rates, and returns the marks at those rates.
+    """
+    fit, noise = calibration.fit, _deal_noise(calibration)
+    design = design_matrix(features, calibration.regressors) - fit.prior.centre
+    design = np.nan_to_num(design)  # an overridden policy may lack a regressor
+    scale = noise_scale(features["le_months"].to_numpy())
+    shared = Z_SCORE * np.sqrt(((design @ fit.covariance) * design).sum(axis=1))
+    least = features["risk_free_rate"].to_numpy()
+
+    def at(base: Floats, *shifts: Floats | float) -> Floats:
+        """No shift takes a spread below the floor."""
+        return revalue(np.stack([np.maximum(base + shift, np.minimum(base, least)) for shift in shifts]))
+
+    ends = at(rates, -np.hypot(noise.low * scale, shared), np.hypot(noise.high * scale, shared))
+    ends = np.vstack([ends, values])  # a value need not fall as its rate rises
+    low, high = rounded(ends.min(axis=0)), rounded(ends.max(axis=0))
+
+    modelled, bumped = at(rates - offsets, 0.0, _BUMP)
+    slopes = (bumped - modelled) / _BUMP
+    gradient = slopes @ design
+    deviation = float(np.sqrt(gradient @ fit.covariance @ gradient))
+    # The likeliest error in the coefficients that moves the total by Z_SCORE deviations, revalued in full.
+    move = Z_SCORE * design @ (fit.covariance @ gradient) / (deviation or 1.0)
+    centre, fair_value = total(modelled), total(values)
+    bounds = sorted([centre, *(total(end) for end in at(rates - offsets, move, -move))])
+    level = abs(float(gradient @ fit.covariance[0])) / float(np.sqrt(fit.covariance[0, 0]))
+    parts = (
+        level,
+        np.sqrt(max(deviation**2 - level**2, 0)),
+        deviation,
+        np.linalg.norm(slopes * scale) * fit.noise,
+    )
+    return (
+        low,
+        high,
+        FundRange(
+            fair_value=fair_value,
+            low=min(bounds[0], fair_value),
+            high=max(bounds[2], fair_value),
+            centre=centre,
+            stretched=not bounds[0] <= fair_value <= bounds[2],
+            spread_error=deviation / (abs(float(gradient[0])) or 1.0),
+            half_widths=HalfWidths(*(round(Z_SCORE * float(part), 2) for part in parts)),
+            spread_noise=noise,
+            sum_of_lows=total(low),
+            sum_of_highs=total(high),
+        ),
+    )
+
+
+def _deal_noise(calibration: PriceCalibration) -> SpreadNoise:
+    """The tails of the trades' own yields about the fit, blended with the prior's as the noise is."""
+    trades = calibration.trades
+    trades = trades[trades["used"]]
+    # A price with no yield lies beyond the tail on its own side.
+    gaps = (trades["spread"] - trades["fitted"]).fillna(trades["residual"]).to_numpy()
+    tails = np.array([NormalDist(0, NOISE).inv_cdf(tail) for tail in TAILS])
+    if len(gaps):
+        seen = np.quantile(gaps / noise_scale(trades["le_months"].to_numpy()), TAILS, method="weibull")
+        tails += (seen - tails) * len(gaps) / (len(gaps) + NOISE_DEGREES)
+    return SpreadNoise(len(gaps), calibration.fit.noise, min(float(tails[0]), 0.0), max(float(tails[1]), 0.0))
