@@ -140,6 +140,8 @@ def _rate(valuation: FundValuation, row: int) -> pd.DataFrame:
         terms += [
             (name, model.coefficients[name], x, model.coefficients[name] * x) for name, x in values.items()
         ]
+        if (lift := mark["model_spread"] - sum(term[-1] for term in terms[1:])) > 1e-12:
+            terms.append(("floor of zero on the spread", np.nan, np.nan, lift))
     if valuation.offsets[row]:
         terms.append(("day_one_offset", np.nan, np.nan, valuation.offsets[row]))
     if not np.isnan(valuation.overrides["discount_rate"].iloc[row]):

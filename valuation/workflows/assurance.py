@@ -4,12 +4,13 @@ import datetime as dt
 import os
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from valuation.errors import Problem, ValuationError
 from valuation.portfolio.basis import parse_basis
-from valuation.portfolio.close.closing import close
+from valuation.portfolio.close.closing import REVISIONS, close
 from valuation.portfolio.close.differences import differences
 from valuation.store import runs, seals
 from valuation.store.database import DbLocation, reading, writing
@@ -23,7 +24,11 @@ _MOST_DIFFERENCES = 200
 
 @dataclass(frozen=True)
 class Verification:
-    """The run verifies if there are no `problems`. The figures are those stored."""
+    """The run verifies if there are no `problems`. The figures are those stored.
+
+    `recomputed` names the parts that were worked out again under the run's own `edition`. Those in
+    `sealed_only` rest on their seal, since today's code no longer computes them as they were then.
+    """
 
     run: int
     fund: str
@@ -32,6 +37,9 @@ class Verification:
     fair_value: float
     seal: str
     problems: tuple[Problem, ...]
+    edition: int = 1
+    recomputed: tuple[str, ...] = ()
+    sealed_only: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -49,6 +57,11 @@ class SignOff:
     approved_at: dt.datetime
 
 
+class _Parts(NamedTuple):
+    recomputed: tuple[str, ...]
+    sealed_only: tuple[str, ...]
+
+
 def verify(run: int | str | os.PathLike[str] | None = None, *, db: DbLocation = None) -> Verification:
     """Check the seals, then recompute from the data as it stood. `run` is an id, or an audit pack's path."""
     if run is None or isinstance(run, int):
@@ -64,8 +77,10 @@ def _verify(run: int | None, db: DbLocation) -> Verification:
     with reading(db) as conn:
         row = runs.run_row(conn, run)
         problems = list(seals.audit(conn, row["id"]))
+        parts = _Parts((), ())
         try:
-            problems += _recompute(conn, row["id"], seals_hold=not problems)
+            differing, parts = _recompute(conn, row["id"], seals_hold=not problems)
+            problems += differing
         except ValuationError as error:
             problems += [_failure(row["id"], error.message), *error.problems]
         except Exception as error:
@@ -74,17 +89,23 @@ def _verify(run: int | None, db: DbLocation) -> Verification:
                 raise
             problems.append(_failure(row["id"], str(error)))
     value = row["fair_value_cents"] / 100 if isinstance(row["fair_value_cents"], int) else float("nan")
-    return Verification(
-        row["id"], row["fund"], row["date"], row["policies"], value, row["seal"], tuple(problems)
-    )
+    stored = row["id"], row["fund"], row["date"], row["policies"], value, row["seal"]
+    return Verification(*stored, tuple(problems), row["edition"] or 1, *parts)
 
 
-def _recompute(conn: Connection, run_id: int, *, seals_hold: bool) -> list[Problem]:
+def _recompute(conn: Connection, run_id: int, *, seals_hold: bool) -> tuple[list[Problem], _Parts]:
     stored = runs.load_run(conn, run_id)
     request = stored.header.request
     inputs = run_inputs(conn, run_id)
-    opening = load_opening(conn, request.opening_run, inputs.book)
-    found = differences(stored.close, close(inputs, request.fund, request.date, opening))
+    unchanged = [
+        name for name in stored.close.figures if request.revisions.get(name, 1) == REVISIONS.get(name, 1)
+    ]
+    accounts = "rollforward" in unchanged
+    opening = load_opening(conn, request.opening_run, inputs.book) if accounts else None
+    recomputed = close(inputs, request.fund, request.date, opening, accounts=accounts)
+    sections = [name for name in unchanged if name in recomputed.figures]
+    parts = _Parts(("marks", *sections), tuple(name for name in stored.close.figures if name not in sections))
+    found = differences(stored.close, recomputed, sections)
     remedy = "Restore the database from a backup"
     if seals_hold:
         remedy = "The seals are whole, so the run was not made by this software from this data; run it again"
@@ -93,7 +114,7 @@ def _recompute(conn: Connection, run_id: int, *, seals_hold: bool) -> list[Probl
     return [
         Problem(each.place, f"stored {each.stored}, recomputed {each.recomputed}", remedy)
         for each in islice(found, _MOST_DIFFERENCES)
-    ]
+    ], parts
 
 
 def _failure(run_id: int, why: str) -> Problem:

@@ -8,7 +8,8 @@ from sqlalchemy import Connection
 
 from valuation.errors import ValuationError
 from valuation.portfolio.basis import Basis, changes, parse_basis
-from valuation.portfolio.close.closing import Progress, close
+from valuation.portfolio.close.closing import REVISIONS, Progress, close
+from valuation.portfolio.close.exception_wording import worded
 from valuation.portfolio.holdings import require_fund
 from valuation.portfolio.results import RunRequest
 from valuation.store import books, runs
@@ -111,6 +112,7 @@ def _attempt(
         synthetic=synthetic,
         edition=inputs.edition.number,
         versions=software_versions(),
+        revisions=REVISIONS,
     )
     say("Storing the run")
     with writing(db) as conn:
@@ -129,7 +131,7 @@ def _attempt(
         restates_run=standing.official,
         synthetic=synthetic,
         seal=header.seal,
-        exceptions=closed.figures["exceptions"],
+        exceptions=worded(closed.figures["exceptions"], basis),
     )
 
 

@@ -130,6 +130,10 @@ def verify(
     result = asdict(found) | {"verified": found.ok}
     if output is not Format.JSON:
         result["problems"] = len(found.problems)
+        note(f"Recomputed under edition {found.edition}: {', '.join(found.recomputed) or 'nothing'}.")
+        del result["recomputed"], result["sealed_only"]
+        if sealed_only := found.sealed_only:
+            note(f"Checked against the seal only, as their code has since changed: {', '.join(sealed_only)}.")
     print_record(result, output, _MONEY)
     if not found.ok:
         more = " The first are below; --format json lists more." * (len(found.problems) > _SHOWN_PROBLEMS)

@@ -14,6 +14,7 @@ from valuation.dates import days
 from valuation.errors import CalibrationError
 from valuation.portfolio.basis import VALUING_SECTIONS
 from valuation.portfolio.book import Book, Records
+from valuation.portfolio.close.method_change import MethodChange, revalue_opening
 from valuation.portfolio.discounting import SpreadModel
 from valuation.portfolio.holdings import Holdings, holdings
 from valuation.portfolio.inputs import Inputs
@@ -27,7 +28,7 @@ from valuation.portfolio.valuing import FundValuation
 
 Step = tuple[str, Floats]
 # The figures that a close carries forward. The others are not read, since some list every trade.
-OPENING_SECTIONS = ("rollforward", "look_back", "history")
+OPENING_SECTIONS = ("rollforward", "look_back", "history", "method_changes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +53,25 @@ class Attribution:
         return holdings(self.opening.inputs, self.closing.fund, self.opening.date)
 
     @cached_property
+    def _revalued(self) -> tuple[pd.DataFrame, list[MethodChange]]:
+        opening, closing = self.opening, self.closing
+        return revalue_opening(
+            opening.inputs, closing.fund, opening.date, opening.close.marks, closing.inputs.edition
+        )
+
+    @property
+    def revalued(self) -> pd.DataFrame:
+        """The opening `fair_value` and `model_value` by policy, under the closing run's edition."""
+        return self._revalued[0]
+
+    @property
+    def method_changes(self) -> list[MethodChange]:
+        return self._revalued[1]
+
+    @cached_property
     def restated(self) -> FundValuation:
         """The opening valuation as it would have been with today's corrections and late arrivals."""
-        inputs = replace(self.opening.inputs, book=self._restated_book())
+        inputs = replace(self.opening.inputs, book=self._restated_book(), edition=self.closing.inputs.edition)
         return FundValuation.of(inputs, self.closing.fund, self.opening.date)
 
     @cached_property

@@ -1,7 +1,8 @@
 """The month-end close: a valuation, and every figure that its report shows."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -29,39 +30,50 @@ from valuation.portfolio.valuing import FundValuation, value_fund
 
 Progress = Callable[[str], None]
 
+# The revision of the code behind each part of a close, where it is not the first. Raise one whenever that
+# part would come out differently on the same data: older runs' then rests on its seal. The marks and the
+# calibration have none, since they change only with the edition.
+REVISIONS: Mapping[str, int] = {}
+
 
 def close(
-    inputs: Inputs, fund: str, date: dt.date, opening: Opening | None = None, progress: Progress | None = None
+    inputs: Inputs,
+    fund: str,
+    date: dt.date,
+    opening: Opening | None = None,
+    progress: Progress | None = None,
+    *,
+    accounts: bool = True,
 ) -> Close:
+    """Value the fund, analyse its marks and, unless `accounts` is false, account for the period."""
+    say = progress or (lambda _: None)
     # Threads would sum in another order, and change a run's last digits and so its seal.
     with threadpool_limits(1):
-        return _close(inputs, fund, date, opening, progress or (lambda _: None))
+        say("Calibrating and marking")
+        valuation = value_fund(inputs, fund, date)
+        say("Testing sensitivities")
+        closed = _analyse(valuation)
+        if accounts:
+            say("Rolling forward")
+            attribution = Attribution(opening, valuation, inputs.book) if opening else None
+            closed = _account(valuation, closed, attribution)
+    return Close(typed(closed.marks, MARK_COLUMNS), typed(closed.movements, MOVEMENT_COLUMNS), closed.figures)
 
 
-def _close(inputs: Inputs, fund: str, date: dt.date, opening: Opening | None, say: Progress) -> Close:
-    say("Calibrating and marking")
-    valuation = value_fund(inputs, fund, date)
+def _analyse(valuation: FundValuation) -> Close:
+    """The marks, and all that can be said of them without an earlier run."""
     level, level_reason = levels(valuation)
-    say("Rolling forward")
-    attribution = Attribution(opening, valuation, inputs.book) if opening else None
-    rolled = roll_forward(valuation, level, attribution)
-    flags = raise_flags(valuation, rolled.relative_move)
-    say("Testing sensitivities")
     uncertainty = fund_ranges(valuation)
     marks = mark_table(valuation).assign(
         level=level,
         level_reason=level_reason,
-        flags=joined(flags, ";"),
         value_low=uncertainty.value_low,
         value_high=uncertainty.value_high,
     )
     figures = {
         "summary": profile.summary(valuation, marks),
         "receivables": profile.receivables(valuation),
-        "hierarchy": profile.hierarchy(marks, rolled.movements),
         "inputs": profile.input_ranges(valuation, marks),
-        "basis_changes": _basis_changes(inputs, opening, rolled.basis_effects),
-        "rollforward": rolled.figures,
         "sensitivity": sensitivities(valuation),
         "uncertainty": uncertainty.figures,
         "spread_model": model_to_json(valuation.model),
@@ -69,14 +81,29 @@ def _close(inputs: Inputs, fund: str, date: dt.date, opening: Opening | None, sa
         "day_one": evidence.day_one(valuation),
         "adverse_selection": evidence.adverse_selection(valuation, marks, selection_models(valuation)),
         "profile": profile.profile(valuation, marks),
-        "look_back": evidence.look_back(valuation, attribution),
-        "experience": experience_figures(valuation.inputs, fund, date),
+        "experience": experience_figures(valuation.inputs, valuation.fund, valuation.date),
         "liquidity": liquidity_figures(valuation),
         "overrides": evidence.overrides(valuation, marks),
-        "exceptions": exceptions(valuation, flags, attribution),
+    }
+    return Close(marks, pd.DataFrame(), figures)
+
+
+def _account(valuation: FundValuation, analysed: Close, attribution: Attribution | None) -> Close:
+    """Add the roll-forward from the opening run, and what rests on it."""
+    opening = attribution.opening if attribution else None
+    rolled = roll_forward(valuation, analysed.marks["level"].to_numpy(), attribution)
+    flags = raise_flags(valuation, rolled.relative_move)
+    marks = analysed.marks.assign(flags=joined(flags, ";"))
+    figures = {
+        "hierarchy": profile.hierarchy(marks, rolled.movements),
+        "basis_changes": _basis_changes(valuation.inputs, opening, rolled.basis_effects),
+        "method_changes": _method_changes(attribution),
+        "rollforward": rolled.figures,
+        "look_back": evidence.look_back(valuation, attribution),
+        "exceptions": [asdict(each) for each in exceptions(valuation, flags, attribution)],
         "history": _history(valuation, opening),
     }
-    return Close(typed(marks, MARK_COLUMNS), typed(rolled.movements, MOVEMENT_COLUMNS), figures)
+    return Close(marks, rolled.movements, {**analysed.figures, **figures})
 
 
 def mark_table(valuation: FundValuation) -> pd.DataFrame:
@@ -117,6 +144,14 @@ def mark_table(valuation: FundValuation) -> pd.DataFrame:
 def _basis_changes(inputs: Inputs, opening: Opening | None, effects: dict[str, float]) -> dict[str, Any]:
     """Effects are by section, on the policies held throughout the period."""
     return {"changes": changes(opening.inputs.basis, inputs.basis) if opening else [], "effects": effects}
+
+
+def _method_changes(attribution: Attribution | None) -> list[dict[str, Any]]:
+    """This period's after the earlier ones, since the year's last report must disclose them all."""
+    if attribution is None:
+        return []
+    earlier = attribution.opening.close.figures.get("method_changes", [])
+    return [*earlier, *map(asdict, attribution.method_changes)]
 
 
 def _history(valuation: FundValuation, opening: Opening | None) -> list[dict[str, Any]]:

@@ -49,7 +49,10 @@ def describe_flags(review: ReviewSettings) -> Mapping[str, Flag]:
         "outside_range": Flag(
             "Outside the calibration's range", "A regressor lies beyond those of the trades that were fitted."
         ),
-        "negative_spread": Flag("Negative spread", "The discount rate is below the risk-free rate."),
+        "negative_spread": Flag(
+            "Negative spread",
+            "The model's spread is below zero and is raised to it, or the rate is below the risk-free rate.",
+        ),
         "day_one_gain": Flag("No day-one offset", "A recent purchase is not calibrated to its price."),
         "floored": Flag(
             "Floored value", "The cash flows are worth less than the surrender value, or than zero."
@@ -101,6 +104,12 @@ def outside_range(valuation: FundValuation) -> Bools:
     return outside
 
 
+def spread_floored(valuation: FundValuation) -> Bools:
+    """True where the floor on the model's spread binds."""
+    at_floor = valuation.whole["model_spread"].to_numpy() == valuation.inputs.edition.least_spread
+    return np.asarray(at_floor & (valuation.inputs.basis.discount.method != "fixed"))
+
+
 def raise_flags(valuation: FundValuation, relative_move: Floats) -> pd.DataFrame:
     """A column a flag, a row a held policy."""
     projection, whole, basis = valuation.projection, valuation.whole, valuation.inputs.basis
@@ -119,7 +128,7 @@ def raise_flags(valuation: FundValuation, relative_move: Floats) -> pd.DataFrame
         "single_underwriter": facts["reports_used"] < review.min_underwriters,
         "underwriters_apart": facts["le_gap"] > review.underwriter_gap,
         "outside_range": outside_range(valuation),
-        "negative_spread": whole["discount_rate"] < whole["risk_free_rate"],
+        "negative_spread": (whole["discount_rate"] < whole["risk_free_rate"]) | spread_floored(valuation),
         "day_one_gain": valuation.held.index.isin(valuation.day_one["reason"].dropna().index),
         "floored": whole["present_value"] < whole["floor"],
         "premiums_extended": projection.premiums.extended,

@@ -63,12 +63,14 @@ def _restate(table: pd.DataFrame, attribution: Attribution, cash_in_period: Ints
     """Book what was learnt late about the opening date, and return the model's values as restated."""
     ids, marks = table.index, attribution.opening.close.marks.set_index("policy_id")
     table["opening"] = _cents(marks["fair_value"], ids)
+    revalued = _cents(attribution.revalued["fair_value"], ids)
+    table["method"] = revalued - table["opening"].to_numpy()
     restated, closing = attribution.restated, attribution.closing
     # An override holds for its own date only, but a policy leaves at the value that was reported.
-    reversal = _cents(marks["model_value"], ids) - table["opening"].to_numpy()
+    reversal = _cents(attribution.revalued["model_value"], ids) - revalued
     stays = _kept(closing, attribution, ids) > 0
     table["overrides"] = np.where(stays, reversal, 0)
-    reported = table["opening"].to_numpy() + table["overrides"].to_numpy()
+    reported = revalued + table["overrides"].to_numpy()
     backdated_cash = table[list(_CASH)].sum(axis=1).to_numpy() - cash_in_period
     values = attribution.restated_values * restated.share
     unvalued = ids.isin(values.index[values.isna()])
@@ -161,7 +163,7 @@ def year_to_date(period: pd.DataFrame, earlier: pd.DataFrame | None, held: "pd.I
     if earlier is not None:
         table = pd.concat([earlier.assign(closing=0), period.assign(opening=0)]).groupby(level=[0, 1]).sum()
     gone = ~table.index.get_level_values("policy_id").isin(held)
-    causes = [line for line in CAUSE_LINES if line != "corrections"]
+    causes = [line for line in CAUSE_LINES if line not in ("method", "corrections")]
     table.loc[gone, "realised_gain"] += table.loc[gone, causes].sum(axis=1)
     table.loc[gone, causes] = 0
     return table

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from valuation.portfolio.basis import parse_basis
+from valuation.portfolio.close.exception_wording import worded
 from valuation.portfolio.results import CAUSE_LINES, REALISED_LINES
 from valuation.reports.charts import close as charts
 from valuation.reports.charts.fan import fan_chart
@@ -30,6 +32,12 @@ def report_context(run: StoredRun, sources: pd.DataFrame) -> dict[str, Any]:
         totals["movements"].setdefault("method", 0.0)
     return {
         **figures,
+        "exceptions": worded(figures["exceptions"], parse_basis(request.basis)),
+        "method_changes": [
+            change
+            for change in figures.get("method_changes", ())
+            if change["opening_date"] >= (figures["rollforward"]["ytd"]["from"] or "")
+        ],
         "title": "Fair value report",
         "subtitle": f"{request.fund}, at {long_date(request.date)}",
         "stamps": wording.stamps(run),

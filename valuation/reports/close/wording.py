@@ -46,6 +46,11 @@ CAUSES = {
     "overrides": "Overrides made, less those that expired",
     "new_purchases": "Closing value less price and premiums paid",
 }
+# What each rule of an edition changed, and why.
+RULES = {
+    "least_spread": "The model's spread is now at least zero. At a negative rate, a policy that costs more "
+    "than it pays was valued as an asset.",
+}
 CLASSES = {
     "universal": "Universal life",
     "whole": "Whole life",

@@ -4,7 +4,8 @@ from collections.abc import Collection
 from typing import Any
 
 from valuation.errors import NotFoundError
-from valuation.portfolio.basis import Basis
+from valuation.portfolio.basis import Basis, parse_basis
+from valuation.portfolio.close.exception_wording import worded
 from valuation.portfolio.close.flags import describe_flags
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading
@@ -51,12 +52,13 @@ def overview(run: int, *, db: DbLocation = None) -> Overview:
     others = ("uncertainty", "rollforward", "exceptions", "basis_changes", "profile", "liquidity")
     figures = _figures(run, (*plain, *others), db)
     month = figures["rollforward"]["month"]
+    exceptions = worded(figures["exceptions"], parse_basis(basis_of(run, db=db)))
     return Overview.model_validate(
         {name: figures[name] for name in plain}
         | {
             "range": figures["uncertainty"],
             "movement": month["all"] | {"start": month["from"]},
-            "exceptions": [each | {"is_flag": each["code"] in FLAG_TITLES} for each in figures["exceptions"]],
+            "exceptions": [each | {"is_flag": each["code"] in FLAG_TITLES} for each in exceptions],
             "basis_changes": figures["basis_changes"]["changes"],
             "concentrations": {by: figures["profile"][f"by_{by}"] for by in _CONCENTRATIONS},
             "expected_cash": figures["liquidity"] or {},

@@ -1,0 +1,69 @@
+"""The sentences for review exceptions. A run stores only codes and figures, so these are free to change."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from valuation.portfolio.basis import Basis
+from valuation.portfolio.close.flags import Flag, describe_flags
+from valuation.spread.published import preset
+
+# Those of the whole fund. A meaning is filled in from the exception's `figures`.
+_OF_THE_FUND = {
+    "method_changed": Flag(
+        "New edition of the method",
+        "The previous valuation was made under edition {from_edition}. Edition {to_edition} makes its value "
+        "${size:,.0f} {direction}, which is shown as a change of method.",
+    ),
+    "market_moved": Flag(
+        "The market has moved within the window",
+        "The last three months' {trades} trades cleared {points:.2f} points {direction} than the model's "
+        "spread. The effect is that of moving every discount rate as far.",
+    ),
+    "not_calibrated": Flag("Rate not calibrated to today's market", "{uncalibrated_rate}."),
+    "selection_counted_twice": Flag(
+        "Adverse selection counted twice",
+        "The published spreads already allow for it, and the basis adjusts the cash flows too "
+        "(IFRS 13.B14(c)).",
+    ),
+    "premiums_differ": Flag(
+        "Premiums paid differ from the schedules",
+        "The ledger shows ${paid:,.0f} paid in the period on the policies held, against ${scheduled:,.0f} "
+        "scheduled. The fair value is unaffected, but a payment missing from the ledger overstates the gain.",
+    ),
+    "claims_overdue": Flag(
+        "Overdue claims",
+        "${amount:,.0f} of receivables arose over {months} months ago and is still carried in full.",
+    ),
+    "claims_short": Flag(
+        "Claims paid short",
+        "Claims settled in the last year paid ${amount:,.0f} less than their receivables.",
+    ),
+}
+
+
+def worded(exceptions: Iterable[Mapping[str, Any]], basis: Basis) -> list[dict[str, Any]]:
+    """Stored exceptions, each with its `title` and `meaning`."""
+    wording = {**describe_flags(basis.review), **_OF_THE_FUND}
+    return [
+        {"code": each["code"], **_words(each, wording[each["code"]], basis)._asdict()}
+        | {name: value for name, value in each.items() if name not in Flag._fields}
+        for each in exceptions
+    ]
+
+
+def _words(exception: Mapping[str, Any], wording: Flag, basis: Basis) -> Flag:
+    if "meaning" in exception:  # format 1 kept the sentence, and not the figures in it
+        return Flag(wording.title, exception["meaning"])
+    figures, rate = exception["figures"], basis.discount.rate
+    change = figures.get("change", 0.0)
+    return wording._replace(
+        meaning=wording.meaning.format(
+            **figures,
+            size=abs(change),
+            points=100 * abs(change),
+            direction="higher" if change >= 0 else "lower",
+            uncalibrated_rate=preset(basis.discount).label
+            if rate is None
+            else f"A fixed rate of {rate:.2%}, chosen in the basis",
+        )
+    )
