@@ -32,7 +32,7 @@ from valuation.spread.price_calibration import (
     calibrate_prices,
 )
 from valuation.spread.price_fit import Observations
-from valuation.spread.price_prior import CENTRE_LE_MONTHS, SLOPES, central_spread
+from valuation.spread.price_prior import CENTRE_LE_MONTHS, NO_SHIFT, SLOPES, Shift, central_spread
 from valuation.spread.published import preset
 from valuation.spread.regressors import REGRESSORS, design_matrix, unknown_regressors
 
@@ -53,7 +53,9 @@ class PriceMarket:
     bids: pd.DataFrame
     bid_projection: Projection | None
     rates: pd.DataFrame
-    references: Projection  # a policy for each quoted rate, then the central policy at each of `dates`
+    references: (
+        Projection  # a policy for each quoted rate, then at each of `dates` a seasoned one, then a fresh
+    )
     with_yields: bool = True  # only listings need each trade's own yield
 
     @classmethod
@@ -61,8 +63,10 @@ class PriceMarket:
         """`inputs` must be `known_at` the last of `dates` or later; trades up to then are included."""
         dates, quotes = np.unique(days(dates)), inputs.book.quotes.rows.sort_values("date", kind="stable")
         bids, rates = quotes[quotes["rate"].isna()], quotes[quotes["rate"].notna()]
-        le_months = [*rates["le_months"].fillna(CENTRE_LE_MONTHS), *[CENTRE_LE_MONTHS] * len(dates)]
-        references = reference_policies(inputs, np.append(days(rates["date"]), dates), np.array(le_months))
+        on = np.concatenate([days(rates["date"]), dates, dates])
+        le_months = np.full(len(on), CENTRE_LE_MONTHS)
+        le_months[: len(rates)] = rates["le_months"].fillna(CENTRE_LE_MONTHS)
+        references = reference_policies(inputs, on, le_months, np.arange(len(on)) >= len(on) - len(dates))
         trades = _trades_in_reach(inputs, dates[0], fund)
         return cls(inputs, dates, trades, bids, _bid_projection(inputs, bids), rates, references)
 
@@ -79,7 +83,7 @@ class PriceMarket:
     def calibration(self, date: Any) -> PriceCalibration:
         """The fit at one of `dates`."""
         fitted = self.evidence.usable_at(date).any()
-        shift = self._shift(days(date)) if fitted else 0.0
+        shift = self._shift(days(date)) if fitted else NO_SHIFT
         return calibrate_prices(self.evidence, date, self.inputs.basis.discount, shift)
 
     @cached_property
@@ -131,7 +135,7 @@ class PriceMarket:
 
     def _rates(self) -> Part:
         count = len(self.rates)
-        rate = np.append(self.rates["rate"].to_numpy(), np.zeros(len(self.dates)))
+        rate = np.append(self.rates["rate"].to_numpy(), np.zeros(2 * len(self.dates)))
         rows, curves = self._valued(
             self.references, lambda block: present_value(as_quoted(block), rate[block.rows]), keep_price=True
         )
@@ -156,27 +160,37 @@ class PriceMarket:
         spread = rows["implied_yield"] - rows["risk_free_rate"]
         return rows.assign(spread=spread, excluded=projection.faults.causes()), curves
 
-    def _shift(self, date: Dates) -> float:
-        """How far the published spread must move to give the central policy the same price on our flows."""
+    def _shift(self, date: Dates) -> Shift:
+        """The prior's move from the market's way of quoting to the basis's cash flows.
+
+        Part of the published tertiary discount is adverse selection that had worn off. The paper does not
+        say how long before its tertiary trades they were settled, so half of what ours have lost is taken.
+        """
         at = int(np.flatnonzero(self.dates == date)[0])
         if lacks_curve(self.inputs.book.curves, self.dates[[at]])[0]:
             problem = curve_problem(self.inputs.book.curves, self.dates[at], "Calibration date")
             raise CalibrationError(f"The fit on prices needs a risk-free curve for {date}.", [problem])
-        if np.isnan(self._shifts[at]):
+        seasoned, fresh = self._spread_changes[:, at].tolist()
+        if np.isnan(seasoned + fresh):
             raise CalibrationError(
                 "The mortality table cannot price the reference policy, on a male non-smoker aged 80. "
                 'Use a table that covers him, or set fit = "spreads".'
             )
-        return float(self._shifts[at])
+        return Shift(seasoned, (seasoned - fresh) / 2)
 
     @cached_property
-    def _shifts(self) -> Floats:
-        spread = central_spread(preset(self.inputs.basis.discount).coefficients)
-        shifts = np.full(len(self.references.subjects), np.nan)
+    def _spread_changes(self) -> Floats:
+        """What gives the central policy its published price on our flows, less its published spread.
+
+        A column a date; the first row is for a seasoned policy, and the second for a fresh one.
+        """
+        published = preset(self.inputs.basis.discount).coefficients
+        spreads = central_spread(published) + published["tertiary"] * (self.references.subjects.tertiary - 1)
+        changes = np.full(len(spreads), np.nan)
         for block in self.references:
-            rate = block.risk_free_rate + spread
-            shifts[block.rows] = implied_yield(block.flows, present_value(as_quoted(block), rate)) - rate
-        return shifts[len(self.rates) :]
+            rate = block.risk_free_rate + spreads[block.rows]
+            changes[block.rows] = implied_yield(block.flows, present_value(as_quoted(block), rate)) - rate
+        return changes[len(self.rates) :].reshape(2, -1)
 
 
 def _quoted(rows: pd.DataFrame, quotes: pd.DataFrame, projection: Projection) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Dates, Floats
+from valuation.arrays import Bools, Dates, Floats
 from valuation.dates import DAYS_A_YEAR, add_months, days
 from valuation.portfolio.book import Book, Records
 from valuation.portfolio.inputs import Inputs
@@ -26,10 +26,10 @@ _OLDEST_EXPECTED_DEATH = 92  # a long LE goes with a younger life
 _YEARS_SETTLED = 3  # where no policy on file says
 
 
-def reference_policies(inputs: Inputs, dates: Dates, le_months: Floats) -> Projection:
-    """A tertiary policy on a male non-smoker for each date and LE, with the central premium ratio.
+def reference_policies(inputs: Inputs, dates: Dates, le_months: Floats, fresh: Bools) -> Projection:
+    """A policy on a male non-smoker for each date and LE, with the central premium ratio.
 
-    It was settled as long ago as the median policy on file at that date.
+    A `fresh` one is being settled that day. Any other was settled when the median policy then on file was.
     """
     age = np.clip(_OLDEST_EXPECTED_DEATH - le_months / 12, 40, SLOPES["age"].centre)
     policies = pd.DataFrame(
@@ -40,13 +40,13 @@ def reference_policies(inputs: Inputs, dates: Dates, le_months: Floats) -> Proje
             "birth_date": add_months(dates, -12 * age.astype(np.int64)).astype("M8[s]"),
             "face_amount": FACE,
             "policy_type": "universal",
-            "settlement_date": _median_settlement(inputs.book, dates).astype("M8[s]"),
+            "settlement_date": np.where(fresh, dates, _median_settlement(inputs.book, dates)).astype("M8[s]"),
             "annual_premium": 12 * CENTRE_PREMIUM_RATIO * FACE / (np.floor(le_months + 0.5) + 1),
         }
     )
     policies["insured_id"] = policies["policy_id"]
     book = Book.of(policies=Records.of(POLICIES, policies), curves=inputs.book.curves)
-    subjects = Subjects.trades(np.arange(len(dates)), dates, le_months, np.ones(len(dates)))
+    subjects = Subjects.trades(np.arange(len(dates)), dates, le_months, np.where(fresh, 0.0, 1.0))
     return project(replace(inputs, book=book), subjects)
 
 

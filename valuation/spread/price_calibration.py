@@ -13,7 +13,7 @@ from valuation.dates import days
 from valuation.pricing.value_curves import value_and_slope
 from valuation.spread.market import window_start
 from valuation.spread.price_fit import DEAREST, Observations, PriceFit, fit_prices
-from valuation.spread.price_prior import Prior
+from valuation.spread.price_prior import NO_SHIFT, Prior, Shift
 from valuation.spread.published import preset
 from valuation.spread.regressors import INTERCEPT, linear_spread
 from valuation.spread.settings import DiscountSettings
@@ -55,7 +55,7 @@ class PriceCalibration:
     evidence: Evidence
     reached: Ints
     fitted: Ints
-    shift: float  # of the prior's level, from reported curves to the basis's
+    shift: Shift
     fit: PriceFit
 
     @property
@@ -154,9 +154,9 @@ class PriceCalibration:
 
 
 def calibrate_prices(
-    evidence: Evidence, date: Any, settings: DiscountSettings, shift: float = 0.0
+    evidence: Evidence, date: Any, settings: DiscountSettings, shift: Shift = NO_SHIFT
 ) -> PriceCalibration:
-    """Fit the evidence known at `date`; it never refuses. See `Prior.about` for `shift`."""
+    """Fit the evidence known at `date`; it never refuses."""
     day, dates, published = days(date), evidence.observations.dates, preset(settings)
     reached = np.flatnonzero((dates > evidence.reach(day, settings)) & (dates <= day))
     fitted = reached[evidence.usable_at(day)[reached]]
@@ -164,7 +164,7 @@ def calibrate_prices(
     if len(fitted):
         prior = Prior.about(published.coefficients, settings.regressors, shift)
     else:
-        prior, shift = Prior.about(published.coefficients, published.regressors), 0.0
+        prior, shift = Prior.about(published.coefficients, published.regressors), NO_SHIFT
         seen = replace(seen, design=np.zeros((0, len(prior.mean))))
     fit = fit_prices(seen, day, prior)
     return PriceCalibration(dt.date.fromisoformat(str(day)), settings, evidence, reached, fitted, shift, fit)

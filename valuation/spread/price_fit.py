@@ -10,6 +10,7 @@ marginal likelihood. Gauss-Newton solves it, each round a linear regression of t
 """
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -28,7 +29,7 @@ FLAT_SLOPE = 0.1
 # A price is at least zero, which bounds how far a cheap deal can pull. This bounds a dear one, such as a
 # price with a digit too many. It still counts, as a deal this far below the model's spread.
 DEAREST = -0.4
-_TOLERANCE, _MOST_ROUNDS = 1e-8, 60
+_TOLERANCE, _MOST_ROUNDS = 1e-6, 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,7 @@ def fit_prices(seen: Observations, date: Any, prior: Prior) -> PriceFit:
         if max(np.abs(move).max(), abs(new_noise - noise)) < _TOLERANCE:
             break
         # Half steps settle the rare fit that hops across the floor.
-        state, noise = state + move * (1.0 if round_ < 12 else 0.5), new_noise
+        state, noise = state + move * (1.0 if round_ < 20 else 0.5), new_noise
     terms = len(prior.mean)
     to_levels = np.eye(len(state))[[0, *range(terms, len(state))]]
     to_levels[:, 0] = 1
@@ -157,7 +158,7 @@ class _Regression:
         months = np.union1d(ages, [0])
         return cls(prior, seen.design - prior.centre, months, np.searchsorted(months, ages))
 
-    @property
+    @cached_property
     def start(self) -> Floats:
         return np.concatenate([self.prior.mean, np.zeros(len(self.months) - 1)])
 
@@ -168,10 +169,10 @@ class _Regression:
     def solve(self, response: Floats, precision: Floats) -> _Posterior:
         """The normal posterior at each step, averaged by marginal likelihood."""
         gram, score = self._normal_equations(response - self.predict(self.start), precision)
-        priors = self._prior_precisions()
+        priors = self._prior_precisions
         covariances = np.linalg.inv(priors + gram)
         moves = covariances @ score
-        evidence = (moves @ score + np.linalg.slogdet(priors)[1] - np.linalg.slogdet(priors + gram)[1]) / 2
+        evidence = (moves @ score + self._prior_log_determinants - np.linalg.slogdet(priors + gram)[1]) / 2
         chances = np.exp(evidence - evidence.max())
         chances /= chances.sum()
         move, within = chances @ moves, np.tensordot(chances, covariances, 1)
@@ -191,6 +192,11 @@ class _Regression:
         gram = np.block([[weighted.T @ self.design, cross], [cross.T, np.diag(cross[0])]])
         return gram, np.concatenate([weighted.T @ response, by_month(precision * response)])
 
+    @cached_property
+    def _prior_log_determinants(self) -> Floats:
+        return np.asarray(np.linalg.slogdet(self._prior_precisions)[1])
+
+    @cached_property
     def _prior_precisions(self) -> Floats:
         """One matrix a step. The level's change over a gap of g months has variance g x step^2."""
         terms, earlier = len(self.prior.mean), len(self.months) - 1

@@ -36,6 +36,19 @@ SLOPES: Mapping[str, Slope] = {
 }
 
 
+class Shift(NamedTuple):
+    """What the published coefficients gain when the cash flows, not the spread, carry adverse selection.
+
+    They were fitted on reported curves with no lag, so they already allow for it.
+    """
+
+    level: float = 0.0
+    tertiary: float = 0.0
+
+
+NO_SHIFT = Shift()
+
+
 def central_spread(coefficients: Mapping[str, float]) -> float:
     """A linear model's spread for the central policy."""
     slopes = (value * SLOPES[name].centre for name, value in coefficients.items() if name in SLOPES)
@@ -51,13 +64,12 @@ class Prior:
     deviation: Floats
 
     @classmethod
-    def about(cls, published: Mapping[str, float], regressors: Sequence[str], shift: float = 0.0) -> Self:
-        """A regressor that the published model lacks has mean zero.
-
-        The published spreads are on reported curves with no lag, so they already allow for adverse selection.
-        `shift` takes that allowance out of the level, where the cash flows carry it instead.
-        """
-        mean = [central_spread(published) + shift, *(published.get(name, 0.0) for name in regressors)]
+    def about(
+        cls, published: Mapping[str, float], regressors: Sequence[str], shift: Shift = NO_SHIFT
+    ) -> Self:
+        """A regressor that the published model lacks has mean zero."""
+        slopes = {**published, "tertiary": published["tertiary"] + shift.tertiary}
+        mean = [central_spread(published) + shift.level, *(slopes.get(name, 0.0) for name in regressors)]
         deviation = [LEVEL_DEVIATION, *(SLOPES[name].deviation for name in regressors)]
         return cls(tuple(regressors), np.array(mean), np.array(deviation))
 

@@ -9,6 +9,7 @@ import pandas as pd
 from valuation.portfolio.discounting import spread_model
 from valuation.portfolio.holdings import require_fund
 from valuation.spread.calibration import Calibration
+from valuation.spread.price_calibration import PriceCalibration
 from valuation.store import books, runs
 from valuation.store.database import DbLocation, reading
 from valuation.workflows.finding_basis import find_basis
@@ -57,9 +58,9 @@ def calibrate(
         if fund is not None:
             require_fund(inputs.book, fund)
             inputs = with_prior(conn, inputs, runs.opening_run(conn, fund, day))
-    model = spread_model(inputs.known_at(day), day)
+    model = spread_model(inputs.known_at(day), day, fund=fund)
     figures = model.figures()
-    if not isinstance(model, Calibration):
+    if not isinstance(model, Calibration | PriceCalibration):
         none = pd.DataFrame(columns=_TRADE_COLUMNS)
         return CalibrationResult(day, figures["coefficients"], 0, 0, synthetic, figures, none)
     trades = model.trades[[*_TRADE_COLUMNS, *model.regressors]].reset_index(drop=True)

@@ -13,6 +13,7 @@ from valuation.arrays import total
 from valuation.errors import ValuationError
 from valuation.files import replacing
 from valuation.portfolio.basis import Basis, parse_basis
+from valuation.portfolio.discounting import inputs_for, model_from_json
 from valuation.portfolio.questions import simulation
 from valuation.portfolio.questions.expected_cash import expected_cash, premiums_due
 from valuation.portfolio.questions.position import Position
@@ -170,7 +171,8 @@ def _position(run: int | None, db: DbLocation) -> tuple[runs.RunHeader, Position
     with reading(db) as conn:
         header = runs.load_header(conn, run)
         inputs, marks = run_inputs(conn, header.id), closes.load_results(conn, "marks", header.id)
-    return header, Position.of(inputs, marks, header.request.date, header.receivables)
+        model = model_from_json(closes.load_figures(conn, header.id, ["spread_model"])["spread_model"])
+    return header, Position.of(inputs_for(model, inputs), marks, header.request.date, header.receivables)
 
 
 def _about(header: runs.RunHeader) -> tuple[int, str, dt.date, bool]:

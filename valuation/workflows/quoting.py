@@ -12,7 +12,7 @@ import pandas as pd
 from valuation.dates import days
 from valuation.errors import CalibrationError, Problem, ValuationError
 from valuation.portfolio.book import Book, Records
-from valuation.portfolio.discounting import SpreadModel, spread_model
+from valuation.portfolio.discounting import SpreadModel, inputs_for, lacks_evidence, spread_model
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.kinds import CURVES
 from valuation.portfolio.pricer.curves import curve_problem, lacks_curve
@@ -24,6 +24,7 @@ from valuation.portfolio.questions.quotes import quote
 from valuation.portfolio.questions.what_if import trade_effect
 from valuation.portfolio.valuing import value_fund
 from valuation.pricing.yields import LOWEST_YIELD
+from valuation.spread.wording import NO_EVIDENCE
 from valuation.store.database import DbLocation, reading
 from valuation.text import doubts_of_le
 from valuation.workflows.forecasting import simulation_settings
@@ -81,6 +82,9 @@ def price(
             ) from None
         model, inputs = None, _with_any_curve(inputs, view.date)
         notes.append(f"There is no market value. {error.message}")
+    if model and lacks_evidence(model):
+        inputs = inputs_for(model, inputs)
+        notes.append(NO_EVIDENCE)
     refused: Mapping[str, Sequence[Problem]] = {}
     if optimise is not None:
         inputs, refused = _with_least_premiums(inputs, list(asking.index), view.date, Target(optimise), notes)
@@ -163,7 +167,7 @@ def _market(view: Standpoint) -> SpreadModel:
     if lacks_curve(known.book.curves, date)[0]:
         problem = curve_problem(known.book.curves, date[0], "Pricing date")
         raise CalibrationError(f"The market's rate needs a risk-free curve for {view.date}.", [problem])
-    return spread_model(known, view.date)
+    return spread_model(known, view.date, fund=view.fund)
 
 
 def _with_any_curve(inputs: Inputs, date: dt.date) -> Inputs:

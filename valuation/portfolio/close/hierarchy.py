@@ -6,9 +6,11 @@ import pandas as pd
 from valuation.arrays import Ints
 from valuation.dates import add_months, days
 from valuation.portfolio.close.flags import joined, outside_range
+from valuation.portfolio.discounting import is_calibrated
 from valuation.portfolio.marking import value_at
 from valuation.portfolio.valuing import FundValuation
 from valuation.spread.calibration import Calibration
+from valuation.spread.price_calibration import PriceCalibration
 
 _BY_DEFAULT = "LE is a significant unobservable input"
 _PASSED = "passes every Level 2 test"
@@ -21,7 +23,7 @@ def levels(valuation: FundValuation) -> tuple[Ints, "pd.Series[str]"]:
         return np.full(count, 3), pd.Series([_BY_DEFAULT] * count, dtype="str")
     facts, whole, date = valuation.projection.facts, valuation.whole, days(valuation.date)
     failed = {
-        "rate not calibrated to trades": np.full(count, not isinstance(valuation.model, Calibration)),
+        "rate not calibrated to trades": np.full(count, not is_calibrated(valuation.model)),
         "too few recent trades": np.full(count, _recent_trades(valuation) < settings.min_recent_trades),
         "LE report not fresh": days(facts["le_date"]) < add_months(date, -settings.max_le_age_months),
         "too few underwriters": facts["reports_used"] < settings.min_underwriters,
@@ -38,7 +40,7 @@ def levels(valuation: FundValuation) -> tuple[Ints, "pd.Series[str]"]:
 
 def _recent_trades(valuation: FundValuation) -> int:
     """Others' trades only: a fund cannot make its own market observable."""
-    if not isinstance(valuation.model, Calibration):
+    if not isinstance(valuation.model, Calibration | PriceCalibration):
         return 0
     trades = valuation.model.trades
     since = add_months(days(valuation.date), -valuation.inputs.basis.hierarchy.recent_months)

@@ -128,9 +128,8 @@ def _after(before: FundValuation, book: Book, trades: pd.DataFrame) -> FundValua
     )
     book = overlaid(book, {"transactions": Records.of(TRANSACTIONS, rows)})
     book = replace(book, overrides=book.overrides.where(~book.overrides.rows["policy_id"].isin(trades.index)))
-    after = replace(
-        FundValuation.of(replace(before.inputs, book=book), fund, before.date), trades=before.trades
-    )
+    after = FundValuation.of(replace(before.inputs, book=book), fund, before.date)
+    after = replace(after, trades=before.trades, market=before.market)  # trying a trade moves no market
     if problems := after.problems():
         raise ValuationError(_REFUSED, problems)
     return after
