@@ -113,11 +113,21 @@ def newey_west_lags(trades: int) -> int:
 
 
 def newey_west_errors(design: Floats, spread: Floats, weights: Floats | float = 1.0) -> Floats:
-    """Standard errors that allow for unequal and serially correlated noise. Rows are in date order."""
-    from statsmodels.regression.linear_model import WLS
+    """Standard errors that allow for unequal and serially correlated noise. Rows are in date order.
 
-    lags = {"maxlags": newey_west_lags(len(spread)), "use_correction": True}
-    covariance = WLS(spread, design, weights=weights).fit(cov_type="HAC", cov_kwds=lags).cov_params()
+    Newey and West (1987): (X'X)^-1 S (X'X)^-1 n / (n - p), where S sums the products of the scores x e up to
+    L trades apart, with weights 1 - lag / (L + 1). statsmodels has it, but takes a second to import.
+    """
+    (trades, terms), lags, root = design.shape, newey_west_lags(len(spread)), np.sqrt(weights)
+    design, spread = design * np.reshape(root, (-1, 1)), spread * root
+    inverse = np.linalg.pinv(design)
+    scores = design * (spread - design @ (inverse @ spread))[:, None]
+    products = scores.T @ scores
+    for lag in range(1, lags + 1):
+        lagged = scores[lag:].T @ scores[:-lag]
+        products += (1 - lag / (lags + 1)) * (lagged + lagged.T)
+    bread = inverse @ inverse.T
+    covariance = bread @ products @ bread.T * (trades / (trades - terms))
     return np.asarray(np.sqrt(np.maximum(np.diag(covariance), 0)))  # a variance of zero can round below it
 
 
