@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.known_market import LAST, KnownMarket
+from tests.generators.known_market import LAST, KnownMarket
 from valuation.portfolio.trades import price_trades
 from valuation.portfolio.validation.backtest import Rivals, backtest
 from valuation.spread.calibration import calibrate

@@ -11,24 +11,17 @@ from typing import Self
 
 import numpy as np
 
+from tests.generators.storing import store
 from valuation.arrays import Floats, Ints
 from valuation.dates import days, years_between
 from valuation.portfolio.book import DATED_BY, Book, Records
 from valuation.portfolio.holdings import holdings
 from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.kinds import KINDS, POLICIES
+from valuation.portfolio.kinds import POLICIES
 from valuation.portfolio.pricer.projection import project
 from valuation.portfolio.pricer.subjects import Subjects
-from valuation.store.batches import append_batch
-from valuation.store.database import writing
 from valuation.synthetic.cast import FUND, LAST
 from valuation.synthetic.fund import synthetic_fund
-
-
-def store(book: Book, db: Path) -> None:
-    """As one batch, without the cost of writing and importing files."""
-    with writing(db) as conn:
-        append_batch(conn, [], {name: getattr(book, name) for name in KINDS}, user="preparer", synthetic=True)
 
 
 def store_fund(policies: int, db: Path) -> None:

@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from benchmarks.books import store
 from benchmarks.commands import against
+from tests.generators.storing import store
 from valuation.portfolio.basis import parse_basis
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.valuing import value_fund

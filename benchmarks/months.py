@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.books import news, store
+from benchmarks.books import news
 from benchmarks.commands import VALUATION, against, cost_of
+from tests.generators.storing import store
 from valuation.synthetic.cast import FUND, LAST
 from valuation.synthetic.fund import synthetic_fund
 from valuation.workflows.closing import run

@@ -18,7 +18,7 @@ _ITSELF = (sys.executable, "-m", "benchmarks.report")
 def close_fund(policies: str, db: str) -> None:
     from dataclasses import replace
 
-    from benchmarks.books import store
+    from tests.generators.storing import store
     from valuation.synthetic.fund import synthetic_fund
     from valuation.workflows.closing import run
 

@@ -17,7 +17,8 @@ DATES = {"first run": dt.date(2025, 11, 30), "next month": dt.date(2025, 12, 31)
 
 
 def deliver(policies: int, after: dt.date | None, until: dt.date, db: Path) -> None:
-    from benchmarks.books import news, store
+    from benchmarks.books import news
+    from tests.generators.storing import store
     from valuation.synthetic.fund import synthetic_fund
 
     store(news(synthetic_fund(policies).book, after, until), db)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.books import store
+from tests.generators.storing import store
 from valuation.synthetic.cast import FUND, LAST
 from valuation.synthetic.fund import synthetic_fund
 from valuation.workflows.closing import run

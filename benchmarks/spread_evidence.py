@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from benchmarks.known_market import LAST, TRUTH, KnownMarket
+from tests.generators.known_market import LAST, TRUTH, KnownMarket
 from valuation.arrays import Floats
 from valuation.errors import CalibrationError
 from valuation.portfolio.trades import price_trades

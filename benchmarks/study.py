@@ -6,9 +6,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks.books import store
 from benchmarks.commands import against, cost_of
-from benchmarks.planted_lives import LAST, YEARS, Planted
+from tests.generators.planted_lives import LAST, YEARS, Planted
+from tests.generators.storing import store
 
 # Every life enters in the first months, which gives the most exposure that this size allows.
 PLANTED = Planted(54_000, intercept=-0.4650, trend=0.2127, entry_years=0.25)

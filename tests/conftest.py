@@ -37,6 +37,12 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(scope="session")
+def worked_case():
+    """A book, and the answers of an independent implementation."""
+    return Path(__file__).parent / "cases" / "worked-case"
+
+
 @dataclass
 class Outcome:
     code: int

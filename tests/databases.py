@@ -6,6 +6,7 @@ import pwd
 import shutil
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -71,8 +72,8 @@ def _programs():
     return Path(initdb).resolve().parent if initdb else missing_tool("PostgreSQL")
 
 
-@pytest.fixture(scope="session")
-def postgresql():
+@contextmanager
+def running_server():
     programs = _programs()
     # Not under pytest's own folder, which another account cannot enter and whose path is long for a socket.
     with tempfile.TemporaryDirectory(prefix="valuation-pg-") as folder:
@@ -83,6 +84,12 @@ def postgresql():
             yield server
         finally:
             server.stop()
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with running_server() as server:
+        yield server
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

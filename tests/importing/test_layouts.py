@@ -22,9 +22,9 @@ def rewritten(clean, layout, folder):
 
 
 @pytest.fixture(scope="module")
-def worked_marks(shared):
-    found = marks(read(shared / "worked-case" / "book").book)
-    expected = pd.read_csv(shared / "worked-case" / "expected" / "marks_default.csv")
+def worked_marks(worked_case):
+    found = marks(read(worked_case / "book").book)
+    expected = pd.read_csv(worked_case / "expected" / "marks_default.csv")
     assert found == pytest.approx(
         dict(zip(expected["policy_id"], expected["fair_value"], strict=True)), abs=1
     )
@@ -32,8 +32,8 @@ def worked_marks(shared):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_the_worked_case_has_the_same_marks(layout, shared, worked_marks, tmp_path):
-    book = rewritten(Clean.read(shared / "worked-case" / "book"), layout, tmp_path)
+def test_the_worked_case_has_the_same_marks(layout, worked_case, worked_marks, tmp_path):
+    book = rewritten(Clean.read(worked_case / "book"), layout, tmp_path)
     assert marks(book) == pytest.approx(worked_marks, abs=0.011)
 
 

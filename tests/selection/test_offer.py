@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.books import store
+from tests.generators.storing import store
 from tests.questions.books import DATE, book, policy, purchase, report, varied_book
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.pricer.projection import project

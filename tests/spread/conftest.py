@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.known_market import KnownMarket
+from tests.generators.known_market import KnownMarket
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.known_market import LAST, TRUTH
+from tests.generators.known_market import LAST, TRUTH
 from tests.spread.books import with_rows
 from valuation.errors import ValuationError
 from valuation.portfolio import trades as trade_pricing

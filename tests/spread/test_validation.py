@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.known_market import LAST, TRUTH, KnownMarket
+from tests.generators.known_market import LAST, TRUTH, KnownMarket
 from tests.spread.books import with_rows
 from valuation.portfolio.basis import parse_basis
 from valuation.portfolio.validation.checks import checks

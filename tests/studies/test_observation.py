@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pymort import MortXML
 
-from benchmarks.planted_lives import FUND as PLANTED_FUND
-from benchmarks.planted_lives import LAST, Planted
+from tests.generators.planted_lives import FUND as PLANTED_FUND
+from tests.generators.planted_lives import LAST, Planted
 from tests.questions.books import FUND, book, policy, purchase, report
 from valuation.errors import ValuationError
 from valuation.portfolio.experience.actual_expected import experience_figures

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from pypdf import PdfReader
 
-from benchmarks.books import store
-from benchmarks.planted_lives import LAST, Planted
+from tests.generators.planted_lives import LAST, Planted
+from tests.generators.storing import store
 from valuation.portfolio.basis import parse_basis
 from valuation.portfolio.experience.studies import Sample, StudyDesign
 from valuation.portfolio.inputs import Inputs

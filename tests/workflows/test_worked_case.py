@@ -10,9 +10,9 @@ import valuation
 TOLERANCES = {"le_months": 1e-3, "discount_rate": 1e-6, "value_unadjusted": 0.02, "fair_value": 0.02}
 
 
-def test_the_worked_case(shared, tmp_path):
-    db, expected = tmp_path / "case.db", shared / "worked-case" / "expected"
-    valuation.import_files([shared / "worked-case" / "book"], db=db)
+def test_the_worked_case(worked_case, tmp_path):
+    db, expected = tmp_path / "case.db", worked_case / "expected"
+    valuation.import_files([worked_case / "book"], db=db)
     fitted, answer = (
         valuation.calibrate("2025-12-31", db=db),
         json.loads((expected / "calibration.json").read_text()),
