@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from valuation.workflows.explaining import explain
     from valuation.workflows.fund_basis import basis
     from valuation.workflows.importing import import_files
+    from valuation.workflows.month_end import close
     from valuation.workflows.query import query
     from valuation.workflows.reporting import report
     from valuation.workflows.results import marks, rollforward
@@ -25,6 +26,7 @@ _WORKFLOWS = {
     "approve": "assurance",
     "basis": "fund_basis",
     "calibrate": "calibrating",
+    "close": "month_end",
     "explain": "explaining",
     "import_files": "importing",
     "marks": "results",
@@ -44,6 +46,7 @@ __all__ = [
     "approve",
     "basis",
     "calibrate",
+    "close",
     "explain",
     "import_files",
     "marks",

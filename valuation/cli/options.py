@@ -31,6 +31,7 @@ Date = Annotated[
 ]
 Fund = Annotated[str, typer.Option("--fund", help="The fund, as named in the transactions' buyer column.")]
 BasisFile = Annotated[Path | None, typer.Option("--basis", help="A TOML file of assumptions.")]
+Reason = Annotated[str | None, typer.Option("--reason", help="Why a date is restated or the basis changed.")]
 RunId = Annotated[int | None, typer.Argument(metavar="[RUN]", help="A run's id. Default: the newest.")]
 User = Annotated[
     str | None, typer.Option("--user", help="Who is acting. Default: VALUATION_USER, else the login name.")

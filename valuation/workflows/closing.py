@@ -1,7 +1,7 @@
 """Closing a month: calibrate, mark, and store a sealed run."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
@@ -10,11 +10,13 @@ from valuation.errors import ValuationError
 from valuation.portfolio.basis import Basis, changes, parse_basis
 from valuation.portfolio.close.closing import REVISIONS, Progress, close
 from valuation.portfolio.close.exception_wording import worded
+from valuation.portfolio.close.review import DEFAULTS_TAKEN, ReviewException
 from valuation.portfolio.holdings import require_fund
 from valuation.portfolio.results import RunRequest
-from valuation.store import books, runs
+from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading, writing
 from valuation.version import __version__, software_versions
+from valuation.workflows.finding_basis import BasisSource, FoundBasis, basis_of_run, find_basis, runs_nearest
 from valuation.workflows.identity import acting_user
 from valuation.workflows.inputs import (
     BasisLike,
@@ -72,13 +74,32 @@ def run(
 ) -> RunResult:
     """Recalibrate, mark every policy that `fund` holds at `date`, and store the run.
 
-    A `reason` is needed to restate an approved date, or to change the basis of the last approved run.
+    With no `basis` it takes the fund's stored one, else the defaults. A `reason` is needed to restate an
+    approved date, or to change the basis of the last approved run.
     """
-    day, assumptions, preparer = as_date(date), load_basis(basis), acting_user(user)
-    reason = (reason or "").strip() or None
+    day, given, preparer = as_date(date), None if basis is None else load_basis(basis), acting_user(user)
+    with reading(db) as conn:
+        found = find_basis(conn, given, fund)
+    say = progress or (lambda _: None)
+    if found.note:
+        say(found.note)
+    return run_on(fund, day, found, reason, preparer, say, db)
+
+
+def run_on(
+    fund: str,
+    date: dt.date,
+    found: FoundBasis,
+    reason: str | None,
+    preparer: str,
+    say: Progress,
+    db: DbLocation,
+) -> RunResult:
+    """As `run`, on a basis that has been found already."""
+    date, reason = as_date(date), (reason or "").strip() or None
     # The work is done outside the write lock, so another run or approval can overtake it.
     for _ in range(_ATTEMPTS):
-        if result := _attempt(fund, day, assumptions, reason, preparer, progress or (lambda _: None), db):
+        if result := _attempt(fund, date, found, reason, preparer, say, db):
             return result
     raise ValuationError(
         f"Other runs of {fund} kept overtaking this one, so nothing was stored. Run it again."
@@ -86,18 +107,27 @@ def run(
 
 
 def _attempt(
-    fund: str, date: dt.date, basis: Basis, reason: str | None, preparer: str, say: Progress, db: DbLocation
+    fund: str,
+    date: dt.date,
+    found: FoundBasis,
+    reason: str | None,
+    preparer: str,
+    say: Progress,
+    db: DbLocation,
 ) -> RunResult | None:
     say("Reading the book")
+    basis = found.basis
     with reading(db) as conn:
         cutoff, standing = books.latest_batch(conn), _Standing.of(conn, fund, date)
-        if reason is None:
-            _require_no_reason(conn, standing, basis)
+        reason = reason or _reason_on_file(conn, standing, found)
+        of_the_request = _defaults_taken(conn, fund, date, standing, found)
         inputs = with_prior(conn, current_inputs(conn, basis), standing.opening)
         require_fund(inputs.book, fund)
         opening = load_opening(conn, standing.opening, inputs.book)
         synthetic = books.is_synthetic(conn, cutoff)
     closed = close(inputs, fund, date, opening, say)
+    exceptions = [*map(asdict, of_the_request), *closed.figures["exceptions"]]
+    closed = replace(closed, figures={**closed.figures, "exceptions": exceptions})
     request = RunRequest(
         fund=fund,
         date=date,
@@ -118,33 +148,59 @@ def _attempt(
     with writing(db) as conn:
         if _Standing.of(conn, fund, date) != standing:
             return None
-        header = runs.save_run(conn, request, closed)
+        return result_of(conn, runs.save_run(conn, request, closed).id)
+
+
+def result_of(conn: Connection, run_id: int) -> RunResult:
+    """A stored run, as `run` returned it."""
+    header, figures = (
+        runs.load_header(conn, run_id),
+        closes.load_figures(conn, run_id, ["summary", "exceptions"]),
+    )
+    request = header.request
     return RunResult(
         run=header.id,
-        fund=fund,
-        date=date,
+        fund=request.fund,
+        date=request.date,
         policies=header.policies,
-        face_amount=closed.figures["summary"]["face_amount"],
+        face_amount=figures["summary"]["face_amount"],
         fair_value=header.fair_value,
         receivables=header.receivables,
-        opening_run=standing.opening,
-        restates_run=standing.official,
-        synthetic=synthetic,
+        opening_run=request.opening_run,
+        restates_run=request.restates_run,
+        synthetic=request.synthetic,
         seal=header.seal,
-        exceptions=worded(closed.figures["exceptions"], basis),
+        exceptions=worded(figures["exceptions"], parse_basis(request.basis, "run's stored basis")),
     )
 
 
-def _require_no_reason(conn: Connection, standing: _Standing, basis: Basis) -> None:
+def _defaults_taken(
+    conn: Connection, fund: str, date: dt.date, standing: _Standing, found: FoundBasis
+) -> list[ReviewException]:
+    """A forgotten `--basis`: the run before this one, or the one that it opens from, had another basis."""
+    if found.source is not BasisSource.DEFAULTS:
+        return []
+    for earlier in (*runs_nearest(conn, fund, date)["run_id"].head(1).tolist(), standing.opening):
+        if earlier and (changed := changes(basis_of_run(conn, earlier).basis, found.basis)):
+            return [ReviewException(DEFAULTS_TAKEN, {"run": earlier, "assumptions": len(changed)})]
+    return []
+
+
+def _reason_on_file(conn: Connection, standing: _Standing, found: FoundBasis) -> str | None:
+    """For a run given no reason: that of a basis stored since the last approved run, if it needs one."""
     if standing.official is not None:
         raise ValuationError(
             f"Run {standing.official} is the approved run for that date, so a new one is a restatement. "
             "Say why with --reason."
         )
-    if standing.last_approved is not None:
-        require_same_basis(
-            conn, standing.last_approved, basis, "Give that run's basis, or say why with --reason"
-        )
+    if (approved := standing.last_approved) is None:
+        return None
+    stored, made = found.stored, runs.load_header(conn, approved).created_at
+    explained = stored.reason if stored and not stored.set_by_close and stored.set_at >= made else None
+    if explained and changes(basis_of_run(conn, approved).basis, found.basis):
+        return explained
+    require_same_basis(conn, approved, found.basis, "Give that run's basis, or say why with --reason")
+    return None
 
 
 def require_same_basis(conn: Connection, approved_run: int, basis: Basis, remedy: str) -> None:

@@ -23,8 +23,7 @@ from valuation.synthetic.cast import FUND
 from valuation.synthetic.files import DemoFiles, write_files
 from valuation.synthetic.fund import synthetic_fund
 from valuation.workflows.assurance import approve
-from valuation.workflows.closing import run
-from valuation.workflows.importing import import_files
+from valuation.workflows.month_end import close
 
 FEWEST_POLICIES, MOST_POLICIES = 3, 100_000
 CLOSES = (dt.date(2025, 10, 31), dt.date(2025, 11, 30), dt.date(2025, 12, 31))
@@ -64,6 +63,8 @@ def demo(
     with tempfile.TemporaryDirectory() as scratch:
         files = write_files(synthetic_fund(policies), Path(scratch))
         closed = _months_closed(db, {_sha256(Path(scratch, path)) for path in (*files.book, files.late)})
+        if CLOSES[-1] in closed and (folder / files.basis).exists():
+            Path(scratch, files.basis).unlink()  # the runs have their own, which an older release chose
         _place(Path(scratch), folder)
     if is_new := CLOSES[-1] not in closed:
         for date in CLOSES:
@@ -131,11 +132,10 @@ def _close(
 ) -> None:
     """The last month hears of a death that the one before had missed, and is left for the user to approve."""
     if run_id is None:
-        if arrived := {CLOSES[0]: files.book, CLOSES[-1]: (files.late,)}.get(date):
-            say("Importing " + ", ".join(path.name for path in arrived))
-            import_files([folder / path for path in arrived], user=PREPARER, db=db)
-        say(f"Closing {date}")
-        run_id = run(FUND, date, folder / files.basis, user=PREPARER, db=db).run
+        arrived = {CLOSES[0]: files.book, CLOSES[-1]: (files.late,)}.get(date, ())
+        say(f"Closing {date}" + f", with {', '.join(path.name for path in arrived)}" * bool(arrived))
+        paths, basis = [folder / path for path in arrived], folder / files.basis
+        run_id = close(paths, fund=FUND, date=date, basis=basis, output=False, user=PREPARER, db=db).run
     with reading(db) as conn:
         official = runs.official_run(conn, FUND, date)
     if date != CLOSES[-1] and official is None:

@@ -9,15 +9,10 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from valuation.portfolio.basis import Basis, parse_basis
+from valuation.portfolio.recommended import recommended_basis
 from valuation.store import runs
 from valuation.store.bases import StoredBasis, stored_basis
 from valuation.workflows.inputs import BasisLike, load_basis
-
-# What a new fund's first close stores. The defaults differ, for the scripts that rely on them.
-RECOMMENDED = {
-    "mortality": {"multiplier_on": "hazard"},
-    "discount": {"fit": "prices"},
-}
 
 
 class BasisSource(StrEnum):
@@ -56,10 +51,6 @@ def find_basis(
     return FoundBasis(Basis(), BasisSource.DEFAULTS)
 
 
-def recommended_basis() -> Basis:
-    return parse_basis(RECOMMENDED, "recommended basis")
-
-
 def basis_of_run(conn: Connection, run_id: int) -> FoundBasis:
     request = runs.load_header(conn, run_id).request
     note = f"The basis is that of run {run_id} ({request.fund}, {request.date})."
@@ -76,7 +67,7 @@ def last_approved_run(date: dt.date) -> Fallback:
     """The web's fallback: the fund's last approved run, else its last."""
 
     def find(conn: Connection, fund: str | None) -> FoundBasis | None:
-        nearest = _nearest_first(conn, fund, date)
+        nearest = runs_nearest(conn, fund, date)
         return _first(conn, nearest[nearest["status"] == "approved"]) or _first(conn, nearest)
 
     return find
@@ -86,7 +77,7 @@ def last_run_or_recommended(date: dt.date) -> Fallback:
     """The fallback of `close`. Among the runs of the fund's last date, the approved one comes first."""
 
     def find(conn: Connection, fund: str | None) -> FoundBasis | None:
-        if (nearest := _nearest_first(conn, fund, date)).empty:
+        if (nearest := runs_nearest(conn, fund, date)).empty:
             note = f"{fund} is new, so it takes the recommended basis. See it with `valuation basis`."
             return FoundBasis(recommended_basis(), BasisSource.RECOMMENDED, note)
         last = nearest[nearest["date"] == nearest["date"].iloc[0]]
@@ -95,7 +86,7 @@ def last_run_or_recommended(date: dt.date) -> Fallback:
     return find
 
 
-def _nearest_first(conn: Connection, fund: str | None, date: dt.date) -> pd.DataFrame:
+def runs_nearest(conn: Connection, fund: str | None, date: dt.date) -> pd.DataFrame:
     """The fund's runs up to `date`, latest first; if all are after it, earliest first."""
     listed = runs.list_runs(conn, fund).sort_values(["date", "run_id"])
     earlier = listed[listed["date"] <= pd.Timestamp(date)]

@@ -11,11 +11,12 @@ from sqlalchemy import Connection
 
 from valuation.errors import NotFoundError, ValuationError
 from valuation.portfolio.basis import Basis, changes
+from valuation.portfolio.recommended import recommended_basis
 from valuation.store import books, runs
 from valuation.store.bases import StoredBasis, save_basis, stored_basis
 from valuation.store.database import DbLocation, reading, writing
 from valuation.text import did_you_mean
-from valuation.workflows.finding_basis import basis_of_run, newest_run, recommended_basis
+from valuation.workflows.finding_basis import basis_of_run, newest_run
 from valuation.workflows.identity import acting_user
 from valuation.workflows.inputs import BasisLike, load_basis
 

@@ -34,7 +34,7 @@ def report(
     The workbook reperforms the ten largest holdings and any named in `policies`.
     """
     path, named = Path(output), [policies] if isinstance(policies, str) else list(policies)
-    kind = _kind(path, named)
+    kind = document_kind(path, named)
     with reading(db) as conn:
         stored = runs.load_run(conn, run)
         chosen = _reperformed(stored, named)
@@ -54,7 +54,8 @@ def report(
     return path
 
 
-def _kind(path: Path, named: Collection[str]) -> str:
+def document_kind(path: Path, named: Collection[str] = ()) -> str:
+    """The file's suffix, if it is one that can be written with these policies reperformed."""
     kind = path.suffix.lower()
     if kind not in (".pdf", ".xlsx", ".zip"):
         raise ValuationError(

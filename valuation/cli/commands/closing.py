@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from valuation.cli.options import BasisFile, Date, Db, Format, Fund, Output, RunId, User
+from valuation.cli.causes import grouping_causes
+from valuation.cli.options import BasisFile, Date, Db, Format, Fund, Output, Reason, RunId, User
 from valuation.cli.output import MONEY, RATE, note, print_json, print_record, print_rows
 from valuation.errors import ValuationError
 from valuation.text import SYNTHETIC
@@ -22,7 +23,7 @@ def run(
     fund: Fund,
     date: Date,
     basis: BasisFile = None,
-    reason: Annotated[str | None, typer.Option(help="Why a date is restated or the basis changed.")] = None,
+    reason: Reason = None,
     user: User = None,
     output: Output = Format.TABLE,
     db: Db = None,
@@ -30,7 +31,8 @@ def run(
     """Recalibrate, mark every policy, and store a sealed run."""
     from valuation.workflows import closing
 
-    result = asdict(closing.run(fund, date, basis, reason=reason, user=user, progress=note, db=db))
+    with grouping_causes():
+        result = asdict(closing.run(fund, date, basis, reason=reason, user=user, progress=note, db=db))
     for finding in result["exceptions"]:
         count = finding["policies"]
         detail = f"{count:,} {'policy' if count == 1 else 'policies'}" if count else finding["meaning"]
@@ -47,7 +49,7 @@ def calibrate(
     date: Date,
     basis: BasisFile = None,
     fund: Annotated[
-        str | None, typer.Option(help="Whose last calibration a credibility fit starts from.")
+        str | None, typer.Option(help="Whose stored basis to take, and whose last calibration to start from.")
     ] = None,
     trades: Annotated[bool, typer.Option("--trades", help="List the window's trades instead.")] = False,
     output: Output = Format.TABLE,

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from valuation.portfolio.close.review import OF_THE_REQUEST
 from valuation.portfolio.kinds import Columns
 from valuation.portfolio.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
 
@@ -44,7 +45,10 @@ def differences(stored: Close, recomputed: Close, sections: Collection[str]) -> 
         old, new = stored.figures[section], recomputed.figures.get(section)
         if section == "exceptions":
             yield from _flags(stored.marks, recomputed.marks)
-            old, new = ({each["code"]: each for each in listed or ()} for listed in (old, new))
+            old, new = (
+                {each["code"]: each for each in listed or () if each["code"] not in OF_THE_REQUEST}
+                for listed in (old, new)
+            )
         yield from _figures(f"Figure {section}", section, old, new)
 
 

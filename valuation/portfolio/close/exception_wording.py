@@ -9,6 +9,12 @@ from valuation.spread.published import preset
 
 # Those of the whole fund. A meaning is filled in from the exception's `figures`.
 _OF_THE_FUND = {
+    "defaults_taken": Flag(
+        "The default basis was taken",
+        "This run was given no basis and the fund has none stored, so it took the defaults. They differ from "
+        "the basis of run {run} in {assumptions} of its assumptions. If that was not meant, store that run's "
+        "basis for the fund and run again.",
+    ),
     "method_changed": Flag(
         "New edition of the method",
         "The previous valuation was made under edition {from_edition}. Edition {to_edition} makes its value "

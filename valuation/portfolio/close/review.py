@@ -18,6 +18,9 @@ from valuation.spread.calibration import Calibration
 from valuation.spread.published import Preset
 
 _NAMED = 12
+DEFAULTS_TAKEN = "defaults_taken"
+# Facts about how a run was asked for. They rest on its seal, since its data cannot give them again.
+OF_THE_REQUEST = frozenset({DEFAULTS_TAKEN})
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The work of each kind of job, as the worker process does it: a call to the command line's own workflow."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -10,8 +9,9 @@ from pydantic import BaseModel
 
 from valuation.errors import ValuationError
 from valuation.portfolio.figures import records
-from valuation.store.database import DbLocation
+from valuation.store.database import DbLocation, reading
 from valuation.workflows import assurance, closing, importing, quoting
+from valuation.workflows.finding_basis import find_basis, last_approved_run
 from valuation.workflows.service import browsing, orders, uploads
 from valuation.workflows.service.access import Permission
 from valuation.workflows.service.worker import Progress
@@ -60,21 +60,9 @@ def _import(order: orders.UploadOrder, setting: Setting, progress: Progress) -> 
 
 
 def _run(order: orders.RunOrder, setting: Setting, progress: Progress) -> orders.RunMade:
-    basis = order.basis
-    if basis is None:
-        own = [run for run in browsing.all_runs(db=setting.db) if run.fund == order.fund]
-        earlier = [run for run in own if run.date <= order.date] or own[::-1]
-        carried = [run for run in earlier if run.status == "approved"] or earlier
-        basis = browsing.basis_of(carried[0].run, db=setting.db) if carried else None
-    made = closing.run(
-        order.fund,
-        order.date,
-        basis,
-        reason=order.reason,
-        user=setting.user,
-        progress=progress,
-        db=setting.db,
-    )
+    with reading(setting.db) as conn:
+        found = find_basis(conn, order.basis, order.fund, last_approved_run(order.date))
+    made = closing.run_on(order.fund, order.date, found, order.reason, setting.user, progress, setting.db)
     return orders.RunMade.model_validate(vars(made))
 
 
@@ -92,12 +80,12 @@ def _verify(order: orders.AboutRun, setting: Setting, progress: Progress) -> ord
 
 
 def _write(order: orders.AboutRun, setting: Setting, progress: Progress) -> orders.Document:
+    from valuation.workflows.report_files import file_stem
     from valuation.workflows.reporting import report  # the server itself never needs its libraries
 
     progress("Laying it out")
     run = browsing.find_run(order.run, browsing.all_runs(db=setting.db))
-    fund = re.sub(r"[^A-Za-z0-9]+", "-", run.fund).strip("-")[:60] or "fund"
-    path = setting.path(f"{fund}-{run.date}-run-{run.run}{_SUFFIXES[setting.kind]}")
+    path = setting.path(file_stem(run.fund, run.date, run.run) + _SUFFIXES[setting.kind])
     report(run.run, path, db=setting.db)
     return orders.Document(run=run.run, name=path.name, size=path.stat().st_size)
 

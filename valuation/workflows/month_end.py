@@ -1,0 +1,215 @@
+"""A month's close in one step: import what is new, run, and write the report."""
+
+import datetime as dt
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from valuation.errors import Problem, ValuationError
+from valuation.importing.files.paths import PathLike
+from valuation.importing.layout.mappings import MappingSource
+from valuation.portfolio.book import Book
+from valuation.portfolio.close.closing import Progress
+from valuation.portfolio.holdings import require_fund
+from valuation.store import books, closes, runs
+from valuation.store.bases import save_basis, stored_basis
+from valuation.store.database import DbLocation, reading, writing
+from valuation.workflows import closing, report_files, reporting
+from valuation.workflows.finding_basis import BasisSource, FoundBasis, find_basis, last_run_or_recommended
+from valuation.workflows.fund_basis import RECOMMENDED_ORIGIN, origin_of
+from valuation.workflows.identity import acting_user
+from valuation.workflows.importing import ImportResult, import_files, is_own_output
+from valuation.workflows.inputs import BasisLike, DateLike, as_date, load_basis
+from valuation.workflows.standing_run import standing_run
+
+
+@dataclass(frozen=True)
+class CloseResult(closing.RunResult):
+    """The run that stands for the date, and its report.
+
+    `is_new` if this call stored the run. `change` is from the opening run's value, and `gain` is the part
+    of it that is not cash paid or received; a fund's first run has neither. `report` is None if none was
+    asked for, or if `report_problems` kept it from being written.
+    """
+
+    is_new: bool
+    status: Literal["draft", "approved"]
+    prepared_by: str
+    opening_date: dt.date | None
+    change: float | None
+    gain: float | None
+    imported: ImportResult | None
+    report: Path | None
+    report_problems: tuple[Problem, ...]
+    notes: tuple[str, ...]
+
+
+def close(
+    paths: PathLike | Iterable[PathLike] = (),
+    *,
+    fund: str,
+    date: DateLike,
+    output: PathLike | Literal[False] | None = None,
+    basis: BasisLike = None,
+    reason: str | None = None,
+    kind: str | None = None,
+    mapping: MappingSource = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    units: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    note: str | None = None,
+    user: str | None = None,
+    progress: Progress | None = None,
+    import_progress: Progress | None = None,
+    on_import: Callable[[ImportResult], None] | None = None,
+    db: DbLocation = None,
+) -> CloseResult:
+    """Import what is new in `paths`, value `fund` at `date`, and write the report.
+
+    A run that would repeat one on file is not made again. If the run is blocked, the import stands.
+    `output` is a .pdf, .xlsx or .zip file; by default a PDF in the current folder, and with False, nothing.
+    `reason` is as for `run`, and the options from `kind` to `note` are those of `import_files`.
+    `progress` hears of each step, `import_progress` of each file, and `on_import` of what was stored.
+    """
+    day, preparer, say = as_date(date), acting_user(user), progress or (lambda _: None)
+    given, reason = None if basis is None else load_basis(basis), (reason or "").strip() or None
+    if output:
+        report_files.require_usable(Path(output))
+    imported = None
+    if files := _data_files(paths, [basis, mapping], db):
+        say("Importing")
+        imported = import_files(
+            files,
+            kind=kind,
+            fund=fund,
+            fund_is_a_guess=True,
+            mapping=mapping,
+            date_order=date_order,
+            decimal=decimal,
+            units=units,
+            encoding=encoding,
+            note=note,
+            progress=import_progress,
+            user=preparer,
+            db=db,
+        )
+        if on_import:
+            on_import(imported)
+    try:
+        run_id, is_new, notes = _run(fund, day, given, origin_of(basis), reason, preparer, say, db)
+    except ValuationError as error:
+        if imported and imported.batch:
+            kept = f"The import stands, as batch {imported.batch}; no run was stored."
+            raise type(error)(f"{kept} {error.message}", error.problems) from None
+        raise
+    return _reported(run_id, is_new, notes, imported, output, say, db)
+
+
+def _data_files(paths: PathLike | Iterable[PathLike], settings: list[object], db: DbLocation) -> list[Path]:
+    """Without the database, reports and settings files, which a shell's `*` sweeps up."""
+    named = map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths)
+    others = {Path(each).resolve() for each in settings if isinstance(each, str | os.PathLike)}
+    return [path for path in named if path.resolve() not in others and not is_own_output(path, db)]
+
+
+def _run(
+    fund: str,
+    date: dt.date,
+    given: BasisLike,
+    origin: str,
+    reason: str | None,
+    user: str,
+    say: Progress,
+    db: DbLocation,
+) -> tuple[int, bool, list[str]]:
+    """The run's id, whether it is new, and what was said about it."""
+    with reading(db) as conn:
+        require_fund(Book.of(transactions=books.read_records(conn, "transactions")), fund)
+        found = find_basis(conn, given, fund, last_run_or_recommended(date))
+        standing = standing_run(conn, fund, date, found, reason)
+        is_first = runs.list_runs(conn, fund).empty
+    if found.source is BasisSource.RECOMMENDED:  # before the run, so that `ready` explains a blocked one
+        _keep(fund, found, RECOMMENDED_ORIGIN, "The fund's first close", user, db)
+    if standing:
+        run_id, notes = standing.run, [standing.note]
+    else:
+        run_id = closing.run_on(fund, date, found, reason, user, say, db).run
+        notes = [found.note] if found.note else []
+    if found.source is BasisSource.GIVEN:
+        notes += _keep_given(fund, found, origin, reason, is_first, user, db)
+    return run_id, not standing, notes
+
+
+def _keep(fund: str, found: FoundBasis, origin: str, reason: str | None, user: str, db: DbLocation) -> None:
+    with writing(db) as conn:
+        stored = stored_basis(conn, fund)
+        if stored is None or (stored.set_by_close and stored.basis != found.basis):
+            save_basis(conn, fund, found.basis, origin=origin, user=user, reason=reason, by_close=True)
+
+
+def _keep_given(
+    fund: str, found: FoundBasis, origin: str, reason: str | None, is_first: bool, user: str, db: DbLocation
+) -> list[str]:
+    """The next close keeps this basis, unless someone chose the fund's own with `basis`."""
+    with reading(db) as conn:
+        stored = stored_basis(conn, fund)
+    if stored.basis == found.basis if stored else not is_first:
+        return []
+    if stored and not stored.set_by_close:
+        return [
+            f"The next close goes back to the basis that {stored.set_by} stored for {fund}. "
+            "To keep this one, store it with `valuation basis --set`."
+        ]
+    _keep(fund, found, origin, reason or "Given to a close", user, db)
+    return [f"The basis given is now stored as that of {fund}."]
+
+
+def _reported(
+    run_id: int,
+    is_new: bool,
+    notes: list[str],
+    imported: ImportResult | None,
+    output: PathLike | Literal[False] | None,
+    say: Progress,
+    db: DbLocation,
+) -> CloseResult:
+    with reading(db) as conn:
+        result, request = closing.result_of(conn, run_id), runs.load_header(conn, run_id).request
+        is_approved = runs.load_approval(conn, run_id) is not None
+        month = closes.load_figures(conn, run_id, ["rollforward"])["rollforward"]["month"]
+    report: Path | None = None
+    problems: tuple[Problem, ...] = ()
+    if output is not False:
+        say("Writing the report")
+        name = report_files.file_stem(result.fund, result.date, run_id) + "-draft" * (not is_approved)
+        report, problems = _write(run_id, output, Path(f"{name}.pdf"), db)
+    opened, totals = month["from"], month["all"]
+    return CloseResult(
+        **vars(result),
+        is_new=is_new,
+        status="approved" if is_approved else "draft",
+        prepared_by=request.prepared_by,
+        opening_date=opened and dt.date.fromisoformat(opened),
+        change=round(totals["closing"] - totals["opening"], 2) if opened else None,
+        gain=round(totals["realised"] + totals["unrealised"], 2) if opened else None,
+        imported=imported,
+        report=report,
+        report_problems=problems,
+        notes=tuple(notes),
+    )
+
+
+def _write(
+    run_id: int, output: PathLike | None, default: Path, db: DbLocation
+) -> tuple[Path | None, tuple[Problem, ...]]:
+    """The run is stored by now, so a missing Pango or a full disk must not hide it."""
+    try:
+        if output:
+            report_files.require_usable(Path(output))  # again, since the run took time
+            return reporting.report(run_id, output, db=db), ()
+        return report_files.write_beside(run_id, default, db), ()
+    except ValuationError as error:
+        return None, error.problems or (Problem("Report", error.message.rstrip("."), "Mend that"),)

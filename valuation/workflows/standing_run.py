@@ -1,0 +1,81 @@
+"""Whether a run on file already answers a close, so that closing twice stores one run."""
+
+import datetime as dt
+from typing import NamedTuple
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from valuation.errors import ValuationError
+from valuation.portfolio.basis import Basis, parse_basis
+from valuation.portfolio.close import profile
+from valuation.portfolio.editions import NEWEST
+from valuation.portfolio.valuing import value_fund
+from valuation.store import books, closes, runs
+from valuation.workflows.finding_basis import BasisSource, FoundBasis
+from valuation.workflows.inputs import run_inputs
+
+_CENT = 0.0101  # another processor may round a last digit differently
+
+
+class StandingRun(NamedTuple):
+    """A run that a new one would only repeat, and what to tell the user."""
+
+    run: int
+    note: str
+
+
+def standing_run(
+    conn: Connection, fund: str, date: dt.date, found: FoundBasis, reason: str | None
+) -> StandingRun | None:
+    """The date's newest draft or its approved run, unless something calls for a new one."""
+    listed, approved = runs.list_runs(conn, fund), runs.official_run(conn, fund, date)
+    newest = listed[listed["date"] == pd.Timestamp(date)].tail(1)
+    for run_id in newest["run_id"][newest["status"] == "draft"].tolist():
+        request = runs.load_header(conn, run_id).request
+        approvable = request.restates_run == approved and reason in (None, request.reason)
+        if approvable and _is_current(conn, run_id, found.basis):
+            return StandingRun(run_id, f"Nothing has changed since run {run_id}, so no new run was made.")
+    if approved is None:
+        return None
+    if _is_current(conn, approved, found.basis):
+        return StandingRun(approved, f"Run {approved} is approved, and nothing has changed since.")
+    other_basis = found.source is BasisSource.GIVEN and found.basis != _basis(conn, approved)
+    if reason or other_basis or not _values_hold(conn, approved):
+        return None
+    return StandingRun(
+        approved,
+        f"Run {approved} is approved, and stands: no record imported since moves its marks or receivables. "
+        "To restate it with today's records, basis and method, give --reason.",
+    )
+
+
+def _basis(conn: Connection, run_id: int) -> Basis:
+    return parse_basis(runs.load_header(conn, run_id).request.basis, "run's stored basis")
+
+
+def _is_current(conn: Connection, run_id: int, basis: Basis) -> bool:
+    """Whether a new run would have the same data, opening run, edition and basis."""
+    request = runs.load_header(conn, run_id).request
+    return (
+        request.cutoff_batch == books.latest_batch(conn)
+        and request.opening_run == runs.opening_run(conn, request.fund, request.date)
+        and request.edition == NEWEST.number
+        and _basis(conn, run_id) == basis
+    )
+
+
+def _values_hold(conn: Connection, run_id: int) -> bool:
+    """Whether today's records give the run's marks and receivables, under its own basis and edition."""
+    header = runs.load_header(conn, run_id)
+    request = header.request
+    if request.cutoff_batch == books.latest_batch(conn):
+        return True
+    try:
+        valuation = value_fund(run_inputs(conn, run_id, books.read_book(conn)), request.fund, request.date)
+    except ValuationError:
+        return False
+    marks = closes.load_results(conn, "marks", run_id).set_index("policy_id")["fair_value"]
+    moves = pd.Series(valuation.fair_values, valuation.held.index) - marks  # NaN where only one has it
+    owed = sum(each["amount"] for each in profile.receivables(valuation))
+    return bool((moves.abs() < _CENT).all() and abs(owed - header.receivables) < _CENT)
