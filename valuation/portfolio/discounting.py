@@ -20,6 +20,7 @@ from valuation.spread.market import window_start
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.published import Preset, preset
 from valuation.spread.regressors import linear_spread
+from valuation.spread.wording import describe_fixed
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,9 @@ class FixedRate:
     regressors: tuple[str, ...] = ()
 
     def figures(self) -> dict[str, Any]:
-        label = f"A fixed rate of {self.rate:.2%}, chosen in the basis"
         return {
             "method": "fixed",
-            "label": label,
+            "label": describe_fixed(self.rate),
             "rate": self.rate,
             "coefficients": {},
             "errors": {},

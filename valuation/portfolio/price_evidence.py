@@ -15,7 +15,7 @@ from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.pricer.curves import curve_problem, lacks_curve
 from valuation.portfolio.pricer.projection import Block, Projection, project
 from valuation.portfolio.pricer.subjects import EVERY_BATCH, Subjects
-from valuation.portfolio.reference_policy import as_quoted, reference_policies
+from valuation.portfolio.reference_policy import as_fitted, as_quoted, reference_policies
 from valuation.portfolio.related_parties import RELATED
 from valuation.portfolio.trades import Trades, orderly_trades
 from valuation.pricing.cash_flows import present_value
@@ -189,7 +189,7 @@ class PriceMarket:
         changes = np.full(len(spreads), np.nan)
         for block in self.references:
             rate = block.risk_free_rate + spreads[block.rows]
-            changes[block.rows] = implied_yield(block.flows, present_value(as_quoted(block), rate)) - rate
+            changes[block.rows] = implied_yield(block.flows, present_value(as_fitted(block), rate)) - rate
         return changes[len(self.rates) :].reshape(2, -1)
 
 

@@ -1,7 +1,7 @@
 """The policy that a market rate is taken to describe.
 
-The market quotes rates on reported curves with no collection lag, and the published model was fitted that
-way, so both already allow for adverse selection. To count it once, such a rate is turned into a price for
+The market quotes rates on reported curves, and the published model was fitted on them,
+so both already allow for adverse selection. To count it once, such a rate is turned into a price for
 this policy, and the fit looks for the spread that gives that price on the basis's own cash flows.
 """
 
@@ -59,5 +59,10 @@ def _median_settlement(book: Book, dates: Dates) -> Dates:
 
 
 def as_quoted(block: Block) -> Floats:
-    """Expected net cash flows as the market states them: on reported curves, with no lag."""
+    """The expected net cash flows that a quoted rate discounts: those on reported curves."""
+    return expected_net(block.reported, block.terms)
+
+
+def as_fitted(block: Block) -> Floats:
+    """Those that the published spreads were fitted to: on reported curves, with no collection lag."""
     return expected_net(block.reported, replace(block.terms, lag_months=0))

@@ -11,6 +11,7 @@ import pandas as pd
 from valuation.arrays import Floats, rounded, total
 from valuation.dates import days
 from valuation.errors import CalibrationError, Problem, ValuationError
+from valuation.portfolio.basis import Basis
 from valuation.portfolio.day_one import Purchases
 from valuation.portfolio.discounting import (
     FixedRate,
@@ -44,11 +45,12 @@ class FundValuation:
     purchases: Purchases
     trades: Trades | None  # the windows of this date and of the recent purchases
     market: PriceMarket | None = field(default=None, kw_only=True)  # in their place, for a fit on prices
+    stated: Basis | None = field(default=None, kw_only=True)  # where `inputs` departs from it
 
     @classmethod
     def of(cls, inputs: Inputs, fund: str, date: dt.date, block_size: int = BLOCK_SIZE) -> Self:
         """Unchecked: see `problems`, or call `value_fund`."""
-        inputs = inputs.known_at(date)
+        inputs, stated = inputs.known_at(date), inputs.basis
         position = holdings(inputs, fund, date)
         subjects = Subjects.marks(inputs.book.policy_rows(position.held.index), date)
         purchases, trades, market = Purchases.of(inputs, position.lots, date), None, None
@@ -62,7 +64,7 @@ class FundValuation:
             start = window_start(earliest, inputs.basis.discount.window_months)
             trades = Trades.of(inputs, orderly_trades(inputs, start, date), fund)
         projection = project(inputs, subjects, block_size)
-        return cls(inputs, fund, date, position, projection, purchases, trades, market=market)
+        return cls(inputs, fund, date, position, projection, purchases, trades, market=market, stated=stated)
 
     def with_selection(self, model: str) -> Self:
         """Under another adverse-selection model, for the trades and the marks alike."""
@@ -74,6 +76,11 @@ class FundValuation:
             trades=self.trades and self.trades.with_selection(model),
             market=self.market and self.market.with_selection(model),
         )
+
+    @property
+    def stated_inputs(self) -> Inputs:
+        """With the basis as the user gave it. `inputs` is `as_published` where a fit has no evidence."""
+        return replace(self.inputs, basis=self.stated or self.inputs.basis)
 
     @cached_property
     def held(self) -> pd.DataFrame:

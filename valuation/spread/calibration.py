@@ -19,6 +19,8 @@ from valuation.spread.estimation import Fit, estimate
 from valuation.spread.market import Market, commonest, window_start
 from valuation.spread.regressors import linear_spread
 from valuation.spread.settings import DiscountSettings
+from valuation.spread.wording import describe_fit as describe_fit
+from valuation.spread.wording import worded_calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +90,8 @@ class Calibration:
     def figures(self) -> dict[str, Any]:
         fit, used, terms = self.fit, self.fit.used, len(self.fit.names)
         chances = regression.p_values(fit.values, np.array([*self.errors.values()]), self.n_used - terms)
-        return {
+        figures = {
             "method": "hedonic",
-            "label": describe_fit(self.settings),
             "window_from": str(window_start(self.date, self.settings.window_months) + 1),
             "window_to": self.date.isoformat(),
             "coefficients": self.coefficients,
@@ -105,52 +106,16 @@ class Calibration:
             "ranges": {name: list(bounds) for name, bounds in self.ranges.items()},
             "drift": asdict(self.drift),
             "credibility": asdict(fit.credibility) if fit.credibility else None,
-            "notes": self._notes(),
+            "thin_slopes": self._thin_slopes(),
+            "n_downweighted": int((fit.robustness < 1).sum()),
         }
+        return worded_calibration(figures, self.settings)
 
-    def _notes(self) -> list[str]:
-        """What a reader must know that the coefficients do not show."""
-        notes = []
-        if blend := self.fit.credibility:
-            notes.append(
-                f"The slopes give {blend.own_weight:.1%} weight to the window's trades and "
-                f"{blend.prior_weight:.1%} to {blend.prior}. Standard errors are those of the trades alone."
-            )
-        for name, column in zip(self.regressors, self.fit.sample.design[self.fit.used, 1:].T, strict=True):
-            if (others := regression.trades_behind(column)) < regression.FEW_TRADES:
-                notes.append(
-                    f"The slope of {name} rests on only {others} trade{'' if others == 1 else 's'}, "
-                    "so its standard error is too small to trust."
-                )
-        if self.settings.time_term:
-            notes.append(
-                f"Spreads follow a trend of {100 * self.fit.values[-1]:+.2f} points a year to {self.date}."
-            )
-        if self.settings.weight_by_price:
-            notes.append(
-                "Weighting by price favours deals struck at low spreads, and so tends to raise values."
-            )
-        if self.settings.outliers == "huber":
-            notes.append(f"The Huber fit lowers the weight of {(self.fit.robustness < 1).sum()} trades.")
-        return notes
-
-
-def describe_fit(settings: DiscountSettings) -> str:
-    treatment = {
-        "delete": "least squares without outliers",
-        "huber": "Huber regression",
-        "keep": "least squares with outliers kept",
-    }
-    parts = [f"Hedonic model, {settings.window_months}-month window", treatment[settings.outliers]]
-    if settings.half_life_months:
-        parts.append(f"weights halving every {settings.half_life_months:g} months")
-    if settings.weight_by_price:
-        parts.append("weighted by price")
-    if settings.time_term:
-        parts.append("with a time term")
-    if settings.credibility != "none":
-        parts.append(f"shrunk towards the {settings.credibility} slopes")
-    return ", ".join(parts)
+    def _thin_slopes(self) -> dict[str, int]:
+        """The regressors whose slopes rest on few trades, and on how many."""
+        columns = self.fit.sample.design[self.fit.used, 1:].T
+        behind = zip(self.regressors, map(regression.trades_behind, columns), strict=True)
+        return {name: int(count) for name, count in behind if count < regression.FEW_TRADES}
 
 
 def _reasons(market: Market, date: dt.date) -> "pd.Series[str]":
@@ -167,7 +132,7 @@ def _too_few(market: Market, priced: int, date: dt.date, settings: DiscountSetti
         f"{settings.min_transactions}. "
         + (f"It leaves out {len(reasons)} more, chiefly for: {commonest(reasons)}. " if len(reasons) else "")
         + f"Import more transactions, or in the basis's [discount] table widen window_months, {thin}"
-        'or set method = "published", or method = "fixed" with a rate.'
+        'or set fit = "prices", which needs no minimum, or method = "published", or method = "fixed" with a rate.'
     )
 
 

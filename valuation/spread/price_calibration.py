@@ -1,7 +1,7 @@
 """The fit on prices at one date: which evidence it reaches, and the spread model that results."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +12,13 @@ from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.dates import days
 from valuation.pricing.value_curves import value_and_slope
 from valuation.spread.market import window_start
+from valuation.spread.price_figures import PriceFigures
 from valuation.spread.price_fit import DEAREST, Observations, PriceFit, fit_prices
 from valuation.spread.price_prior import NO_SHIFT, Prior, Shift
 from valuation.spread.published import preset
 from valuation.spread.regressors import INTERCEPT, linear_spread
 from valuation.spread.settings import DiscountSettings
+from valuation.spread.wording import without_words, worded_calibration
 
 TRADE, PRICE_QUOTE, RATE_QUOTE = "trade", "price_quote", "rate_quote"
 BEFORE_ALL = np.datetime64("1000-01-01")
@@ -138,16 +140,8 @@ class PriceCalibration:
         return self.listed[self.listed["kind"] != TRADE]
 
     def figures(self) -> dict[str, Any]:
-        return {
-            "method": "hedonic",
-            "fit": "prices",
-            "label": "Hedonic model, fitted on prices",
-            "coefficients": self.coefficients,
-            "errors": self.errors,
-            "n_used": self.n_used,
-            "n_excluded": self.n_excluded,
-            "notes": [],
-        }
+        published = {} if self.calibrated else without_words(preset(self.settings).figures())
+        return worded_calibration(published | asdict(PriceFigures.of(self)), self.settings)
 
     def _named(self, values: Floats) -> dict[str, float]:
         return dict(zip((INTERCEPT, *self.regressors), values.tolist(), strict=True))

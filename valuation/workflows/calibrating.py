@@ -6,10 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from valuation.portfolio.calibration_figures import calibration_figures
 from valuation.portfolio.discounting import spread_model
 from valuation.portfolio.holdings import require_fund
 from valuation.spread.calibration import Calibration
 from valuation.spread.price_calibration import PriceCalibration
+from valuation.spread.wording import worded_calibration
 from valuation.store import books, runs
 from valuation.store.database import DbLocation, reading
 from valuation.workflows.finding_basis import find_basis
@@ -49,7 +51,8 @@ def calibrate(
 ) -> CalibrationResult:
     """Fit the window that ends on `date`.
 
-    `fund` says whose stored basis to take, and whose calibration a credibility fit calls previous.
+    `fund` says whose stored basis to take, whose trades are its own, and whose calibration a credibility
+    fit calls previous.
     """
     day = as_date(date)
     with reading(db) as conn:
@@ -58,8 +61,9 @@ def calibrate(
         if fund is not None:
             require_fund(inputs.book, fund)
             inputs = with_prior(conn, inputs, runs.opening_run(conn, fund, day))
-    model = spread_model(inputs.known_at(day), day, fund=fund)
-    figures = model.figures()
+    known = inputs.known_at(day)
+    model = spread_model(known, day, fund=fund)
+    figures = worded_calibration(calibration_figures(model, known, fund), inputs.basis.discount)
     if not isinstance(model, Calibration | PriceCalibration):
         none = pd.DataFrame(columns=_TRADE_COLUMNS)
         return CalibrationResult(day, figures["coefficients"], 0, 0, synthetic, figures, none)

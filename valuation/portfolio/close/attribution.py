@@ -15,7 +15,7 @@ from valuation.errors import CalibrationError
 from valuation.portfolio.basis import VALUING_SECTIONS
 from valuation.portfolio.book import Book, Records
 from valuation.portfolio.close.method_change import MethodChange, revalue_opening
-from valuation.portfolio.discounting import SpreadModel
+from valuation.portfolio.discounting import SpreadModel, inputs_for
 from valuation.portfolio.holdings import Holdings, holdings
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.marking import mark
@@ -118,19 +118,22 @@ class Attribution:
         self, projection: Projection, policy_ids: "pd.Index[str]", offsets: Floats
     ) -> Iterator[Step]:
         """Today's spread model and offsets on the opening basis, then the basis a section at a time."""
-        closing, inputs = self.closing, projection.inputs
-        changed = [name for name in VALUING_SECTIONS if _section_differs(name, inputs, closing.inputs)]
+        closing, stated = self.closing, self.closing.stated_inputs
+        inputs = replace(projection.inputs, basis=self.opening.inputs.basis)
+        changed = [name for name in VALUING_SECTIONS if _section_differs(name, inputs, stated)]
         today = replace(inputs, book=closing.inputs.book, prior=closing.inputs.prior)
         for cause in ("day_one_run_off", *(f"basis:{name}" for name in changed)):
             if name := cause.partition(":")[2]:
-                basis = today.basis.model_copy(update={name: getattr(closing.inputs.basis, name)})
+                basis = today.basis.model_copy(update={name: getattr(stated.basis, name)})
                 mortality = closing.inputs.mortality if name == "mortality" else today.mortality
                 today = replace(today, basis=basis, mortality=mortality)
             last = not changed or name == changed[-1]
             valuation = closing if last else FundValuation.of(today, closing.fund, closing.date)
             try:
                 if not name:
-                    yield "spread", _values(projection, valuation.model, offsets)
+                    # A fit's first evidence also takes it off the published model's cash flows.
+                    moved = replace(projection, inputs=inputs_for(valuation.model, inputs))
+                    yield "spread", _values(moved, valuation.model, offsets)
                 yield cause, _aligned(valuation.whole["model_value"].to_numpy(), valuation, policy_ids)
             except CalibrationError:
                 continue  # the basis may have changed for this very reason; the effect falls to that step

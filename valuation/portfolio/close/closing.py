@@ -27,6 +27,7 @@ from valuation.portfolio.kinds import typed
 from valuation.portfolio.questions.liquidity import liquidity_figures
 from valuation.portfolio.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
 from valuation.portfolio.valuing import FundValuation, value_fund
+from valuation.spread.wording import without_words
 
 Progress = Callable[[str], None]
 
@@ -75,7 +76,7 @@ def _analyse(valuation: FundValuation) -> Close:
         "receivables": profile.receivables(valuation),
         "inputs": profile.input_ranges(valuation, marks),
         "sensitivity": sensitivities(valuation),
-        "uncertainty": uncertainty.figures,
+        "uncertainty": without_words(uncertainty.figures),
         "spread_model": model_to_json(valuation.model),
         "calibration": evidence.calibration(valuation),
         "day_one": evidence.day_one(valuation),
@@ -96,7 +97,7 @@ def _account(valuation: FundValuation, analysed: Close, attribution: Attribution
     marks = analysed.marks.assign(flags=joined(flags, ";"))
     figures = {
         "hierarchy": profile.hierarchy(marks, rolled.movements),
-        "basis_changes": _basis_changes(valuation.inputs, opening, rolled.basis_effects),
+        "basis_changes": _basis_changes(valuation.stated_inputs, opening, rolled.basis_effects),
         "method_changes": _method_changes(attribution),
         "rollforward": rolled.figures,
         "look_back": evidence.look_back(valuation, attribution),

@@ -1,12 +1,14 @@
 """The market's evidence for the marks: the calibration, day-one offsets, overrides and sale prices."""
 
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from valuation.arrays import rounded, total
 from valuation.dates import add_months, days, years_between
+from valuation.portfolio.calibration_figures import calibration_figures
 from valuation.portfolio.close.attribution import Attribution
 from valuation.portfolio.figures import fraction, records, weighted_mean
 from valuation.portfolio.trades import settlement_assumed
@@ -15,6 +17,7 @@ from valuation.pricing.cash_flows import present_value
 from valuation.pricing.yields import LOWEST_YIELD
 from valuation.spread.calibration import Calibration
 from valuation.spread.market import window_start
+from valuation.spread.price_calibration import PriceCalibration
 
 _LOOK_BACK_MONTHS = 12
 _TRADE_COLUMNS = [
@@ -33,21 +36,47 @@ _TRADE_COLUMNS = [
     "used",
     "excluded",
 ]
+_QUOTE_COLUMNS = ["date", "source", "kind", "policy_id", "rate", "price", "le_months", "standard_error"]
+_QUOTE_COLUMNS += ["spread", "fitted", "influence", "used", "excluded"]
+
+
+@dataclass(frozen=True)
+class PriceErrors:
+    """Prices paid less the model's, over the trades used."""
+
+    mean_error: float
+    mean_absolute_error: float
+    r2: float
+    fitted_over_observed: float
+
+    @classmethod
+    def of(cls, used: pd.DataFrame) -> Self:
+        error = used["price"] - used["fitted_price"]
+        unexplained = fraction(float((error**2).sum()), float(np.var(used["price"]) * len(used)))
+        ratio = float(used["fitted_price"].sum() / used["price"].sum())
+        return cls(float(error.mean()), float(error.abs().mean()), 1 - (unexplained or 0), ratio)
 
 
 def calibration(valuation: FundValuation) -> dict[str, Any]:
-    model = valuation.model
-    figures = {**model.figures(), "regressors": list(model.regressors), "prior": valuation.inputs.prior}
-    if not isinstance(model, Calibration):
+    model, inputs = valuation.model, valuation.inputs
+    figures = calibration_figures(model, inputs, valuation.fund)
+    figures |= {"regressors": list(model.regressors), "prior": inputs.prior}
+    if isinstance(model, PriceCalibration):
+        trades = model.trades.assign(fitted_price=lambda rows: rounded(rows["fitted_price"].to_numpy()))
+        quotes = model.quotes.rename(columns={"trade_date": "date"})
+        quotes["price"] = quotes["price"].where(quotes["rate"].isna())
+        start, columns = model.evidence.reach(model.date, model.settings), [*_TRADE_COLUMNS, "influence"]
+        figures["quotes"] = records(quotes[_QUOTE_COLUMNS])
+    elif isinstance(model, Calibration):
+        trades = model.trades.assign(
+            own=lambda t: (t["buyer"] == valuation.fund) | (t["seller"] == valuation.fund),
+            fitted_price=_fitted_prices(valuation, model.trades),
+        )
+        start, columns = window_start(valuation.date, model.settings.window_months), _TRADE_COLUMNS
+    else:
         return figures
-    trades = model.trades.assign(
-        own=lambda t: (t["buyer"] == valuation.fund) | (t["seller"] == valuation.fund),
-        fitted_price=_fitted_prices(valuation, model.trades),
-    )
     used, own = trades[trades["used"]], int((trades["own"] & trades["used"]).sum())
-    error = used["price"] - used["fitted_price"]
-    on_file = valuation.inputs.book.transactions.rows
-    in_window = days(on_file["trade_date"]) > window_start(valuation.date, model.settings.window_months)
+    in_window = days(inputs.book.transactions.rows["trade_date"]) > start
     return figures | {
         "n_window": len(trades),
         "n_not_orderly": int(in_window.sum()) - len(trades),
@@ -55,13 +84,8 @@ def calibration(valuation: FundValuation) -> dict[str, Any]:
         "own_share": fraction(own, len(used)),
         "n_premiums_extended": int(used["premiums_extended"].sum()),
         "n_settlement_assumed": int(used["settlement_assumed"].sum()),
-        "price_fit": {
-            "mean_error": float(error.mean()),
-            "mean_absolute_error": float(error.abs().mean()),
-            "r2": 1 - (fraction(float((error**2).sum()), float(np.var(used["price"]) * len(used))) or 0),
-            "fitted_over_observed": float(used["fitted_price"].sum() / used["price"].sum()),
-        },
-        "trades": records(trades[[*_TRADE_COLUMNS, *model.regressors]]),
+        "price_fit": asdict(PriceErrors.of(used)) if len(used) else None,
+        "trades": records(trades[[*columns, *model.regressors]]),
     }
 
 

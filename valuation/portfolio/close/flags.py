@@ -15,6 +15,7 @@ from valuation.portfolio.trades import settlement_assumed
 from valuation.portfolio.valuing import FundValuation
 from valuation.selection.models import FLAGS as SELECTION_FLAGS
 from valuation.spread.calibration import Calibration
+from valuation.spread.price_calibration import PriceCalibration
 
 
 class Flag(NamedTuple):
@@ -98,7 +99,7 @@ def describe_flags(review: ReviewSettings) -> Mapping[str, Flag]:
 
 def outside_range(valuation: FundValuation) -> Bools:
     outside = np.zeros(len(valuation.held), dtype=bool)
-    if isinstance(valuation.model, Calibration):
+    if isinstance(valuation.model, Calibration | PriceCalibration):
         for name, (least, most) in valuation.model.ranges.items():
             outside |= ~valuation.whole[name].between(least, most).to_numpy()
     return outside

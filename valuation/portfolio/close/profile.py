@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import rounded, to_cents, total
+from valuation.portfolio.close.reported_rate import reported_curve_rate
 from valuation.portfolio.figures import fraction, records, weighted_mean
 from valuation.portfolio.valuing import FundValuation
 
@@ -29,6 +30,7 @@ def summary(valuation: FundValuation, marks: pd.DataFrame) -> dict[str, Any]:
         "le_months": weighted_mean(marks["le_months"], face),
         "age": weighted_mean(marks["age"], face),
         **{name: weighted_mean(marks[name], value) for name in ("discount_rate", "risk_free_rate", "spread")},
+        "reported_curve_rate": reported_curve_rate(valuation),
         "receivables": total(owed["maturities"].to_numpy()),
         "receivable_policies": len(owed),
     }

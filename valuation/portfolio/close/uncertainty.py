@@ -15,6 +15,7 @@ from valuation.spread.calibration import Calibration
 from valuation.spread.noise import CONFIDENCE, Z_SCORE, SpreadError, spread_error
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.regressors import design_matrix
+from valuation.spread.wording import NO_RANGE
 
 Revalue = Callable[[Floats], Floats]
 _BUMP = 0.001
@@ -29,9 +30,8 @@ class Uncertainty:
 
 def no_range(policies: int) -> Uncertainty:
     """For a fixed rate or a published model, which leave no residuals to measure."""
-    reason = "The discount rate is not fitted to trades on file, so there is no measure of its error."
     return Uncertainty(
-        np.full(policies, np.nan), np.full(policies, np.nan), {"available": False, "reason": reason}
+        np.full(policies, np.nan), np.full(policies, np.nan), {"available": False, "reason": NO_RANGE}
     )
 
 

@@ -24,6 +24,7 @@ from valuation.reports.charts.style import (
     percent_ticks,
 )
 from valuation.reports.formats import short_money
+from valuation.spread.noise import Z_SCORE
 
 Rows = Sequence[Mapping[str, Any]]
 _MOST_POINTS = 1500
@@ -80,7 +81,9 @@ def plotted_trades(trades: Rows) -> Rows:
 @chart
 def calibration_fit(trades: Rows) -> Figure:
     """Observed against fitted prices, and the residual spreads through the window."""
-    rows = pd.DataFrame(trades).astype({"fitted_price": float, "trade_date": "datetime64[s]"})
+    rows = pd.DataFrame(trades).astype(
+        {"fitted_price": float, "spread": float, "trade_date": "datetime64[s]"}
+    )
     residual = rows["spread"] - rows["fitted"]
     reach = 1.1 * residual[rows["used"]].abs().max()
     rows["residual"] = residual.clip(-reach, reach)
@@ -91,7 +94,7 @@ def calibration_fit(trades: Rows) -> Figure:
         (rows[rows["used"] & rows["own"]], "The fund’s own", {"color": NAVY, "marker": "s", "ms": 2}),
         (rows[~rows["used"]], "Left out as outliers", {"color": RED, "marker": "x", "ms": 3, "mew": 0.7}),
     )
-    for group, label, look in groups:
+    for group, label, look in (each for each in groups if len(each[0])):
         shown = group[group["fitted_price"] > 0]
         _points(prices, shown["fitted_price"], shown["price"], label=label, **look)
         _points(residuals, group["trade_date"], group["residual"], **look)
@@ -99,11 +102,33 @@ def calibration_fit(trades: Rows) -> Figure:
     residuals.axhline(0, color=GREY, linewidth=0.6)
     residuals.set_title("Implied less model’s spread, by trade date")
     residuals.yaxis.set_major_formatter(percent_ticks())
-    first, last = rows["trade_date"].to_numpy()[[0, -1]].astype("datetime64[M]")
-    months = np.arange(first, last + 1, (last - first).astype(int) // 5 + 1)
-    residuals.set_xticks(months.astype("datetime64[D]"), months.astype(str))
+    _month_ticks(residuals, rows["trade_date"].to_numpy(), 5)
     figure.legend(*prices.get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=1.6)
     return figure
+
+
+@chart
+def spread_level(levels: Rows) -> Figure:
+    """The level of a fit on prices by month, within its 90% range."""
+    rows, figure = pd.DataFrame(levels), new_figure(height_mm=42)
+    axes, months = figure.subplots(), np.array(rows["month"], "datetime64[M]").astype("datetime64[D]")
+    half = Z_SCORE * rows["error"]
+    axes.fill_between(
+        months, rows["spread"] - half, rows["spread"] + half, color=MIST, alpha=0.5, linewidth=0
+    )
+    axes.plot(months, rows["spread"], color=NAVY, linewidth=1.2)
+    axes.plot(months[-1:], rows["spread"][-1:], "o", color=AMBER, ms=4)
+    axes.set_title("The level of spreads")
+    axes.yaxis.set_major_locator(MaxNLocator(4))
+    axes.yaxis.set_major_formatter(percent_ticks())
+    _month_ticks(axes, months, 8)
+    return figure
+
+
+def _month_ticks(axes: Axes, dates: Any, most: int) -> None:
+    first, last = dates[[0, -1]].astype("datetime64[M]")
+    months = np.arange(first, last + 1, (last - first).astype(int) // most + 1)
+    axes.set_xticks(months.astype("datetime64[D]"), months.astype(str))
 
 
 def _points(axes: Axes, x: Any, y: Any, **look: Any) -> None:

@@ -14,6 +14,7 @@ from valuation.reports.close import lists, wording
 from valuation.reports.formats import long_date
 from valuation.reports.pdf import render_pdf
 from valuation.selection.models import FLAGS as SELECTION_FLAGS
+from valuation.spread.wording import NO_RANGE, rests_on, worded_calibration
 from valuation.store.runs import StoredRun
 
 _CAUSES_CHARTED = 7
@@ -30,9 +31,13 @@ def report_context(run: StoredRun, sources: pd.DataFrame) -> dict[str, Any]:
         figures["rollforward"][period][part] for period in ("month", "ytd") for part in ("all", "level_3")
     ):
         totals["movements"].setdefault("method", 0.0)
+    basis = parse_basis(request.basis)
     return {
         **figures,
-        "exceptions": worded(figures["exceptions"], parse_basis(request.basis)),
+        "calibration": worded_calibration(figures["calibration"], basis.discount),
+        "no_range": NO_RANGE,
+        "rests_on": rests_on,
+        "exceptions": worded(figures["exceptions"], basis),
         "method_changes": [
             change
             for change in figures.get("method_changes", ())

@@ -103,6 +103,25 @@ def excluded_trades(rows: Rows) -> Listing:
     )
 
 
+def quotes(rows: Rows) -> Listing:
+    def given(shown: Callable[[Any], str]) -> Callable[[Any], str]:
+        return lambda value: "" if value is None else shown(value)
+
+    columns = [
+        _text("Source", rows, "source"),
+        _text("Date", rows, "date"),
+        _figures("Policy", rows, "policy_id", given(str)),
+        _figures("Price, $", rows, "price", given(money)),
+        _figures("Rate", rows, "rate", given(_rate)),
+        _figures("LE,\nmonths", rows, "le_months", number),
+        _figures("Implied\nspread", rows, "spread", _rate),
+        _figures("Model’s\nspread", rows, "fitted", _rate),
+        _figures("Weight", rows, "influence", percent),
+    ]
+    reasons = Column("Left out because", [row["excluded"] or "" for row in rows], "", True)
+    return listing([*columns, reasons] if any(row["excluded"] for row in rows) else columns)
+
+
 def _purchases(rows: Rows) -> list[Column]:
     return [
         _text("Policy", rows, "policy_id", "Total"),

@@ -10,6 +10,7 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
+from valuation.portfolio.basis import parse_basis
 from valuation.portfolio.book import Book, Records
 from valuation.portfolio.explanation import Workings
 from valuation.portfolio.kinds import KINDS
@@ -19,6 +20,7 @@ from valuation.reports.authorship import AUTHOR
 from valuation.reports.close.reperformance import add_reperformance
 from valuation.reports.close.sheets import FIRST_ROW, Formula, Sheets
 from valuation.reports.close.wording import setting, stamps
+from valuation.spread.wording import NO_EVIDENCE, worded_calibration
 from valuation.store.runs import StoredRun
 
 _RATES = {
@@ -42,6 +44,15 @@ _TRADES = {
     **dict.fromkeys(("own", "used"), "flag"),
     **dict.fromkeys(("price", "fitted_price"), "money"),
     **dict.fromkeys(("le_months", "implied_yield", "risk_free_rate", "spread", "fitted", "weight"), "number"),
+}
+_QUOTES = {
+    "date": "date",
+    **dict.fromkeys(("source", "policy_id"), "text"),
+    "price": "money",
+    "le_months": "number",
+    **dict.fromkeys(("rate", "standard_error", "spread", "fitted", "influence"), "rate"),
+    "used": "flag",
+    "excluded": "text",
 }
 _SOURCES = {
     **dict.fromkeys(("source_id", "batch_id"), "integer"),
@@ -81,7 +92,7 @@ def workbook(run: StoredRun, sources: pd.DataFrame, book: Book, workings: Sequen
             MOVEMENT_COLUMNS,
             run.close.movements,
         )
-        _add_calibration(sheets, run.close.figures["calibration"])
+        _add_calibration(sheets, _calibration(run))
         _add_inputs(sheets, book.known_at(header.request.date), run)
         sheets.add_frame("Sources", "The files imported by the run's cut-off.", _shown(_SOURCES), sources)
         sheets.add(
@@ -120,7 +131,8 @@ def _summary(run: StoredRun) -> Iterator[tuple[str, str, Any]]:
         ("Fair value", "money", header.fair_value),
         ("Sum of the Marks sheet", "money", marked),
         ("Receivables", "money", header.receivables),
-        ("Discount rate", "text", run.close.figures["calibration"]["label"]),
+        ("Discount rate", "text", _calibration(run)["label"]),
+        *_rates(run),
         ("Prepared by", "text", request.prepared_by),
         ("Approved by", "text", run.approval.approved_by if run.approval else "not yet approved"),
         ("Data cut-off, import batch", "integer", request.cutoff_batch),
@@ -129,7 +141,59 @@ def _summary(run: StoredRun) -> Iterator[tuple[str, str, Any]]:
     )
 
 
+def _calibration(run: StoredRun) -> Mapping[str, Any]:
+    return worded_calibration(
+        run.close.figures["calibration"], parse_basis(run.header.request.basis).discount
+    )
+
+
+def _rates(run: StoredRun) -> Iterator[tuple[str, str, Any]]:
+    summary, calibration = run.close.figures["summary"], _calibration(run)
+    if "reported_curve_rate" in summary:
+        yield "Rate weighted by fair value", "rate", summary["discount_rate"]
+        yield "The same marks' rate on reported curves", "rate", summary["reported_curve_rate"]
+    if weights := calibration.get("weights"):
+        for source, weight in weights.items():
+            yield f"Weight of {source.replace('_', ' ')}", "rate", weight
+    if age := calibration.get("age"):
+        yield "Age of the evidence by weight, months", "number", age["mean_months"]
+    if calibration.get("fit") == "prices" and calibration["method"] == "published":
+        yield "Not calibrated", "text", NO_EVIDENCE
+
+
+def _add_price_fit(sheets: Sheets, calibration: Mapping[str, Any]) -> None:
+    names = ("prior_coefficients", "coefficients", "errors", "prior_shares")
+    sheets.add(
+        "Coefficients",
+        f"{calibration['label']}. The intercept is that of the valuation date's month.",
+        {
+            "term": "text",
+            **dict.fromkeys(("prior", "coefficient", "standard_error"), "chance"),
+            "rests_on_prior": "rate",
+        },
+        ((term, *(calibration[name].get(term) for name in names)) for term in calibration["coefficients"]),
+    )
+    sheets.add(
+        "Levels",
+        "The central policy's spread in each month with evidence. A trade is fitted at its own month's.",
+        {"month": "text", "spread": "rate", "standard_error": "rate"},
+        (tuple(level.values()) for level in calibration["levels"]),
+    )
+    regressors = dict.fromkeys(calibration["regressors"], "number")
+    for name, date, columns in (
+        ("trades", "trade_date", {**_TRADES, "influence": "rate", **regressors, "excluded": "text"}),
+        ("quotes", "date", _QUOTES),
+    ):
+        if rows := calibration[name]:
+            note = "Those within the fit's reach. Influence is a row's weight in the level; the prior has the rest."
+            frame = pd.DataFrame(rows).astype({date: "datetime64[s]"})
+            sheets.add_frame(name.capitalize(), note, _shown(columns), frame)
+
+
 def _add_calibration(sheets: Sheets, calibration: Mapping[str, Any]) -> None:
+    if calibration.get("fit") == "prices":
+        _add_price_fit(sheets, calibration)
+        return
     if calibration["coefficients"]:
         errors, chances = calibration["errors"], calibration.get("p_values", {})
         sheets.add(

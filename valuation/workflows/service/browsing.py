@@ -7,6 +7,7 @@ from valuation.errors import NotFoundError
 from valuation.portfolio.basis import Basis, parse_basis
 from valuation.portfolio.close.exception_wording import worded
 from valuation.portfolio.close.flags import describe_flags
+from valuation.spread.wording import worded_calibration
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading
 from valuation.store.service import browsing
@@ -68,7 +69,8 @@ def overview(run: int, *, db: DbLocation = None) -> Overview:
 
 def calibration(run: int, *, db: DbLocation = None) -> tuple[Calibration, list[Trade]]:
     """The fit, and the trades of its window."""
-    figures = _figures(run, ["calibration"], db)["calibration"]
+    stored = _figures(run, ["calibration"], db)["calibration"]
+    figures = worded_calibration(stored, parse_basis(basis_of(run, db=db)).discount)
     known = {name: value for name, value in figures.items() if value is not None}
     return Calibration.model_validate(known), [Trade.model_validate(each) for each in known.get("trades", ())]
 

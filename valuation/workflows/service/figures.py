@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from valuation.spread.price_figures import Age, Level, Weights
+
 
 class Run(BaseModel):
     run: int = Field(validation_alias="run_id")
@@ -36,6 +38,9 @@ class Summary(BaseModel):
     value_to_face: float | None
     le_months: float | None
     discount_rate: float | None
+    reported_curve_rate: float | None = Field(
+        None, description="What the same marks imply on reported curves."
+    )
 
 
 class Range(BaseModel):
@@ -145,8 +150,23 @@ class Trade(BaseModel):
     excluded: str | None
 
 
+class Quote(BaseModel):
+    """A price for a policy, or a rate. `influence` is its weight in the level of spreads."""
+
+    date: dt.date
+    source: str
+    policy_id: str | None
+    price: float | None
+    rate: float | None
+    le_months: float | None
+    spread: float | None
+    fitted: float | None
+    influence: float
+    excluded: str | None
+
+
 class Calibration(BaseModel):
-    """A published or fixed rate has no window and no fit."""
+    """A published or fixed rate has no window and no fit. The fields from `weights` on are of a fit on prices."""
 
     method: str
     label: str
@@ -161,6 +181,14 @@ class Calibration(BaseModel):
     r2: float | None = None
     see: float | None = None
     notes: list[str] = []
+    weights: Weights | None = None
+    age: Age | None = None
+    levels: list[Level] = []
+    noise: float | None = None
+    prior_coefficients: dict[str, float] = {}
+    prior_shares: dict[str, float] = {}
+    n_quotes: int = 0
+    quotes: list[Quote] = []
 
 
 class ExperienceRow(BaseModel):
