@@ -62,7 +62,8 @@ class PriceMarket:
     def of(cls, inputs: Inputs, dates: Any, fund: str | None = None) -> Self:
         """`inputs` must be `known_at` the last of `dates` or later; trades up to then are included."""
         dates, quotes = np.unique(days(dates)), inputs.book.quotes.rows.sort_values("date", kind="stable")
-        bids, rates = quotes[quotes["rate"].isna()], quotes[quotes["rate"].notna()]
+        bids = quotes[quotes["rate"].isna() & quotes["policy_id"].isin(inputs.book.policy_index)]
+        rates = quotes[quotes["rate"].notna()]
         on = np.concatenate([days(rates["date"]), dates, dates])
         le_months = np.full(len(on), CENTRE_LE_MONTHS)
         le_months[: len(rates)] = rates["le_months"].fillna(CENTRE_LE_MONTHS)

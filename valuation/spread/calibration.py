@@ -132,7 +132,8 @@ def _too_few(market: Market, priced: int, date: dt.date, settings: DiscountSetti
         f"{settings.min_transactions}. "
         + (f"It leaves out {len(reasons)} more, chiefly for: {commonest(reasons)}. " if len(reasons) else "")
         + f"Import more transactions, or in the basis's [discount] table widen window_months, {thin}"
-        'or set fit = "prices", which needs no minimum, or method = "published", or method = "fixed" with a rate.'
+        'or set fit = "prices", which needs no minimum, '
+        'or set method = "published", or method = "fixed" with a rate.'
     )
 
 

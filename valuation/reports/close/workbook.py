@@ -185,7 +185,7 @@ def _add_price_fit(sheets: Sheets, calibration: Mapping[str, Any]) -> None:
         ("quotes", "date", _QUOTES),
     ):
         if rows := calibration[name]:
-            note = "Those within the fit's reach. Influence is a row's weight in the level; the prior has the rest."
+            note = "Within the fit's reach. Influence is weight in the level; the prior has the rest."
             frame = pd.DataFrame(rows).astype({date: "datetime64[s]"})
             sheets.add_frame(name.capitalize(), note, _shown(columns), frame)
 

@@ -166,7 +166,7 @@ class Quote(BaseModel):
 
 
 class Calibration(BaseModel):
-    """A published or fixed rate has no window and no fit. The fields from `weights` on are of a fit on prices."""
+    """A published or fixed rate has no window and no fit. From `weights` on is for a fit on prices."""
 
     method: str
     label: str
