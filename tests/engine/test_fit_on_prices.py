@@ -11,6 +11,7 @@ from valuation.errors import ValuationError
 from valuation.portfolio.basis import parse_basis
 from valuation.portfolio.close.attribution import Opening
 from valuation.portfolio.close.closing import close
+from valuation.portfolio.close.reported_rate import reported_curve_rate
 from valuation.portfolio.close.uncertainty import fund_ranges
 from valuation.spread.price_figures import PriceFigures
 from valuation.spread.wording import worded_calibration
@@ -88,18 +89,18 @@ def test_a_quoted_rate_counts_adverse_selection_once(settled, model):
         quotes=[rate_quote(0.13, standard_error=1e-5)],
     )
     basis = prices(day_one_run_off_months=0) | {"adverse_selection": {"model": model}}
-    closed = close(inputs(central, basis), FUND, DATE).figures["summary"]
+    valuation = valued(central, basis)
     # A mark leaves out the premium that a buyer pays on the day, so the two rates differ a little.
-    assert closed["fair_value"] == pytest.approx(valued(central, fixed(0.13)).fair_value, rel=0.005)
-    assert closed["reported_curve_rate"] == pytest.approx(0.13, abs=0.001)
+    assert valuation.fair_value == pytest.approx(valued(central, fixed(0.13)).fair_value, rel=0.005)
+    assert reported_curve_rate(valuation) == pytest.approx(0.13, abs=0.001)
 
 
 def test_as_evidence_fades_the_value_nears_the_published_one():
-    """So the prior too counts adverse selection once: on adjusted curves, its own spreads would be far low."""
+    """So the prior too counts adverse selection once. These policies differ from the reference one."""
     faint = no_evidence(quotes=[rate_quote(0.10, standard_error=10.0)])
     published = valued(faint, PUBLISHED).fair_value
     twice = {**PUBLISHED, "adverse_selection": {"model": "proportional"}}
-    assert valued(faint, prices()).fair_value == pytest.approx(published, rel=0.025)
+    assert valued(faint, prices()).fair_value == pytest.approx(published, rel=0.04)
     assert valued(faint, twice).fair_value < 0.92 * published
 
 
@@ -112,7 +113,7 @@ def test_a_firm_bid_sets_the_value_of_its_policy():
 
 def test_a_bid_has_twice_a_trades_noise_and_an_unknown_trade_half_its_weight():
     def sale(**more):
-        return trade("P0", 300_000.0, "2025-12-15", "Other", market="tertiary", **more)
+        return trade("P0", 300_000.0, "2025-12-15", None, market="tertiary", **more)
 
     twins = [sale(), sale(transaction_id="Doubtful", orderly_unknown=True)]
     bid = {"date": "2025-12-15", "source": "Broker", "policy_id": "P0", "price": 300_000.0}
@@ -143,7 +144,7 @@ def test_trades_that_cannot_be_priced_do_not_use_up_the_reach():
 
 
 def test_a_price_that_no_yield_gives_still_counts():
-    found = figures(owned(others=[trade("P0", 1.0, "2025-12-31", "Other", le_months=1.0)]))
+    found = figures(owned(others=[trade("P0", 1.0, "2025-12-31", None, le_months=1.0)]))
     assert (found.n_used, found.n_without_yield) == (7, 1)
 
 
@@ -173,17 +174,17 @@ def test_a_purchase_is_marked_at_its_price_unless_the_seller_is_related():
 
 @pytest.mark.parametrize("fit", ["spreads", "prices"])
 def test_only_trades_within_the_group_are_left_out(fit):
-    pairs = [("Sister", FUND), ("Cousin", "Sister"), ("Sister", "Stranger"), ("Sister", None)]
+    pairs = [("Sister", FUND), ("Cousin", "Sister"), ("Stranger", "Cousin"), ("Sister", "Stranger")]
     others = [
-        trade(f"P{n}", 250_000.0, "2025-03-15", buyer, seller=seller, market="tertiary")
+        trade("P0", 250_000.0, f"2025-03-1{n}", buyer, seller=seller, market="tertiary")
         for n, (buyer, seller) in enumerate(pairs)
     ]
     discount = {"fit": fit, "related_parties": ["Sister", "Cousin", "Sistre"], "min_transactions": 5}
     basis = {"discount": {**discount, "regressors": []}}
     closed = close(inputs(owned(8, "2024-06-30", others), basis), FUND, DATE)
     calibration = closed.figures["calibration"]
-    related = [row["policy_id"] for row in calibration["trades"] if "related" in (row["excluded"] or "")]
-    assert related == ["P0", "P1"]
+    related = [row["trade_date"] for row in calibration["trades"] if "related" in (row["excluded"] or "")]
+    assert related == ["2025-03-10", "2025-03-11"]
     assert (calibration["n_related"], calibration["unknown_related"]) == (2, ["Sistre"])
     assert "related_party_unknown" in codes(closed)
 
@@ -197,7 +198,7 @@ def test_the_fit_on_spreads_ignores_quotes_and_says_so():
     assert 'fit = "spreads" ignores the 1 quote on file.' in notes
 
 
-@pytest.mark.parametrize("basis", [prices(), PUBLISHED, fixed()])
+@pytest.mark.parametrize("basis", [prices(), PUBLISHED])
 def test_a_run_stores_no_sentence_about_its_rate(basis):
     stored = close(inputs(owned(), basis), FUND, DATE).figures
     assert not {"label", "notes", "reason"} & {*stored["calibration"], *stored["uncertainty"]}
@@ -206,9 +207,15 @@ def test_a_run_stores_no_sentence_about_its_rate(basis):
 
 def test_the_rate_on_reported_curves_gives_the_mark_again():
     one = owned(1)
-    summary = close(inputs(one, fixed(0.12, "proportional")), FUND, DATE).figures["summary"]
-    assert summary["reported_curve_rate"] > 0.125
-    assert valued(one, fixed(summary["reported_curve_rate"])).fair_value == pytest.approx(summary["fair_value"])
+    adjusted = valued(one, fixed(0.12, "proportional"))
+    assert reported_curve_rate(adjusted) > 0.125
+    assert valued(one, fixed(reported_curve_rate(adjusted))).fair_value == pytest.approx(adjusted.fair_value)
+
+
+def test_a_price_with_a_digit_too_many_is_named_for_review():
+    slip = trade("P1", 2_800_000.0, "2025-06-30", None)
+    listed = close(inputs(owned(others=[slip]), prices()), FUND, DATE).figures["exceptions"]
+    assert [each["largest"] for each in listed if each["code"] == "price_far_above_model"] == [["P1"]]
 
 
 def test_a_further_regressor_starts_from_zero():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import valuation
-from tests.reports.pages import text_of
+from tests.reports.pages import page_lines
 from valuation.workflows import forecasting, quoting
 from valuation.workflows.service import browsing
 
@@ -16,6 +16,10 @@ CASE = Path(__file__).parents[1] / "cases" / "valuing" / "own-purchases-only"
 DATE, TRUE_EXIT_VALUE = "2025-12-31", 12_436_863
 PRICES = {"discount": {"fit": "prices"}}
 RELATED = {"discount": {"fit": "prices", "related_parties": ["SisterFund"]}}
+
+
+def text_of(path):
+    return " ".join(line for page in page_lines(path) for line in page)
 
 
 def marks(db, basis):
@@ -68,16 +72,18 @@ def test_calibrate_gives_the_runs_fit_and_says_what_it_rests_on(db, cli, tmp_pat
 def test_a_trade_that_is_only_tried_moves_no_other_mark(db):
     held = valuation.marks(db=db).set_index("policy_id")["fair_value"]
     tried = quoting.what_if(sell={"S03": 900_000}, trials=100, date=DATE, db=db).measures
-    after = tried.set_index("measure") if "measure" in tried else tried
+    after = tried.set_index("measure")
     assert after.loc["fair_value", "after"] == pytest.approx(held.drop("S03").sum(), abs=0.01)
 
 
 def test_quotes_reach_the_report_the_workbook_and_the_pack(db, tmp_path):
     quotes = tmp_path / "quotes.csv"
-    quotes.write_text("date,source,rate,policy_id,price\n2025-12-01,Survey,0.15,,\n2025-12-10,Broker,,S02,250000\n")
+    quotes.write_text(
+        "date,source,rate,policy_id,price\n2025-12-01,Survey,0.15,,\n2025-12-10,Broker,,S02,250000\n"
+    )
     valuation.import_files([quotes], user="a", db=db)
     marks(db, PRICES)
-    valuation.report(tmp_path / "pack.zip", db=db)
+    valuation.report(None, tmp_path / "pack.zip", db=db)
     assert valuation.verify(tmp_path / "pack.zip").ok
     shutil.unpack_archive(tmp_path / "pack.zip", tmp_path / "pack")
     sheets = pd.read_excel(next((tmp_path / "pack").glob("*.xlsx")), None, header=None, engine="calamine")
@@ -98,5 +104,5 @@ def test_with_no_evidence_every_answer_is_the_published_models(db, tmp_path):
         simulated = forecasting.simulate(trials=200, seed=1, db=db).mean_value
         answers.append((value, offered, simulated, valuation.explain("S03", db=db).fair_value))
     assert answers[0] == answers[1]
-    valuation.report(tmp_path / "report.pdf", db=db)
+    valuation.report(None, tmp_path / "report.pdf", db=db)
     assert "The rate is not calibrated" in text_of(tmp_path / "report.pdf")[:3000]

@@ -6,6 +6,7 @@ from typing import Any
 from valuation.portfolio.basis import Basis
 from valuation.portfolio.close.flags import Flag, describe_flags
 from valuation.spread.published import preset
+from valuation.spread.wording import describe_fixed
 
 # Those of the whole fund. A meaning is filled in from the exception's `figures`.
 _OF_THE_FUND = {
@@ -26,6 +27,29 @@ _OF_THE_FUND = {
         "spread. The effect is that of moving every discount rate as far.",
     ),
     "not_calibrated": Flag("Rate not calibrated to today's market", "{uncalibrated_rate}."),
+    "thin_evidence": Flag(
+        "Thin or old evidence for the rate",
+        "By weight the evidence is {months:.0f} months old, and {prior:.0%} of the level rests on the published "
+        "prior. Import recent trades, bids or market rates.",
+    ),
+    "evidence_without_curve": Flag(
+        "Evidence left out for want of a curve",
+        "Trades or quotes with no risk-free curve for their date: {count:,}. Import the Treasury's rates for "
+        "those months, and they will count.",
+    ),
+    "price_far_above_model": Flag(
+        "Price far above the model",
+        "Prices so high that the fit limits their pull: {count:,}. Check each price, share and face amount.",
+    ),
+    "quotes_ignored": Flag(
+        "Quotes ignored",
+        'Quotes on file: {quotes:,}. This basis ignores them; only fit = "prices" uses quotes.',
+    ),
+    "related_party_unknown": Flag(
+        "Related party not on file",
+        "Names in related_parties that no transaction has as its buyer or seller: {names:,}. If one is "
+        "misspelt, its trades still count.",
+    ),
     "selection_counted_twice": Flag(
         "Adverse selection counted twice",
         "The published spreads already allow for it, and the basis adjusts the cash flows too "
@@ -68,8 +92,6 @@ def _words(exception: Mapping[str, Any], wording: Flag, basis: Basis) -> Flag:
             size=abs(change),
             points=100 * abs(change),
             direction="higher" if change >= 0 else "lower",
-            uncalibrated_rate=preset(basis.discount).label
-            if rate is None
-            else f"A fixed rate of {rate:.2%}, chosen in the basis",
+            uncalibrated_rate=preset(basis.discount).label if rate is None else describe_fixed(rate),
         )
     )

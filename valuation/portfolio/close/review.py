@@ -8,16 +8,21 @@ import pandas as pd
 
 from valuation.arrays import total
 from valuation.dates import add_months, days
+from valuation.portfolio.calibration_figures import left_out
 from valuation.portfolio.close.attribution import Attribution
+from valuation.portfolio.discounting import is_calibrated
 from valuation.portfolio.figures import fraction
 from valuation.portfolio.pricer.premiums import premiums_between
 from valuation.portfolio.pricer.subjects import Faults, Subjects
 from valuation.portfolio.valuing import FundValuation
 from valuation.pricing.yields import LOWEST_YIELD
 from valuation.spread.calibration import Calibration
+from valuation.spread.price_calibration import PriceCalibration
+from valuation.spread.price_figures import age, weights
 from valuation.spread.published import Preset
 
 _NAMED = 12
+_THIN_EVIDENCE = 0.25  # the prior's weight in the level
 DEFAULTS_TAKEN = "defaults_taken"
 # Facts about how a run was asked for. They rest on its seal, since its data cannot give them again.
 OF_THE_REQUEST = frozenset({DEFAULTS_TAKEN})
@@ -43,6 +48,7 @@ def exceptions(
     return [
         *_method(attribution),
         *_market(valuation),
+        *_evidence(valuation),
         *_ledger(valuation, attribution),
         *_claims(valuation),
         *_policies(valuation, flags),
@@ -73,10 +79,30 @@ def _market(valuation: FundValuation) -> Iterator[ReviewException]:
         rates = np.maximum(valuation.whole["discount_rate"].to_numpy() + shift, LOWEST_YIELD)
         effect = total(valuation.revalue(rates[None])[0] - valuation.fair_values)
         yield ReviewException("market_moved", {"trades": model.drift.trades, "change": residual}, effect)
-    if not isinstance(model, Calibration):
+    if not is_calibrated(model):
         yield ReviewException("not_calibrated")
     if isinstance(model, Preset) and basis.adverse_selection.model != "none":
         yield ReviewException("selection_counted_twice")
+
+
+def _evidence(valuation: FundValuation) -> Iterator[ReviewException]:
+    """What the rate could have rested on and does not, and where a fit on prices rests on little."""
+    model, inputs = valuation.model, valuation.inputs
+    unused = left_out(model, inputs, valuation.fund)
+    if unused.n_quotes_ignored:
+        yield ReviewException("quotes_ignored", {"quotes": unused.n_quotes_ignored})
+    if unused.unknown_related:
+        yield ReviewException("related_party_unknown", {"names": len(unused.unknown_related)})
+    if not isinstance(model, PriceCalibration):
+        return
+    listed, prior, aged = model.listed, weights(model).prior, age(model)
+    if aged and (prior > _THIN_EVIDENCE or aged.mean_months > inputs.basis.discount.window_months):
+        yield ReviewException("thin_evidence", {"prior": prior, "months": aged.mean_months})
+    if count := int(listed["lacks_curve"].sum()):
+        yield ReviewException("evidence_without_curve", {"count": count})
+    if count := int(listed["capped"].sum()):
+        dear = listed[listed["capped"]].dropna(subset="policy_id").groupby("policy_id")["price"].max()
+        yield _naming("price_far_above_model", dear, count=count)
 
 
 def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterator[ReviewException]:
