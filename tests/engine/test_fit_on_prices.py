@@ -45,6 +45,15 @@ def rate_quote(rate, **more):
     return {"date": "2025-12-31", "source": "Survey", "rate": rate, **more}
 
 
+def central_policy(settled, quote):
+    return book(
+        [policy(birth_date="1945-12-31", annual_premium=3e6 / 73, settlement_date=settled)],
+        [report(le_months=72.0, report_date="2025-12-31")],
+        [trade(orderly=False, trade_date=settled)],
+        quotes=[quote],
+    )
+
+
 def figures(of_book, **discount):
     return PriceFigures.of(valued(of_book, prices(**discount)).model)
 
@@ -82,12 +91,7 @@ def test_the_first_evidence_is_a_move_of_the_spread_and_no_change_of_basis():
 @pytest.mark.parametrize("model", ["proportional", "additive", "none"])
 def test_a_quoted_rate_counts_adverse_selection_once(settled, model):
     """The central policy is worth what the rate gives on reported curves, however its curve is adjusted."""
-    central = book(
-        [policy(birth_date="1945-12-31", annual_premium=3e6 / 73, settlement_date=settled)],
-        [report(le_months=72.0, report_date="2025-12-31")],
-        [trade(orderly=False, trade_date=settled)],
-        quotes=[rate_quote(0.13, standard_error=1e-5)],
-    )
+    central = central_policy(settled, rate_quote(0.13, standard_error=1e-5))
     basis = prices(day_one_run_off_months=0) | {"adverse_selection": {"model": model}}
     valuation = valued(central, basis)
     # A mark leaves out the premium that a buyer pays on the day, so the two rates differ a little.
@@ -96,12 +100,12 @@ def test_a_quoted_rate_counts_adverse_selection_once(settled, model):
 
 
 def test_as_evidence_fades_the_value_nears_the_published_one():
-    """So the prior too counts adverse selection once. These policies differ from the reference one."""
-    faint = no_evidence(quotes=[rate_quote(0.10, standard_error=10.0)])
+    """So the prior too counts adverse selection once."""
+    faint = central_policy("2024-06-30", rate_quote(0.10, standard_error=10.0))
     published = valued(faint, PUBLISHED).fair_value
     twice = {**PUBLISHED, "adverse_selection": {"model": "proportional"}}
-    assert valued(faint, prices()).fair_value == pytest.approx(published, rel=0.04)
-    assert valued(faint, twice).fair_value < 0.92 * published
+    assert valued(faint, prices()).fair_value == pytest.approx(published, rel=0.005)
+    assert valued(faint, twice).fair_value < 0.95 * published
 
 
 def test_a_firm_bid_sets_the_value_of_its_policy():

@@ -100,7 +100,7 @@ def test_with_no_evidence_every_answer_is_the_published_models(db, tmp_path):
     answers = []
     for basis in ({"discount": {"method": "published"}}, PRICES):
         value = marks(db, basis).sum()
-        offered = quoting.price(["S03"], date=DATE, basis=basis, db=db).prices["market_value"].iloc[0]
+        offered = quoting.price(["S03"], date=DATE, basis=basis, db=db).policies["market_value"].iloc[0]
         simulated = forecasting.simulate(trials=200, seed=1, db=db).mean_value
         answers.append((value, offered, simulated, valuation.explain("S03", db=db).fair_value))
     assert answers[0] == answers[1]

@@ -29,8 +29,8 @@ _OF_THE_FUND = {
     "not_calibrated": Flag("Rate not calibrated to today's market", "{uncalibrated_rate}."),
     "thin_evidence": Flag(
         "Thin or old evidence for the rate",
-        "By weight the evidence is {months:.0f} months old, and {prior:.0%} of the level rests on the published "
-        "prior. Import recent trades, bids or market rates.",
+        "By weight the evidence is {months:.0f} months old, and {prior:.0%} of the level rests on the "
+        "published prior. Import recent trades, bids or market rates.",
     ),
     "evidence_without_curve": Flag(
         "Evidence left out for want of a curve",
