@@ -76,6 +76,7 @@ def test_doubtful_quotes_are_warned_of(desk):
 
 def test_a_sheet_named_as_quotes_is_told_what_quotes_lack(desk):
     assert "like quotes, but has no column for source" in desk.refusal(quotes="date,rate\n2025-12-15,0.12")
+    assert "no column for source" in desk.refusal(quotes="date,policy_id,price\n2025-12-15,P1,90000")
 
 
 @pytest.mark.parametrize(

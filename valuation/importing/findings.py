@@ -2,11 +2,11 @@
 
 import datetime as dt
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
-from typing import Any
+from dataclasses import dataclass
+from itertools import compress, islice
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ PLACE = ["source_id", "source_row"]
 
 @dataclass(frozen=True)
 class Finding:
-    """One cause. Each of `cases` is a place with the value found there; `count` may exceed those kept."""
+    """One cause, with its remedy. Each of `cases` is a place and its value; `count` may exceed them."""
 
     cause: str
     remedy: str
@@ -48,7 +48,7 @@ class Finding:
 
 
 class RefusedError(ValuationError):
-    """Nothing was stored. The message shows a few cases of each cause; `listing()` has them all."""
+    """An import that stored nothing. The message shows a few cases a cause; `listing()` has all."""
 
     def __init__(self, message: str, findings: Sequence[Finding]) -> None:
         super().__init__(message)
@@ -84,71 +84,65 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-@dataclass
 class Tally:
-    """Findings of one severity."""
+    """The findings of one severity: errors or warnings."""
 
-    places: list[Place]
-    faulted: dict[tuple[int, str], list[Ints]]
-    _cases: dict[tuple[str, str], list[str]] = field(default_factory=lambda: defaultdict(list))
-    _counts: dict[tuple[str, str], int] = field(default_factory=lambda: defaultdict(int))
+    def __init__(self, findings: "Findings") -> None:
+        self._findings = findings
+        self._cases: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._counts: Counter[tuple[str, str]] = Counter()
 
     def add(self, cause: str, remedy: str, cases: str | Iterable[str], count: int = 1) -> None:
+        """Add one place, or `count` places that are worded only if they are kept."""
         if count:
-            kept = self._cases[cause, remedy]
-            kept += map(
-                printable, islice([cases] if isinstance(cases, str) else cases, CASES_KEPT - len(kept))
-            )
+            kept, cases = self._cases[cause, remedy], [cases] if isinstance(cases, str) else cases
+            kept += map(printable, islice(cases, CASES_KEPT - len(kept)))
             self._counts[cause, remedy] += count
 
     def rows(
         self, rows: pd.DataFrame, column: str, cause: str, remedy: str, detail: Iterable[str] | None = None
     ) -> None:
-        """A case for each of these rows, but for one already on file or whose cell was already refused."""
+        """Add a case for each row, but for one that is on file or whose cell was already refused."""
         if rows.empty:
             return
-        sources, numbers = rows["source_id"].to_numpy(np.int64), rows["source_row"].to_numpy(np.int64)
-        fresh = (sources >= 0) & ~self.already_refused(sources, numbers, column)
+        sources, numbers = (rows[name].to_numpy(np.int64) for name in PLACE)
+        fresh = (sources >= 0) & ~self._findings.is_refused(rows, column)
         labels = rows["label"].fillna("") + column if "label" in rows else [column] * len(rows)
         details = map(shown, rows[column]) if detail is None else detail
         cases = (
-            f"{self.places[source](number, label)}: {text}"
-            for source, number, label, text, wanted in zip(
-                sources, numbers, labels, details, fresh, strict=False
+            f"{self._findings.places[source](number, label)}: {text}"
+            for source, number, label, text in compress(
+                zip(sources, numbers, labels, details, strict=False), fresh
             )
-            if wanted
         )
         self.add(cause, remedy, cases, int(fresh.sum()))
-
-    def already_refused(self, sources: Ints, numbers: Ints, column: str) -> Bools:
-        refused = np.zeros(len(sources), bool)
-        for (source, name), blocks in self.faulted.items():
-            if name == column:
-                refused |= (sources == source) & np.isin(numbers, np.concatenate(blocks))
-        return refused
 
     def grouped(self) -> tuple[Finding, ...]:
         return tuple(Finding(*key, count, tuple(self._cases[key])) for key, count in self._counts.items())
 
 
 class Findings:
-    """`places[source_id]` words where a row and field of that source is."""
+    """One import's errors, warnings and notes. `refuse` and `warn` report a column of some rows."""
 
     def __init__(self) -> None:
-        self.places: list[Place] = []
-        self.faulted: dict[tuple[int, str], list[Ints]] = defaultdict(list)
-        self.errors = Tally(self.places, self.faulted)
-        self.warnings = Tally(self.places, self.faulted)
+        self.places: list[Place] = []  # by source_id: where a row and field of that source is, in words
+        self.refused_cells: dict[tuple[int, str], list[Ints]] = defaultdict(list)  # rows, by source and field
+        self.errors, self.warnings = Tally(self), Tally(self)
+        self.refuse, self.warn = self.errors.rows, self.warnings.rows
         self.notes: dict[str, None] = {}  # each once, in order
-        self.unread = False  # a whole sheet was refused, so an unknown id may only be a consequence
+        self.sheet_refused = False  # so an unknown id may only be a consequence
 
     def note(self, text: str) -> None:
         self.notes[printable(text)] = None
 
-    def unrefused(self, rows: pd.DataFrame, column: str) -> pd.DataFrame:
-        return rows[
-            ~self.errors.already_refused(rows["source_id"].to_numpy(), rows["source_row"].to_numpy(), column)
-        ]
+    def is_refused(self, rows: pd.DataFrame, column: str) -> Bools:
+        """Whether each row's cell in this column has been refused, and so reads as a blank."""
+        sources, numbers = (rows[name].to_numpy() for name in PLACE)
+        refused = np.zeros(len(rows), bool)
+        for (source, name), blocks in self.refused_cells.items():
+            if name == column:
+                refused |= (sources == source) & np.isin(numbers, np.concatenate(blocks))
+        return refused
 
     def stop_if_refused(self) -> None:
         if errors := self.errors.grouped():
@@ -163,11 +157,12 @@ class UnreadableError(ValuationError):
         super().__init__(f"{cause}. {remedy}.")
         self.cause, self.remedy, self.where = cause, remedy, where
 
+    @classmethod
+    def of(cls, error: ValuationError) -> Self:
+        """The same fault, from an error whose last sentence is its remedy."""
+        cause, _, remedy = error.message.removesuffix(".").rpartition(". ")
+        return cls(cause, remedy)
+
 
 class OtherRatesError(UnreadableError):
     """A download of interest rates that is known for certain not to be a nominal yield curve."""
-
-
-def cause_and_remedy(error: ValuationError) -> tuple[str, str]:
-    cause, _, remedy = error.message.removesuffix(".").rpartition(". ")
-    return cause, remedy

@@ -6,24 +6,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 _LONGEST = 120
-_SHORT_FOR = {
-    "number": "no num nbr nr",
-    "amount": "amt",
-    "date": "dt",
-    "reference": "ref",
-    "value": "val",
-    "premium": "prem",
-    "policy": "pol",
-    "mortality": "mort",
-    "multiplier": "mult",
-    "acquisition": "acq",
-    "balance": "bal",
-    "id": "identifier",
-    "transaction": "txn",
-    "year": "yr",
-    "insured": "insureds",
-}
-_IN_FULL = {short: word for word, shorts in _SHORT_FOR.items() for short in shorts.split()}
+_SHORT_FOR = (
+    "number no num nbr nr|amount amt|date dt|reference ref|value val|premium prem|policy pol|mortality mort"
+    "|multiplier mult|acquisition acq|balance bal|id identifier|transaction txn|year yr|insured insureds"
+)
+_IN_FULL = {short: word for word, *shorts in map(str.split, _SHORT_FOR.split("|")) for short in shorts}
 _UNITS = {
     "thousands": (
         r"(?:\bin )?(?:\$ ?|(?<![\d,.]))['’]?000['’]?s?\b(?: omitted)?"
@@ -48,7 +35,7 @@ _PERSONAL = re.compile(
 
 @dataclass(frozen=True)
 class Heading:
-    """`label` is as written; `words` are lower-case, unabbreviated and without the unit."""
+    """A column's heading: its `label` as written, and its `words`, lower-case, in full and unitless."""
 
     label: str
     words: str
@@ -69,6 +56,7 @@ class Heading:
 
 @lru_cache(maxsize=50_000)
 def heading(label: str) -> Heading:
+    """Reduce a label to its words and its unit: `Face Amt ($000)` is `face amount`, in thousands."""
     text = unicodedata.normalize("NFKD", label[:_LONGEST]).encode("ascii", "ignore").decode()
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=LE)(?=[A-Z][a-z])|_", " ", text).lower()
     text = re.sub(r"^\s*#(?=\s*[a-z])", "", text)

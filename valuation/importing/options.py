@@ -12,7 +12,7 @@ IGNORE = "ignore"
 
 @dataclass(frozen=True)
 class Options:
-    """`columns`, `units`, `words` and `sheets` are keyed by squashed text. Build one with `options_from`."""
+    """An import's options, made by `options_from`. All tables but `defaults` have squashed keys."""
 
     kind: str | None = None
     fund: str | None = None
@@ -34,7 +34,7 @@ class Options:
         return self.units.get(squashed(label)) or self.units.get(squashed(field_name))
 
     def heading(self, label: str) -> Heading:
-        """A mapped heading keeps its label and any unit, and takes the words of its target."""
+        """A label's heading under the mapping: its own label and unit, with its target's words."""
         own = heading(label)
         if not self.columns or (target := self.columns.get(squashed(label))) is None:
             return own

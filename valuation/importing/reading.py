@@ -4,25 +4,27 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from valuation.importing.files.paths import Contents, File, IsOutput, PathLike, files_in, load, says_synthetic
+from valuation.importing.files.paths import File, IsOutput, PathLike, files_in, load, says_synthetic
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.findings import Findings, OtherRatesError, UnreadableError
+from valuation.importing.layout.accounting import account_for_columns, account_for_rows
 from valuation.importing.layout.curves import read_curves
 from valuation.importing.layout.forms import ColumnReading, Form
 from valuation.importing.layout.le_reports import read_report_sheet
 from valuation.importing.layout.life_tables import read_rates, read_xtbml
-from valuation.importing.layout.lists import read_events, read_list, read_quotes
+from valuation.importing.layout.lists import read_events, read_list, read_with_le
 from valuation.importing.layout.premiums import read_premiums
 from valuation.importing.layout.recognition import recognise
-from valuation.importing.layout.rows import check_alignment, with_body
+from valuation.importing.layout.rows import check_alignment, with_rows
+from valuation.importing.layout.spellings import is_heading
 from valuation.importing.layout.tables import Table
 from valuation.importing.layout.tapes import read_tape
 from valuation.importing.layout.trades import read_trades
-from valuation.importing.layout.unmapped_columns import check_unread
 from valuation.importing.options import IGNORE, Options
 from valuation.store.batches import Source
 
@@ -69,7 +71,7 @@ def read_files(
     progress: Progress | None = None,
     is_output: IsOutput | None = None,
 ) -> Delivery:
-    """Problems are gathered in `findings`, so that `prepare` can report them all at once."""
+    """Read files and folders. Problems wait in `findings`, for `prepare` to report."""
     delivery = Delivery(options)
     files = files_in(paths, delivery.findings, is_output)
     for number, file in enumerate(files, 1):
@@ -79,18 +81,17 @@ def read_files(
             delivery.findings.note(f"{file.name}: skipped by the mapping")
             continue
         with _refusing(file.name, delivery.findings):
-            _read_file(file, load(file, options, delivery.findings), delivery)
+            _read_file(file, delivery)
     _settle_other_rates(delivery)
     if not (any(source.rows for source in delivery.sources) or delivery.findings.errors.grouped()):
         names = ", ".join(file.name for file in files[:8]) or "no file was named"
-        delivery.findings.errors.add(
-            "There are no rows of data", "Check that the right files were named", names
-        )
+        cause = "There are no rows of data"
+        delivery.findings.errors.add(cause, "Check that the right files were named", names)
     return delivery
 
 
 def _settle_other_rates(delivery: Delivery) -> None:
-    """Bill rates download under the par curve's name. Beside real curves they are litter, not a mistake."""
+    """Leave out a folder's bill rates or real yields beside real curves, else refuse them."""
     for name, error in delivery.other_rates.items():
         if delivery.parts.get("curves"):
             remedy = "The file was left out. If it was meant to give curves, replace it; otherwise remove it"
@@ -105,11 +106,12 @@ def _refusing(title: str, findings: Findings) -> Iterator[None]:
         yield
     except UnreadableError as error:
         findings.errors.add(error.cause, error.remedy, f"{title}, {error.where}" if error.where else title)
-        findings.unread = True
+        findings.sheet_refused = True
 
 
-def _read_file(file: File, contents: Contents, delivery: Delivery) -> None:
-    findings, before = delivery.findings, len(delivery.sources)
+def _read_file(file: File, delivery: Delivery) -> None:
+    options, findings, before = delivery.options, delivery.findings, len(delivery.sources)
+    contents = load(file, options.encoding, partial(is_heading, options=options), findings)
     if contents.xtbml is not None:
         rates = read_xtbml(file.name, contents.xtbml, before)
         findings.places.append(lambda *_: file.name)
@@ -120,9 +122,9 @@ def _read_file(file: File, contents: Contents, delivery: Delivery) -> None:
     notes = []
     for sheet in contents.sheets:
         with _refusing(sheet.title, findings):
-            if delivery.options.kind_of(sheet.name or sheet.file) == IGNORE:
+            if options.kind_of(sheet.given_name) == IGNORE:
                 findings.note(f"{sheet.title}: skipped by the mapping")
-            elif found := recognise(sheet, delivery.options, optional=file.optional):
+            elif found := recognise(sheet, options, optional=file.optional):
                 try:
                     _read_table(*found, contents.sha256, delivery)
                 except OtherRatesError as error:
@@ -133,10 +135,9 @@ def _read_file(file: File, contents: Contents, delivery: Delivery) -> None:
             else:
                 notes.append(sheet)
     if contents.xtbml is None and len(notes) == len(contents.sheets) and not file.optional:
-        raise UnreadableError(
-            "No row of headings was recognised",
-            "Name the columns in a --mapping file, or start from `valuation templates`",
-        )
+        cause = "No row of headings was recognised"
+        remedy = "Name the columns in a --mapping file, or start from `valuation templates`"
+        raise UnreadableError(cause, remedy)
     for sheet in notes:
         findings.note(f"{sheet.title}: skipped, as it holds no table that is recognised")
     if len(delivery.sources) > before:
@@ -152,21 +153,21 @@ def _top(sheet: Sheet) -> str:
 
 def _read_table(kind: str, table: Table, sha256: str, delivery: Delivery) -> None:
     findings, sheet = delivery.findings, table.sheet
-    table = with_body(table, findings)
+    table = with_rows(table)
+    account_for_rows(table, findings)
     if not len(table.rows):
         findings.note(f"{sheet.title}: skipped, as it has headings and no rows")
         return
     if not check_alignment(table, findings, strict=kind == "curves"):
-        findings.unread = True
+        findings.sheet_refused = True
         return
     form = Form(kind, table, delivery.options, findings)
     try:
         for name, rows in list(_parts(form)):
             delivery.parts[name].append(rows)
-        check_unread(form)
     finally:  # the form has taken its place among the sources, even if it is then refused
         delivery.add_source(
-            SheetReading(sheet.file, sheet.name, kind, len(table.rows), form.account()), sha256
+            SheetReading(sheet.file, sheet.name, kind, len(table.rows), account_for_columns(form)), sha256
         )
     delivery.synthetic |= says_synthetic(f"{sheet.name or ''} {table.title_text()}")
 
@@ -180,7 +181,7 @@ _READERS: dict[str, Callable[[Form], pd.DataFrame]] = {
     "illustrations": read_list,
     "mortality_tables": read_rates,
     "overrides": read_list,
-    "quotes": read_quotes,
+    "quotes": read_with_le,
 }
 
 

@@ -80,7 +80,7 @@ def is_text_encoding(name: str) -> bool:
 
 
 def _code_page(data: bytes) -> str:
-    """Western text has its accents one at a time, too few for a detector, which is kept for other scripts."""
+    """Guess the code page. Western accents are too few for a detector, which is for other scripts."""
     if word := re.search(rb"[\x80-\xff]{4}", data):
         from charset_normalizer import from_bytes
 
@@ -91,7 +91,7 @@ def _code_page(data: bytes) -> str:
 
 
 def read_delimited(file: str, text: bytes, is_heading: Callable[[str], bool]) -> Sheet:
-    """`text` is UTF-8. `is_heading` picks the separator: the right one lays bare the most headings."""
+    """A sheet from UTF-8 text. The separator is the one that lays bare the most headings."""
     separator = _separator(text[:_SAMPLE_BYTES].decode(errors="ignore"), is_heading)
     _check_size(text, separator)
     codes, lengths, values = split_regular(text, separator) or _split_irregular(text, separator)
@@ -100,11 +100,9 @@ def read_delimited(file: str, text: bytes, is_heading: Callable[[str], bool]) ->
     cells = np.zeros((len(lengths), width), np.int32)
     cells[np.arange(width) < lengths[:, None]] = codes
     if len(lengths) > 2 and not text.endswith((b"\n", b"\r")) and 1 < lengths[-1] < lengths[-50:-1].min():
-        raise UnreadableError(
-            "The file ends in the middle of a row, so it was cut short",
-            "Download or export it again; if the row is whole, end it with a line break",
-            f"row {len(lengths)}",
-        )
+        cause = "The file ends in the middle of a row, so it was cut short"
+        remedy = "Download or export it again; if the row is whole, end it with a line break"
+        raise UnreadableError(cause, remedy, f"row {len(lengths)}")
     return Sheet(file, None, *tidied(cells, values), separator, lengths)
 
 

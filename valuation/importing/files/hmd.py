@@ -15,7 +15,7 @@ _WANTED = "Give a folder holding one population's period Mx_1x1.txt or Deaths_1x
 
 
 def read_hmd(folder: Path, sex: str) -> History:
-    """Files are known by their title line, whatever their names. Death rates alone will do."""
+    """One population's death rates, from files known by their title line, whatever their names."""
     country, files = _find(folder)
     tables = {kind: _read(path, sex) for kind, path in files.items()}
     exposures = tables.get("Exposure to risk")

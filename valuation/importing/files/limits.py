@@ -14,9 +14,8 @@ CELL_LENGTH = 10_000
 
 def check(size: int, limit: int, what: str) -> None:
     if size > limit:
-        raise UnreadableError(
-            f"Over the limit of {limit:,} {what}", "Split the file, or remove what is not data"
-        )
+        cause = f"Over the limit of {limit:,} {what}"
+        raise UnreadableError(cause, "Split the file, or remove what is not data")
 
 
 def check_shape(rows: int, columns: int) -> None:

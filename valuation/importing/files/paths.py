@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,8 +12,6 @@ from valuation.importing.files.delimited import read_delimited, to_utf8
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.files.workbooks import is_workbook, read_workbook
 from valuation.importing.findings import Findings, UnreadableError
-from valuation.importing.layout.spellings import is_known, is_month
-from valuation.importing.options import Options
 
 PathLike = str | os.PathLike[str]
 IsOutput = Callable[[Path], bool]
@@ -23,7 +21,7 @@ _MARKER = "synthetic"
 
 @dataclass(frozen=True)
 class File:
-    """`name` is what messages and the store call it. An `optional` file may turn out not to be data."""
+    """A file to read, and its name in messages and the store. An `optional` one may not be data."""
 
     path: Path
     name: str
@@ -34,6 +32,8 @@ class File:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
+    """What a file holds: sheets, or the text of an XTbML table."""
+
     sha256: str
     sheets: list[Sheet] = field(default_factory=list)
     xtbml: str | None = None
@@ -43,9 +43,7 @@ def files_in(paths: Iterable[PathLike], findings: Findings, is_output: IsOutput 
     """The files named, and those in the folders named but for the service's own output."""
     found: dict[Path, File] = {}
     for path in map(Path, paths):
-        files = (
-            list(_folder(path, findings, is_output)) if path.is_dir() else [File(path, _storable(path.name))]
-        )
+        files = _folder(path, findings, is_output) if path.is_dir() else [File(path, _storable(path.name))]
         if not files:
             findings.errors.add("The folder holds no CSV file or workbook", "Check the path", str(path))
         for file in files:
@@ -53,26 +51,21 @@ def files_in(paths: Iterable[PathLike], findings: Findings, is_output: IsOutput 
     return list(found.values())
 
 
-def _folder(folder: Path, findings: Findings, is_output: IsOutput | None) -> Iterator[File]:
+def _folder(folder: Path, findings: Findings, is_output: IsOutput | None) -> list[File]:
     paths = sorted(path for path in folder.rglob("*") if not path.is_dir())
     markers = [path for path in paths if path.stem.lower() == _MARKER and path.suffix in ("", ".txt", ".md")]
+    files = []
     for path in paths:
         relative = path.relative_to(folder)
-        if path in markers or any(part.startswith((".", "~$", "__MACOSX")) for part in relative.parts):
-            continue
-        if is_output and is_output(path):
+        hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in relative.parts)
+        if hidden or path in markers or (is_output and is_output(path)):
             continue
         name, suffix = _storable(relative.as_posix()), path.suffix.lower()
         if suffix in _SUFFIXES:
-            yield File(
-                path,
-                name,
-                optional=suffix in (".txt", ".xml"),
-                marked_synthetic=bool(markers),
-                in_folder=True,
-            )
+            files.append(File(path, name, suffix in (".txt", ".xml"), bool(markers), in_folder=True))
         else:
             findings.note(f"{name}: skipped, as its name is not that of a CSV file or workbook")
+    return files
 
 
 def _storable(name: str) -> str:
@@ -83,7 +76,8 @@ def says_synthetic(text: str) -> bool:
     return bool(re.search(rf"(?<![a-z])(?<!not )(?<!non-){_MARKER}", text.lower()))
 
 
-def load(file: File, options: Options, findings: Findings) -> Contents:
+def load(file: File, encoding: str | None, is_heading: Callable[[str], bool], findings: Findings) -> Contents:
+    """Read a file by what its bytes are, whatever its name says."""
     data = _bytes_of(file.path)
     sha256 = hashlib.sha256(data).hexdigest()
     if is_workbook(data):
@@ -92,22 +86,16 @@ def load(file: File, options: Options, findings: Findings) -> Contents:
             findings.note(f"{file.name}, sheet {name}: skipped, as it is hidden")
         return Contents(sha256, sheets)
     if data.startswith((b"%PDF", b"\x1f\x8b")):
-        raise UnreadableError(
-            "A PDF or a compressed file, not a table", "Import the CSV file or workbook itself"
-        )
-    text, assumed = to_utf8(data, options.encoding)
+        cause = "A PDF or a compressed file, not a table"
+        raise UnreadableError(cause, "Import the CSV file or workbook itself")
+    text, assumed = to_utf8(data, encoding)
     if assumed:
         findings.note(f"{file.name}: read as {assumed}; if accents look wrong, give --encoding")
     if not text.strip():
         raise UnreadableError("The file is empty", "Export it again")
     if re.match(rb"\s*<[?!a-zA-Z]", text):
         return Contents(sha256, xtbml=_xtbml(text))
-    return Contents(sha256, [read_delimited(file.name, text, lambda label: _is_heading(label, options))])
-
-
-def _is_heading(label: str, options: Options) -> bool:
-    head = options.heading(label.strip())
-    return not re.search(r"[\t;|]", label) and (is_known(head) or is_month(head))
+    return Contents(sha256, [read_delimited(file.name, text, is_heading)])
 
 
 def _xtbml(text: bytes) -> str:

@@ -6,14 +6,17 @@ megabytes, and each distinct date or amount is parsed once.
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
-from typing import Self, SupportsIndex
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import Literal, Self, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
 
 from valuation.arrays import Ints
 from valuation.importing.files import limits
+from valuation.importing.headings import heading
 
 Cell = str | float
 Codes = NDArray[np.int32]
@@ -24,9 +27,19 @@ _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\x1a"))
 
 
+@dataclass(frozen=True)
+class Look:
+    """What a workbook shows of a cell, beyond its value. Equal values with other looks have other codes."""
+
+    formula: Literal["error", "uncalculated"] | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """`separator` and `widths` (the fields in each row) are known only for delimited text."""
+    """Rows by columns of codes into `values`, and into `looks` for the cells that have one.
+
+    `separator` and `widths` (the fields in each row) are None for a workbook.
+    """
 
     file: str
     name: str | None
@@ -35,26 +48,49 @@ class Sheet:
     separator: str | None = None
     widths: Ints | None = None
     transposed: bool = False
+    looks: Mapping[int, Look] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
         return self.file if self.name is None else f"{self.file}, sheet {self.name}"
 
+    @property
+    def given_name(self) -> str:
+        """The name by which a mapping knows it."""
+        return self.name or self.file
+
+    @property
+    def own_name(self) -> str:
+        """The sheet's name, or the file's where that is only `Sheet1`."""
+        if self.name is None or re.fullmatch(r"(?i)(sheet|tabelle|feuil)\s?\d*", self.name):
+            return PurePath(self.file).stem
+        return self.name
+
+    @property
+    def name_words(self) -> str:
+        return heading(self.own_name).words
+
     def turned(self) -> Self:
         return replace(self, cells=self.cells.T, widths=None, transposed=True)
 
     def without_cells(self) -> Self:
-        return replace(self, cells=np.zeros((0, 0), np.int32), values=[], widths=None)
+        return replace(self, cells=np.zeros((0, 0), np.int32), values=[], widths=None, looks={})
 
     def text(self, code: SupportsIndex) -> str:
         return as_text(self.values[code])
 
-    def place(self, row: int, heading: str | None = None) -> str:
-        """`row` counts from 1, as a spreadsheet shows it."""
-        along, across = (
-            (f"column {column_letters(row)}", "row") if self.transposed else (f"row {row}", "column")
-        )
-        return f"{self.title}, {along}" + (f", {across} {heading}" if heading else "")
+    def texts(self, codes: Codes) -> list[str]:
+        """The text of each cell that is not blank."""
+        return [self.text(code) for code in codes if code]
+
+    def position(self, row: int) -> str:
+        """`row 7`, or `column G` on a sheet that was turned. `row` counts from 1."""
+        return f"column {column_letters(row)}" if self.transposed else f"row {row}"
+
+    def place(self, row: int, label: str | None = None) -> str:
+        """The file, sheet, row and heading, as a message gives them."""
+        across = f", {'row' if self.transposed else 'column'} {label}" if label else ""
+        return f"{self.title}, {self.position(row)}{across}"
 
 
 def as_text(value: Cell) -> str:
@@ -64,11 +100,8 @@ def as_text(value: Cell) -> str:
 
 
 def column_letters(number: int) -> str:
-    letters = ""
-    while number > 0:
-        number, rest = divmod(number - 1, 26)
-        letters = chr(ord("A") + rest) + letters
-    return letters
+    """A spreadsheet's name for a column, counted from 1."""
+    return column_letters((number - 1) // 26) + chr(ord("A") + (number - 1) % 26) if number > 0 else ""
 
 
 def tidied(cells: Codes, values: list[Cell]) -> tuple[Codes, list[Cell]]:

@@ -21,7 +21,7 @@ _QUOTE, _LINE_END = b'"\n'
 
 
 def split_regular(text: bytes, separator: str) -> Split | None:
-    """None if a quotation mark is anywhere but round a whole cell, or doubled within one."""
+    """Split the text; None if a quotation mark is neither round a cell nor doubled within one."""
     known: dict[bytes, int] = defaultdict(count(1).__next__, {b"": 0})
     codes, widths = [], []
     for block in _blocks(text):
@@ -55,7 +55,7 @@ def _blocks(text: bytes) -> Iterator[bytes]:
 
 
 def _groups(block: bytes, starts: Ints, sizes: Ints) -> Ints:
-    """Cells in one group are equal. They are compared eight bytes at a time, and a long one stands alone."""
+    """A number for each cell, shared by equal ones. They are compared eight bytes at a time."""
     words = np.ndarray(len(block), "<u8", block + bytes(8), strides=(1,))
 
     def word_numbers(cells: Ints | slice, offset: int) -> Ints:

@@ -25,13 +25,8 @@ UNCALCULATED = "#UNCALCULATED!"
 
 _XLSX_SUSPECT = re.compile(rb"""t=["']e["']|f(?:\s[^<>]*/)?>(?:<(?:\w+:)?v\s*/>|<v></v>)?</(?:\w+:)?c>""")
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-_XLS_BOOK, _XLS_OPENS, _XLS_SHEET, _XLS_CONSTANT, _XLS_FORMULA = (
-    b"\x09\x08\x10\x00\x00\x06\x05\x00",
-    0x809,
-    0x85,
-    0x205,
-    6,
-)
+_XLS_BOOK = b"\x09\x08\x10\x00\x00\x06\x05\x00"
+_XLS_OPENS, _XLS_SHEET, _XLS_CONSTANT, _XLS_FORMULA = 0x809, 0x85, 0x205, 6
 _XLS_NOT_AVAILABLE = 0x2A
 
 
@@ -62,7 +57,8 @@ def main(memory_bytes: int, most_columns: int, most_cells: int) -> None:
 
 def _coded(
     sheet: CalamineSheet, shape: tuple[int, int], faults: list[Fault]
-) -> tuple[bytes, list[str | float]]:
+) -> tuple[bytes, list[str | float], dict[int, dict[str, str]]]:
+    """The cells' codes, the value of each code, and the fields of the `Look` of those that have one."""
     known: dict[object, int] = defaultdict(count(1).__next__, {"": 0})
     codes = array("i", bytes(4 * shape[0] * shape[1]))
     top, left = sheet.start or (0, 0)
@@ -71,11 +67,15 @@ def _coded(
         # True equals 1, so it cannot be a key beside it.
         codes[start : start + len(row)] = array("i", [known[str(x) if type(x) is bool else x] for x in row])
     for _, number, column, text in faults:
-        codes[number * shape[1] + column] = known[text]
-    return codes.tobytes(), [_plain(value) for value in known]
+        look = (("formula", "uncalculated" if text == UNCALCULATED else "error"),)
+        codes[number * shape[1] + column] = known[text, look]
+    looks = {code: dict(key[1]) for key, code in known.items() if isinstance(key, tuple)}
+    return codes.tobytes(), [_plain(value) for value in known], looks
 
 
 def _plain(value: object) -> str | float:
+    if isinstance(value, tuple):
+        return str(value[0])
     if isinstance(value, int | float):
         return float(value)
     return value.isoformat()[:10] if isinstance(value, dt.date) else str(value)
@@ -100,20 +100,17 @@ def _xlsx_faults(archive: zipfile.ZipFile) -> Iterator[Fault]:
         xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}") if target else b""
         if not _XLSX_SUSPECT.search(xml):
             continue
+        from xlsxwriter.utility import xl_cell_to_rowcol  # only a faulty workbook pays to load it
+
         for _, row in ElementTree.iterparse(io.BytesIO(xml)):
             if row.tag.endswith("}row"):
                 for cell in row.iterfind("{*}c"):
                     value = cell.findtext("{*}v")
                     pending = cell.find("{*}f") is not None and not value and cell.get("t") != "str"
                     if pending or cell.get("t") == "e":
-                        yield sheet.attrib["name"], *_position(cell.attrib["r"]), value or UNCALCULATED
+                        number, column = xl_cell_to_rowcol(cell.attrib["r"])
+                        yield sheet.attrib["name"], number, column, value or UNCALCULATED
                 row.clear()
-
-
-def _position(reference: str) -> tuple[int, int]:
-    letters = reference.rstrip("0123456789")
-    column = sum((ord(letter) - ord("@")) * 26**power for power, letter in enumerate(reversed(letters)))
-    return int(reference[len(letters) :]) - 1, column - 1
 
 
 def _ods_faults(xml: bytes) -> Iterator[Fault]:

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from valuation.importing.files import limits
-from valuation.importing.files.sheets import Sheet, tidied
+from valuation.importing.files.sheets import Look, Sheet, tidied
 from valuation.importing.findings import UnreadableError
 
 _ZIP = b"PK\x03\x04"
@@ -48,10 +48,12 @@ def read_workbook(file: str, data: bytes) -> tuple[list[Sheet], list[str]]:
             )
         raise _DAMAGED
     visible, hidden = marshal.loads(done.stdout)
-    sheets = [
-        Sheet(file, name, *tidied(np.frombuffer(codes, np.int32).reshape(shape), values))
-        for name, shape, codes, values in visible
-    ]
+    sheets = []
+    for name, shape, codes, values, fields in visible:
+        looks = {code: Look(**look) for code, look in fields.items()}
+        sheets.append(
+            Sheet(file, name, *tidied(np.frombuffer(codes, np.int32).reshape(shape), values), looks=looks)
+        )
     return sheets, hidden
 
 
@@ -67,9 +69,8 @@ def _inspect(data: bytes) -> None:
             if any(member.flag_bits & 1 for member in members):
                 raise _ENCRYPTED
             if not any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist()):
-                raise UnreadableError(
-                    "An archive or document, not a workbook", "Unpack it and import its files"
-                )
+                cause = "An archive or document, not a workbook"
+                raise UnreadableError(cause, "Unpack it and import its files")
             if archive.testzip():
                 raise _DAMAGED
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, OSError, ValueError):

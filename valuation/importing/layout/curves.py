@@ -22,16 +22,14 @@ def read_curves(form: Form) -> pd.DataFrame:
         name = "zero_rate" if form.has("zero_rate") else "par_yield"
         points = form.frame(["date", "tenor_years", name]).rename(columns={name: "rate"})
         form.labels["rate"] = form.labels.get(name, name)
-        form.findings.faulted[form.source_id, "rate"] += form.findings.faulted.get(
-            (form.source_id, name), [np.zeros(0, np.int64)]
-        )
+        form.mark_refused("rate", form.findings.is_refused(points, name))
         return points.assign(origin=SUPPLIED if name == "zero_rate" else PAR)
-    tenors = {at: tenor for at, head in enumerate(form.table.headings) if (tenor := tenor_of(head))}
+    tenors = {at: tenor for at, head in enumerate(form.headings) if (tenor := tenor_of(head))}
     _refuse_other_rates(form, tenors)
-    rows = pd.DataFrame({"date": form.read("date", order="mdy")} | form.provenance())
+    rows = form.frame().assign(date=form.read("date", order="mdy"))
     wanted = Field("rate", "rate")
     rates = {at: form.read_column(at, wanted, label=f"{at}:", unit="percent") for at in tenors}
-    federal = any(form.table.headings[at].key.startswith("sveny") for at in tenors)
+    federal = any(form.headings[at].key.startswith("sveny") for at in tenors)
     form.readings |= dict.fromkeys(tenors, _reading(form, tenors, federal=federal))
     _refuse_shifted(form, rows, {tenors[at]: rate for at, rate in rates.items()})
     points = pd.concat(
@@ -39,16 +37,15 @@ def read_curves(form: Form) -> pd.DataFrame:
     )
     points = points[points["rate"].notna()]
     if len(points) and points["rate"].abs().max() < 0.002 and points["tenor_years"].max() >= 5:
-        raise UnreadableError(
-            "The yields look like fractions, where the Treasury quotes percent", 'Give --unit "rate=fraction"'
-        )
+        cause = "The yields look like fractions, where the Treasury quotes percent"
+        raise UnreadableError(cause, 'Give --unit "rate=fraction"')
     if federal:
         return points.assign(rate=np.expm1(points["rate"]).round(12), origin=FEDERAL_RESERVE)
     return points.assign(origin=PAR)
 
 
 def _reading(form: Form, tenors: dict[int, float], *, federal: bool) -> ColumnReading:
-    ends = dict.fromkeys(form.table.headings[at].label for at in (min(tenors), max(tenors)))
+    ends = dict.fromkeys(form.headings[at].label for at in (min(tenors), max(tenors)))
     years = ", ".join(f"{tenor:.3g}" for tenor in tenors.values())
     quoted = "continuously compounded" if federal else "bond-equivalent"
     unit = form.readings[min(tenors)].note or "as fractions"
@@ -58,7 +55,7 @@ def _reading(form: Form, tenors: dict[int, float], *, federal: bool) -> ColumnRe
 
 
 def _refuse_other_rates(form: Form, tenors: dict[int, float]) -> None:
-    labels = [head.label for head in form.table.headings]
+    labels = [head.label for head in form.headings]
     other = " ".join(label for label in labels if OTHER_RATES.search(label)).lower()
     if not tenors and re.search(r"discount|coupon|tb", other):
         raise OtherRatesError(
@@ -73,19 +70,17 @@ def _refuse_other_rates(form: Form, tenors: dict[int, float]) -> None:
     if re.search(r"(?i)\b(?:zero|spot)\b", form.table.title_text()) and not any(
         "sven" in label.lower() for label in labels
     ):
-        raise UnreadableError(
-            "Tenors across the top are read as par yields, and the title says zero rates",
-            "Give zero rates as date, tenor_years and zero_rate",
-        )
+        cause = "Tenors across the top are read as par yields, and the title says zero rates"
+        raise UnreadableError(cause, "Give zero rates as date, tenor_years and zero_rate")
 
 
 def _refuse_shifted(form: Form, rows: pd.DataFrame, rates: dict[float, np.ndarray]) -> None:
-    """Excel pads a row pasted under a later year's header, and then only history shows the shift."""
+    """Refuse rows pasted under a later year's header. Excel pads them, so only history tells."""
     early = np.zeros(len(rows), bool)
     for tenor, since in _FIRST_QUOTED.items():
         if tenor in rates:
             early |= ~np.isnan(rates[tenor]) & (rows["date"] < since).to_numpy()
-    form.findings.errors.rows(
+    form.findings.refuse(
         rows[early & np.isnan(rates[max(rates)])],
         "date",
         "The row is shifted against its header: it has a tenor not yet quoted at that date, and lacks "

@@ -5,9 +5,8 @@ from pathlib import PurePath
 import pandas as pd
 
 from valuation.errors import ValuationError
-from valuation.importing.findings import UnreadableError, cause_and_remedy
+from valuation.importing.findings import UnreadableError
 from valuation.importing.layout.forms import ColumnReading, Form
-from valuation.importing.layout.recognition import own_name
 from valuation.importing.values.columns import Field
 from valuation.mortality.tables import from_xtbml, parse_xtbml
 
@@ -17,7 +16,7 @@ def read_xtbml(file: str, text: str, source_id: int) -> pd.DataFrame:
     try:
         rates = from_xtbml(name, text).rates()
     except ValuationError as error:
-        raise UnreadableError(*cause_and_remedy(error)) from None
+        raise UnreadableError.of(error) from None
     title = parse_xtbml(name, text).ContentClassification.TableName
     return rates.assign(
         name=name, description=(title or "").strip() or None, source_id=source_id, source_row=1
@@ -28,8 +27,8 @@ def read_rates(form: Form) -> pd.DataFrame:
     """A row a rate. In a select grid, the ultimate column follows the last duration."""
     rates = form.frame(["name", "description", "age", "duration", "rate"])
     if "name" not in rates:
-        rates["name"] = own_name(form.table.sheet)
-    durations = {at: int(head.label) for at, head in form.unclaimed() if head.label.isdecimal()}
+        rates["name"] = form.sheet.own_name
+    durations = {at: int(head.label) for at, head in form.unmapped() if head.label.isdecimal()}
     if not durations:
         return rates.assign(duration=rates["duration"].fillna(0) if "duration" in rates else 0)
     first = min(durations.values())

@@ -5,22 +5,21 @@ import re
 import numpy as np
 import pandas as pd
 
-from valuation.importing.headings import heading
 from valuation.importing.layout.forms import Form
 from valuation.importing.layout.le_reports import warn_of_years
 from valuation.importing.layout.premiums import name_policy_after_sheet
-from valuation.importing.layout.recognition import own_name
 from valuation.importing.values.words import CLAIM, PAID
 
 _FEWEST_OUTFLOWS = 3
 
 
 def read_events(form: Form) -> pd.DataFrame:
+    """A row an event. A sheet of claims with dates of death gives the deaths too."""
     rows = form.frame(form.fields)
     if "kind" not in rows:
         kind = _kind_of_sheet(form)
         rows["kind"] = kind
-        form.findings.note(f"{form.table.sheet.title}: every payment is read as a {kind.replace('_', ' ')}")
+        form.note(f"every payment is read as a {kind.replace('_', ' ')}")
     if "paid_date" in rows:
         rows["date"] = rows["paid_date"].fillna(rows["date"]) if "date" in rows else rows["paid_date"]
         form.labels.setdefault("date", form.labels["paid_date"])
@@ -35,15 +34,13 @@ def read_events(form: Form) -> pd.DataFrame:
     paid = rows["kind"] == PAID
     if "amount" in rows and paid.sum() >= _FEWEST_OUTFLOWS and (rows["amount"][paid] < 0).all():
         rows["amount"] = rows["amount"].mask(paid, -rows["amount"])
-        form.findings.note(
-            f"{form.table.sheet.title}: every premium is negative, so each is read as money paid out"
-        )
+        form.note("every premium is negative, so each is read as money paid out")
     return rows
 
 
 def _kind_of_sheet(form: Form) -> str:
     """What the payments are, on a sheet with no column that says."""
-    words = f"{heading(own_name(form.table.sheet)).words} {form.heading_of('amount').words}"
+    words = f"{form.sheet.name_words} {form.heading_of('amount').words}"
     if "premium" in words:
         return PAID
     if "surrender" in words:
@@ -51,12 +48,12 @@ def _kind_of_sheet(form: Form) -> str:
     return CLAIM if form.has("death_date") or re.search(r"claim|death|matur|proceeds", words) else PAID
 
 
-def read_quotes(form: Form) -> pd.DataFrame:
-    """A row a quote."""
-    quotes = form.frame(form.fields)
+def read_with_le(form: Form) -> pd.DataFrame:
+    """The rows of a sheet of quotes or trades, whose LEs may have been meant as years."""
+    rows = form.frame(form.fields)
     if form.columns.get("le_months"):
-        warn_of_years(form, quotes, "le_months", form.columns["le_months"][0])
-    return quotes
+        warn_of_years(form, rows, form.columns["le_months"][0])
+    return rows
 
 
 def read_list(form: Form) -> pd.DataFrame:

@@ -1,14 +1,15 @@
-"""What the user tells an import that the files do not."""
+"""The options of an import and its mapping file, read and checked."""
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from valuation.errors import Problem, ValuationError
 from valuation.importing.files import limits
 from valuation.importing.files.delimited import is_text_encoding, to_utf8
+from valuation.importing.findings import UnreadableError
 from valuation.importing.headings import heading, squashed
 from valuation.importing.layout.fields import FIELDS
 from valuation.importing.layout.spellings import is_known, is_month, period_of, report_field
@@ -20,7 +21,7 @@ UNITS = ("months", "years", "percent", "fraction", "factor", "dollars", "thousan
 DECIMALS = {"point": ".", "comma": ","}
 _SECTIONS = ("columns", "units", "defaults", "words", "sheets")
 
-MappingSource = str | os.PathLike[str] | Mapping[str, Any] | None
+MappingSource = str | os.PathLike[str] | Mapping[str, object] | None
 
 
 def options_from(
@@ -33,53 +34,42 @@ def options_from(
     units: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Options:
-    """Check every choice at once. `mapping` is a TOML file, or the same tables as a dictionary."""
+    """The options of an import, all checked at once. `mapping` is a TOML file, or its tables."""
     tables = _tables(mapping)
     tables["units"] = {label: unit.lower() for label, unit in {**tables["units"], **(units or {})}.items()}
     names = {one.name for fields in FIELDS.values() for one in fields}
-    choices: list[tuple[str, str | None, Any]] = [
+    strange = {label: to for label, to in tables["columns"].items() if not _means_something(to)}
+    choices: list[tuple[str, str | None, Collection[str]]] = [
         ("--kind", kind, FIELDS),
         ("--date-order", date_order, ORDERS),
         ("--decimal", decimal, DECIMALS),
         *((f"the unit of {label}", unit, UNITS) for label, unit in tables["units"].items()),
         *((f"mapping, sheet {name}", to, [*FIELDS, IGNORE]) for name, to in tables["sheets"].items()),
         *(("mapping, defaults", name, names) for name in tables["defaults"]),
-        *(
-            (f"mapping, column {label}", to, [*names, IGNORE])
-            for label, to in tables["columns"].items()
-            if not _means_something(to)
-        ),
+        *((f"mapping, column {label}", to, [*names, IGNORE]) for label, to in strange.items()),
     ]
     problems = [
         Problem(place, f"{value!r} is not known", did_you_mean(value, known))
         for place, value, known in choices
         if value is not None and value not in known
     ]
-    problems += [
-        Problem(
-            f"mapping, column {label}",
-            "Names and social security numbers are not stored",
-            "Map a case reference",
-        )
-        for label, target in tables["columns"].items()
-        if heading(label).personal and "insured" in target.lower() and heading(label).key != "insured"
-    ]
+    for label, target in tables["columns"].items():
+        if heading(label).personal and "insured" in target.lower() and heading(label).key != "insured":
+            cause = "Names and social security numbers are not stored"
+            problems.append(Problem(f"mapping, column {label}", cause, "Map a case reference"))
     if encoding and not is_text_encoding(encoding):
         problems.append(Problem("--encoding", f"{encoding!r} is not known", "Give a name such as cp1252"))
     if problems:
         raise ValuationError("Nothing was imported: the options cannot be used.", problems)
     keyed = {name: {squashed(key): value for key, value in tables[name].items()} for name in _SECTIONS}
-    return Options(
-        kind,
-        (fund or "").strip() or None,
-        date_order,
-        DECIMALS.get(decimal or ""),
-        encoding,
-        keyed["columns"],
-        keyed["units"],
-        tables["defaults"],
-        keyed["words"],
-        keyed["sheets"],
+    general = Options(kind, (fund or "").strip() or None, date_order, DECIMALS.get(decimal or ""), encoding)
+    return replace(
+        general,
+        columns=keyed["columns"],
+        units=keyed["units"],
+        words=keyed["words"],
+        sheets=keyed["sheets"],
+        defaults=tables["defaults"],
     )
 
 
@@ -89,7 +79,7 @@ def _means_something(target: str) -> bool:
 
 
 def _tables(mapping: MappingSource) -> dict[str, dict[str, str]]:
-    """Entries outside any table are columns."""
+    """The mapping's tables, as text. Entries outside any table are columns."""
     given = mapping if isinstance(mapping, Mapping) else _load(Path(mapping)) if mapping else {}
     tables: dict[str, dict[str, str]] = {name: {} for name in _SECTIONS}
     for name, entry in given.items():
@@ -104,7 +94,7 @@ def _tables(mapping: MappingSource) -> dict[str, dict[str, str]]:
     return tables
 
 
-def _load(path: Path) -> dict[str, Any]:
+def _load(path: Path) -> dict[str, object]:
     try:
         with path.open("rb") as file:
             text = to_utf8(file.read(limits.TABLE_BYTES), None)[0].decode()
@@ -113,7 +103,7 @@ def _load(path: Path) -> dict[str, Any]:
         raise ValuationError(
             f"The mapping {path} cannot be read: {error.strerror}. Check the path."
         ) from None
-    except (ValueError, RecursionError, limits.UnreadableError) as error:
+    except (ValueError, RecursionError, UnreadableError) as error:
         raise ValuationError(
             f'The mapping {path} is not TOML: {error}. Write lines such as "Case Ref" = "policy_id".'
         ) from None

@@ -11,17 +11,12 @@ from valuation.arrays import Dates, Floats, Ints
 from valuation.dates import add_months, days, month_of, on_day
 from valuation.importing.files.sheets import BLANK, as_text
 from valuation.importing.headings import heading, squashed
-from valuation.importing.layout.forms import ColumnReading, Form
-from valuation.importing.layout.recognition import (
-    corner_column,
-    grid_columns,
-    is_ledger,
-    own_name,
-    policy_in_name,
-)
+from valuation.importing.layout.forms import ColumnReading, Constant, Form
+from valuation.importing.layout.recognition import corner_column, grid_columns, is_ledger, policy_in_name
 from valuation.importing.layout.spellings import month_label, period_of
-from valuation.importing.values.columns import Column, Field, dates, distinct
-from valuation.importing.values.quantities import quantities
+from valuation.importing.values.columns import Column, Field
+from valuation.importing.values.date_columns import dates
+from valuation.importing.values.parsing import parsed
 from valuation.importing.values.words import MODES, PAYMENTS_A_YEAR
 from valuation.pricing.schedules import pack
 
@@ -35,7 +30,6 @@ _NOT_PREMIUMS = re.compile(
 )
 _NOT_PAYMENTS = re.compile(r"cumulative|per \$?(?:1,?000|thousand)\b|(?:%|percent\w*) of face")
 FROM_NAME = "(name)"
-_AMOUNT = Field("amount", "money")
 
 
 def read_premiums(form: Form) -> pd.DataFrame:
@@ -56,7 +50,7 @@ def read_premiums(form: Form) -> pd.DataFrame:
         return payments.assign(amount=12 * payments["amount"], premium_mode="monthly")
     if "due_date" in payments and period in _USUAL_GAP_DAYS:
         _refuse_other_period(form, payments, period)
-    elif "due_date" in payments and _states_mode(form):
+    elif "due_date" in payments and form.has("premium_mode") and "premium_mode" not in form.options.defaults:
         _refuse_standing_orders(form, payments)
     elif "policy_year" in payments and period == "premium":
         _refuse_monthly_title(form)
@@ -64,29 +58,27 @@ def read_premiums(form: Form) -> pd.DataFrame:
 
 
 def _refuse_other_grid(form: Form) -> None:
-    """Account values, benefits and premiums paid all come as policies by months too."""
-    sheet = form.table.sheet
-    if form.options.kind_of(sheet.name or sheet.file):
+    """Refuse a grid of account values, benefits or premiums paid, which look the same."""
+    sheet = form.sheet
+    if form.options.kind_of(sheet.given_name):
         return
     remedy = "Under [sheets] in a --mapping file, set it to ignore, or to premiums if it is their schedule"
     if is_ledger(sheet):
         cause = "The grid is named as premiums paid, and as a schedule it would replace the premiums to come"
-        _refuse_header(form, cause, f"List what was paid a row a payment. {remedy}")
+        form.refuse(cause, f"List what was paid a row a payment. {remedy}")
     else:
         title = form.table.title_text()
         if sheet.transposed:  # one column holds the title and the headings
             column = map(sheet.text, sheet.cells[form.table.header])
-            title = " ".join(
-                text for text, head in zip(column, form.table.headings, strict=True) if not head.label
-            )
-        words = f"{heading(own_name(sheet)).words} {title.lower()}"
+            title = " ".join(text for text, head in zip(column, form.headings, strict=True) if not head.label)
+        words = f"{sheet.name_words} {title.lower()}"
         if other := _NOT_PAYMENTS.search(words) or ("prem" not in words and _NOT_PREMIUMS.search(words)):
-            _refuse_header(form, "The grid seems not to be of premiums", remedy, f": {other[0]!r}")
+            form.refuse("The grid seems not to be of premiums", remedy, f": {other[0]!r}")
 
 
 def _refuse_repeated_years(form: Form, payments: pd.DataFrame) -> None:
     years = payments.filter(["policy_id", "as_of", "policy_year"])
-    form.findings.errors.rows(
+    form.findings.refuse(
         payments[years.duplicated() & years["policy_year"].notna()],
         "policy_year",
         "The policy year has several rows, and each would be read as the year's total",
@@ -96,19 +88,13 @@ def _refuse_repeated_years(form: Form, payments: pd.DataFrame) -> None:
 
 def _refuse_monthly_title(form: Form) -> None:
     if _MONTHLY.search(form.table.title_text()):
-        _refuse_header(
-            form,
-            "The title speaks of monthly premiums, and there is one amount a year",
-            "Give each payment its due date; if the amounts are each year's total, correct the title",
-        )
-
-
-def _states_mode(form: Form) -> bool:
-    return form.has("premium_mode") and "premium_mode" not in form.options.defaults
+        cause = "The title speaks of monthly premiums, and there is one amount a year"
+        remedy = "Give each payment its due date; if the amounts are each year's total, correct the title"
+        form.refuse(cause, remedy)
 
 
 def _refuse_standing_orders(form: Form, payments: pd.DataFrame) -> None:
-    """`100, Monthly` on one row, or on a row for each change, stands for payments that are not listed."""
+    """Refuse rows such as `100, Monthly`, which stand for payments that are not listed."""
     if form.columns.get("premium_mode"):
         column = form.column(form.columns["premium_mode"][0])
         values, index, where = column.values, column.index, f", column {column.heading.label}"
@@ -122,8 +108,7 @@ def _refuse_standing_orders(form: Form, payments: pd.DataFrame) -> None:
     often = rows["a_year"] > 1
     sparse = often & ~(gap * rows["a_year"] < _SPARSE_YEAR_DAYS)
     if 2 * sparse.sum() > often.sum():
-        _refuse_header(
-            form,
+        form.refuse(
             "The rows are fewer than their mode says, and each would be read as a single payment",
             "Give a row for each payment; if the rows are all the payments, set the mode to ignore in a "
             "--mapping file",
@@ -132,15 +117,14 @@ def _refuse_standing_orders(form: Form, payments: pd.DataFrame) -> None:
 
 
 def _refuse_other_period(form: Form, payments: pd.DataFrame, period: str) -> None:
-    """A monthly premium with a row a year is a rate. Read as payments, it is a twelfth of the cost."""
+    """Refuse a monthly premium with a row a year, which would be a twelfth of the cost."""
     dated = (
         payments.filter(["policy_id", "due_date"]).drop_duplicates().sort_values(["policy_id", "due_date"])
     )
     gap = dated.groupby("policy_id")["due_date"].diff().dt.days.median()
     shortest, longest = _USUAL_GAP_DAYS[period]
     if gap < shortest or gap > longest:
-        _refuse_header(
-            form,
+        form.refuse(
             f"The premium is headed as {period}, and the rows are not that far apart",
             "Give a row for each payment; if the rows are payments, map the column to amount in a "
             "--mapping file",
@@ -149,17 +133,17 @@ def _refuse_other_period(form: Form, payments: pd.DataFrame, period: str) -> Non
 
 
 def name_policy_after_sheet(form: Form) -> None:
-    if not form.has("policy_id") and (name := policy_in_name(form.table.sheet)):
-        form.constants["policy_id"] = (heading(FROM_NAME), name, "from the name")
+    if not form.has("policy_id") and (name := policy_in_name(form.sheet)):
+        form.constants["policy_id"] = Constant(heading(FROM_NAME), name, "from the name")
 
 
-def read_grid(form: Form, owners: pd.DataFrame, trade_dates: Dates | None = None) -> pd.DataFrame:
-    """`owners` has a row for each of the table's. Numbered months and years count from `trade_dates`."""
+def read_grid(form: Form, row_ids: pd.DataFrame, trade_dates: Dates | None = None) -> pd.DataFrame:
+    """A row a payment, with its row's `row_ids`. Numbered months and years count from `trade_dates`."""
     columns = grid_columns(form.table)
     _refuse_stray_headings(form, columns)
     row, position, amount, notes = _amounts(form, columns)
-    payments = owners.iloc[row].reset_index(drop=True).assign(amount=amount)
-    heads = [form.table.headings[at] for at in columns]
+    payments = row_ids.iloc[row].reset_index(drop=True).assign(amount=amount)
+    heads = [form.headings[at] for at in columns]
     periods = [period for head in heads if (period := period_of(head))]
     if not periods:
         due = _due_dates(form, columns, notes)
@@ -168,30 +152,21 @@ def read_grid(form: Form, owners: pd.DataFrame, trade_dates: Dates | None = None
         if len(due) > 1 and (np.diff(due) > np.timedelta64(_USUAL_GAP_DAYS["annual"][0], "D")).all():
             _refuse_monthly_title(form)
     elif len(set(periods)) < len(heads) or len({unit for unit, _ in periods}) > 1:
-        _refuse_header(
-            form,
-            "The grid's headings repeat, or mix dates, months and years",
-            "Head each column once, in one way",
-        )
+        cause = "The grid's headings repeat, or mix dates, months and years"
+        form.refuse(cause, "Head each column once, in one way")
         payments = payments.iloc[:0].assign(due_date=np.datetime64("NaT", "s"))
     elif periods[0][0] == "year":
         numbers = np.array([number for _, number in periods], np.float64)
         payments = payments.assign(policy_year=numbers[position])
         _refuse_monthly_title(form)
-        if (
-            trade_dates is not None
-            and numbers.min() == 1
-            and not re.search(r"\bp(?:olicy|y)\b", heads[0].words)
-        ):
+        from_issue = numbers.min() != 1 or re.search(r"\bp(?:olicy|y)\b", heads[0].words)
+        if trade_dates is not None and not from_issue:
             start = trade_dates[row]
             payments = payments.assign(issue_date=start + 1, span_start=start - 1)[~np.isnat(start)]
             notes.append("years counted from the trade date")
     elif trade_dates is None:
-        _refuse_header(
-            form,
-            "The grid's months are numbered, which only a market extract can count from its trade dates",
-            "Head the columns with dates",
-        )
+        cause = "The grid's months are numbered, which only a market extract can count from its trade dates"
+        form.refuse(cause, "Head the columns with dates")
         payments = payments.iloc[:0].assign(due_date=np.datetime64("NaT", "s"))
     else:
         later = np.array([number for _, number in periods]) - min(min(number for _, number in periods), 1)
@@ -204,46 +179,35 @@ def read_grid(form: Form, owners: pd.DataFrame, trade_dates: Dates | None = None
     )
     form.readings |= dict.fromkeys(columns, reading)
     form.labels["amount"] = ""
-    empty = np.bincount(row, minlength=len(owners)) == 0
-    form.findings.warnings.rows(
-        owners[empty],
-        "policy_id",
-        "The grid has no payment for this policy, so it gives no schedule",
-        "If nothing is due, mark the policy paid_up",
-    )
+    empty = np.bincount(row, minlength=len(row_ids)) == 0
+    cause = "The grid has no payment for this policy, so it gives no schedule"
+    form.findings.warn(row_ids[empty], "policy_id", cause, "If nothing is due, mark the policy paid_up")
     return payments
 
 
 def _span_start(due: Dates) -> Any:
-    """One column before the first, whichever columns a policy pays in."""
+    """The start of a grid's span: one column before the first, whichever a policy pays in."""
     if len(due) == 1 or np.isnat(due).any():
         return add_months(due, -1)[0]
     return pack(np.zeros(len(due), np.int64), due, np.zeros(len(due)))[0]["span_start"].iloc[0]
 
 
-def _refuse_header(form: Form, cause: str, remedy: str, detail: str = "") -> None:
-    form.findings.errors.add(cause, remedy, form.table.sheet.place(form.table.header + 1) + detail)
-
-
 def _refuse_stray_headings(form: Form, columns: list[int]) -> None:
-    """A month that cannot be read must not pass for a month without payments."""
+    """Refuse a month that cannot be read, lest it pass for a month without payments."""
     taken = {*columns, *(at for found in form.columns.values() for at in found), *form.readings}
-    for at in range(max(columns[0] - 1, 0), min(columns[-1] + 2, len(form.table.headings))):
-        head = form.table.headings[at]
+    for at in range(max(columns[0] - 1, 0), min(columns[-1] + 2, len(form.headings))):
+        head = form.headings[at]
         inside = columns[0] < at < columns[-1]
         suspect = inside or any(letter.isdigit() for letter in head.label) or _OPEN_ENDED.search(head.words)
         summary = not {"total", "sum", "subtotal", "ignore"}.isdisjoint(head.words.split())
         if at not in taken and suspect and not summary and form.table.codes(at).any():
-            _refuse_header(
-                form,
-                "A heading in the grid is not a month",
-                "Write it as YYYY-MM, or set it to ignore in a --mapping file",
-                f": {head.label!r}",
-            )
+            cause = "A heading in the grid is not a month"
+            remedy = "Write it as YYYY-MM, or set it to ignore in a --mapping file"
+            form.refuse(cause, remedy, f": {head.label!r}")
 
 
 def _amounts(form: Form, columns: list[int]) -> tuple[Ints, Ints, Floats, list[str]]:
-    table, sheet = form.table, form.table.sheet
+    table, sheet = form.table, form.sheet
     block = sheet.cells[np.ix_(table.rows, np.array(columns))]
     row, position = np.nonzero(block != BLANK)
 
@@ -251,9 +215,8 @@ def _amounts(form: Form, columns: list[int]) -> tuple[Ints, Ints, Floats, list[s
         return sheet.place(table.rows[row[at]] + 1, table.headings[columns[position[at]]].label)
 
     head = replace(heading("premiums"), unit=table.money_unit())
-    cells = Column(*distinct(sheet, block[row, position]), head, place, sheet, form.options, form.findings)
-    cells.refuse_error_cells()
-    amounts = quantities(cells, _AMOUNT)
+    cells = Column.of(sheet, block[row, position], head, place, form.options, form.findings)
+    amounts = parsed(cells, Field("amount", "money"))
     cells.refuse(amounts < 0, "A premium is negative", "Give what is due as a positive amount")
     doubtful = ~cells.present & cells.where(
         lambda value: any(letter.isalpha() or letter == "?" for letter in str(value))
@@ -264,33 +227,21 @@ def _amounts(form: Form, columns: list[int]) -> tuple[Ints, Ints, Floats, list[s
         np.minimum.at(first, row[paid], position[paid])
         np.maximum.at(last, row[paid], position[paid])
         gaps = np.flatnonzero(doubtful[cells.index] & (position > first[row]) & (position < last[row]))
-        form.findings.errors.add(
-            "A premium is unknown, which is not the same as none",
-            "Give the amount, or leave the cell blank if nothing is due",
-            map(place, gaps.tolist()),
-            len(gaps),
-        )
+        cause = "A premium is unknown, which is not the same as none"
+        remedy = "Give the amount, or leave the cell blank if nothing is due"
+        form.findings.errors.add(cause, remedy, map(place, gaps.tolist()), len(gaps))
     return row[paid], position[paid], amounts[cells.index[paid]], cells.notes
 
 
 def _due_dates(form: Form, columns: list[int], notes: list[str]) -> Dates:
-    sheet, heads = form.table.sheet, [form.table.headings[at] for at in columns]
-    labels = Column(
-        [month_label(head) for head in heads],
-        np.arange(len(heads)),
-        heading(""),
-        lambda _: sheet.place(form.table.header + 1),
-        sheet,
-        form.options,
-        form.findings,
-        notes,
+    labels = form.column_of(
+        [month_label(form.headings[at]) for at in columns], heading(""), form.header_place()
     )
     due = dates(labels, "future", schedule=True)
+    notes += labels.notes
     month = month_of(due)
     _, first = np.unique(month, return_index=True)
-    labels.refuse(
-        ~np.isin(np.arange(len(due)), first),
-        "The grid has this month twice",
-        "Keep one; a spreadsheet may have read Jan-26 as 26 January",
-    )
+    cause = "The grid has this month twice"
+    remedy = "Keep one; a spreadsheet may have read Jan-26 as 26 January"
+    labels.refuse(~np.isin(np.arange(len(due)), first), cause, remedy)
     return days(np.where(labels.refused.any(), np.datetime64("NaT", "D"), due))

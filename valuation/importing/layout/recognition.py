@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from valuation.importing.findings import UnreadableError
 from valuation.importing.headings import Heading, heading
 from valuation.importing.layout.fields import FIELDS, POLICY
 from valuation.importing.layout.spellings import (
+    field_name,
     field_of,
     is_known,
     is_month,
@@ -69,56 +69,46 @@ ABOVE = {
     "mortality_tables": {"name", "description"},
     "overrides": {"fund", "date"},
 }
-TRADE_DATE_BESIDE_PRICE = ("date", "settlementdate")
-_UPDATABLE = {field.name for field in POLICY} - {"policy_id"} | {
-    "le_months",
-    "multiplier",
-    "death_date",
-    "lapse_date",
-    "sale_date",
-}
+_UPDATABLE = {field.name for field in POLICY} - {"policy_id"}
+_UPDATABLE |= {"le_months", "multiplier", "death_date", "lapse_date", "sale_date"}
 OTHER_RATES = re.compile(
     r"bank discount|coupon equivalent|^(?:dtb|tb|dfii|fii|gs|wgs|dff|sofr)\s?\d*", re.IGNORECASE
 )
 
 
-@dataclass(frozen=True)
-class _Fit:
-    """`merit`: most headings are understood, the kind is complete, the name says so, the count understood."""
+class _Fit(NamedTuple):
+    """How well one row, taken as the header, fits one kind."""
 
     kind: str
     header: int
     sheet: Sheet
-    merit: tuple[bool, bool, bool, int]
-    missing: tuple[str, ...]
+    understood: int  # headings
+    mostly_understood: bool
+    complete: bool  # it has every column that a new record needs
+    named: bool  # the sheet's name says this kind
+    missing: tuple[str, ...]  # the columns without which it cannot be read
 
     @property
     def plain(self) -> bool:
-        return not self.missing and self.merit[0] and self.merit[1]
-
-
-def own_name(sheet: Sheet) -> str:
-    if sheet.name is None or re.fullmatch(r"(?i)(sheet|tabelle|feuil)\s?\d*", sheet.name):
-        return PurePath(sheet.file).stem
-    return sheet.name
+        return not self.missing and self.mostly_understood and self.complete
 
 
 def policy_in_name(sheet: Sheet) -> str:
-    """`P0042 premiums.csv` is about policy P0042."""
-    name = re.sub(r"(?i)premiums?|schedule|illustrations?|\bpolicy\b|synthetic", "", own_name(sheet)).strip(
+    """The policy that a sheet is named after, as `P0042 premiums.csv` is; else nothing."""
+    name = re.sub(r"(?i)premiums?|schedule|illustrations?|\bpolicy\b|synthetic", "", sheet.own_name).strip(
         " _-"
     )
     return name if re.search(r"\d", name) else ""
 
 
 def is_ledger(sheet: Sheet) -> bool:
-    return bool(re.search(r"ledger|history|\bpaid\b", heading(own_name(sheet)).words))
+    return bool(re.search(r"ledger|history|\bpaid\b", sheet.name_words))
 
 
 def recognise(sheet: Sheet, options: Options, *, optional: bool = False) -> tuple[str, Table] | None:
-    """None for a sheet of notes. A sheet that looks like data but fits no kind is refused, never skipped."""
-    forced = options.kind_of(sheet.name or sheet.file)
-    name = heading(own_name(sheet)).words
+    """A sheet's kind and table; None for notes. One that looks like data and fits none is refused."""
+    forced = options.kind_of(sheet.given_name)
+    name = sheet.name_words
     named = [forced] if forced else [kind for kind, pattern in _NAMED.items() if re.search(pattern, name)]
     notes = (optional or sheet.name is not None) and bool(_NOTES.search(name))
     best = _best(_fits(sheet, named if forced else list(_NAMED), named, options), named, notes=notes)
@@ -128,57 +118,49 @@ def recognise(sheet: Sheet, options: Options, *, optional: bool = False) -> tupl
         return None
     if best.missing:
         missing = " or for ".join(best.missing).replace("grid", _GRID)
-        raise UnreadableError(
-            f"It looks like {best.kind}, but has no column for {missing}",
-            "Add the column, give --kind, or use a --mapping file to name the column or ignore the sheet",
-            best.sheet.place(best.header + 1).removeprefix(f"{sheet.title}, "),
-        )
+        cause = f"It looks like {best.kind}, but has no column for {missing}"
+        remedy = "Add the column, give --kind, or use a --mapping file to name the column or ignore the sheet"
+        raise UnreadableError(cause, remedy, best.sheet.position(best.header + 1))
     return best.kind, table_at(best.sheet, best.header, options)
 
 
 def _best(fits: list[_Fit], named: list[str], *, notes: bool) -> _Fit | None:
     """The best fit that lacks no column, else the nearest. None if the sheet does not look like data."""
-    if whole := [fit for fit in fits if not fit.missing and (not notes or _is_unmistakable(fit))]:
-        return max(whole, key=lambda fit: (fit.merit[:2], _rank(fit, whole)))
-    nearest = max(fits, key=lambda fit: (fit.merit[2], fit.merit[3], -len(fit.missing)), default=None)
-    return None if notes or nearest is None or nearest.merit[3] < (1 if named else 2) else nearest
+    whole = [fit for fit in fits if not fit.missing]
+    if notes:  # a glossary of the headings must not pass for a tape
+        whole = [fit for fit in whole if fit.complete and not fit.sheet.transposed]
+    # The name decides, but a list of trades that describes its policies is a market extract.
+    extract = any(fit.kind == "transactions" and fit.named for fit in whole)
+
+    def merit(fit: _Fit) -> tuple[bool, bool, bool, int]:
+        favoured = fit.named or (extract and fit.kind == "policies")
+        return fit.mostly_understood, fit.complete, favoured, fit.understood
+
+    if whole:
+        return max(whole, key=merit)
+    nearest = max(fits, key=lambda fit: (fit.named, fit.understood, -len(fit.missing)), default=None)
+    return None if notes or nearest is None or nearest.understood < (1 if named else 2) else nearest
 
 
 def _as_quotes(sheet: Sheet, other: _Fit | None, options: Options, *, optional: bool) -> _Fit | None:
     """The sheet as quotes, unless it reads as the `other` kind: trades and LEs have dates and sources too."""
-    named = ["quotes"] if _NAMED_QUOTES.search(heading(own_name(sheet)).words) else []
-    if other is None:
-        skippable = optional or sheet.name is not None
-    elif other.missing:
-        skippable = False
-    else:
+    named = ["quotes"] if _NAMED_QUOTES.search(sheet.name_words) else []
+    skipped = other is None and (optional or sheet.name is not None)  # as a workbook's other sheets are
+    if other and not other.missing:
         headings = table_at(other.sheet, other.header, options, _COLUMNS_SEARCHED).headings
         own_column = any(field_of(other.kind, head) and not field_of("quotes", head) for head in headings)
         trades = other.kind == "transactions"  # which cannot be stored without their market
-        if own_column or other.merit[2] or ("market" in options.defaults if trades else not named):
+        if own_column or other.named or ("market" in options.defaults if trades else not named):
             return None
-        skippable = True
     quotes = _best(_fits(sheet, ["quotes"], named, options), named, notes=False)
-    if quotes is None or (quotes.missing and (skippable or not named)):
-        return None
-    return quotes if named or (quotes.plain and (other or not skippable)) else None
-
-
-def _is_unmistakable(fit: _Fit) -> bool:
-    """On a sheet named like notes, a glossary of the headings must not pass for a tape."""
-    return fit.merit[1] and not fit.sheet.transposed
-
-
-def _rank(fit: _Fit, rivals: list[_Fit]) -> tuple[bool, int]:
-    """The name decides, but a list of trades that describes its policies is a market extract."""
-    extract = fit.kind == "policies" and any(
-        other.kind == "transactions" and other.merit[2] for other in rivals
-    )
-    return fit.merit[2] or extract, fit.merit[3]
+    if quotes is None or not named:
+        return quotes if quotes and quotes.plain and not skipped else None
+    readable = skipped or (other and not other.missing and other.kind != "transactions")
+    return None if quotes.missing and readable else quotes
 
 
 def _fits(sheet: Sheet, kinds: list[str], named: list[str], options: Options) -> list[_Fit]:
-    """Of each row that could be the header, down to the first that plainly is, and of the first column."""
+    """The fits of each row that could be the header, down to a plain one, and of the first column."""
 
     def fits_at(side: Sheet, header: int, kinds: list[str]) -> list[_Fit]:
         table = table_at(side, header, options, _COLUMNS_SEARCHED)
@@ -193,7 +175,8 @@ def _fits(sheet: Sheet, kinds: list[str], named: list[str], options: Options) ->
             turned = found
         if not _counts_rows(sheet, column):
             break
-    tape = any(fit.kind == "policies" and fit.merit[1] for fit in turned)
+    tape = any(fit.kind == "policies" and fit.complete for fit in turned)
+    turned_grid = not tape and any(fit.plain and fit.kind == "premiums" for fit in turned)
     fits: list[_Fit] = []
     for row in np.flatnonzero(np.count_nonzero(top, axis=1) > 1)[:_ROWS_SEARCHED]:
         # On a tape that runs a policy a column, a row of issue dates would pass for a premium grid's header.
@@ -202,18 +185,14 @@ def _fits(sheet: Sheet, kinds: list[str], named: list[str], options: Options) ->
         fits += fits_at(sheet, int(row), kinds)
         if any(fit.plain for fit in fits[-len(kinds) :]):
             return fits
-        if (
-            any(fit.plain and fit.kind == "premiums" for fit in turned)
-            and not tape
-            and row > _GRID_TITLE_ROWS
-        ):
+        if turned_grid and row > _GRID_TITLE_ROWS:
             break
     return fits + turned
 
 
 def _counts_rows(sheet: Sheet, column: int) -> bool:
-    """Headed `#` or `Month #`, and running 1, 2, 3."""
-    texts = [sheet.text(code) for code in sheet.cells[:_ROWS_SEARCHED, column] if code]
+    """Whether a column is headed `#` or `Month #`, and runs 1, 2, 3."""
+    texts = sheet.texts(sheet.cells[:_ROWS_SEARCHED, column])
     return any(
         heading(label).words in ("number", "month number", "period number", "row") and after == "1"
         for label, after in pairwise(texts)
@@ -221,7 +200,7 @@ def _counts_rows(sheet: Sheet, column: int) -> bool:
 
 
 def _has_headings(sheet: Sheet, row: int, read: Callable[[str], Heading] = heading) -> bool:
-    labels = [sheet.text(code) for code in sheet.cells[row, :_COLUMNS_SEARCHED] if code]
+    labels = sheet.texts(sheet.cells[row, :_COLUMNS_SEARCHED])
     return 2 * sum(is_known(read(label)) for label in labels) > len(labels)
 
 
@@ -232,17 +211,15 @@ def grid_columns(table: Table) -> list[int]:
 
 
 def corner_column(table: Table) -> int | None:
-    """In a grid, the ids' column may be headed by the name of the other axis, or by nothing."""
+    """The column of a grid's ids, where it is headed by the other axis or by nothing."""
     grid = grid_columns(table)
     if table.sheet.transposed and _has_headings(table.sheet.turned(), grid[0] - 1 if grid else 0):
         return None  # Date and Amount over a list of payments
     for at in range(grid[0] if grid else 0):
         head = table.headings[at]
-        axis = field_of("premiums", head)
+        axis = field_name("premiums", head) in ("due_date", "policy_year")
         filled = np.count_nonzero(table.sheet.cells[table.header + 1 :, at])
-        if (axis and axis[0].name in ("due_date", "policy_year")) or (
-            not head.label and filled and at == grid[0] - 1
-        ):
+        if axis or (not head.label and filled and at == grid[0] - 1):
             return at
     return None
 
@@ -252,9 +229,9 @@ def _names(kind: str, table: Table) -> list[str]:
     names = []
     for head in filter(lambda head: head.label, table.headings):
         if found := field_of(kind, head):
-            names.append(found[0].name)
+            names.append(found.field.name)
         elif kind in ("policies", "le_reports") and (report := report_field(head)):
-            names.append(report[1].name)
+            names.append(report.field.name)
         elif kind in ("policies", "premiums") and (is_month(head) or period_of(head)):
             names.append("month")
         elif kind == "curves" and (tenor_of(head) or OTHER_RATES.search(head.label)):
@@ -285,29 +262,25 @@ def _fit(kind: str, table: Table, named: list[str], options: Options) -> _Fit:
     if kind == "policies" and update and (not named or kind in named or "death_date" in names):
         missing = ()  # some columns of policies already on file
     most = len(understood) >= 0.6 * sum(bool(head.label) for head in table.headings)
-    return _Fit(kind, table.header, table.sheet, (most, complete, kind in named, len(understood)), missing)
+    return _Fit(kind, table.header, table.sheet, len(understood), most, complete, kind in named, missing)
 
 
 def _lists_paid(table: Table, options: Options) -> bool:
-    """The user says that the sheet is of events, or its amounts are headed as premiums paid."""
-    forced = options.kind_of(table.sheet.name or table.sheet.file) == "events"
+    """Whether the user calls the sheet events, or its amounts are headed as premiums paid."""
+    forced = options.kind_of(table.sheet.given_name) == "events"
     return forced or any(head.key == "premiumpaid" for head in table.headings)
 
 
 def _implied(kind: str, table: Table, names: set[str], named: list[str]) -> set[str]:
-    above = (field_of(kind, head) for head, _ in table.preamble)
-    implied = {found[0].name for found in above if found and found[0].name in ABOVE.get(kind, ())}
+    implied = {field_name(kind, head) for head, _ in table.preamble} & ABOVE.get(kind, set())
     if kind == "premiums":
         grid = grid_columns(table)
         adjacent = any(right - left == 1 for left, right in pairwise(grid))
         implied |= {"grid"} if adjacent or (grid and kind in named and "policy_id" in names) else set()
         if corner_column(table) is not None if adjacent else policy_in_name(table.sheet):
             implied.add("policy_id")
-    if (
-        kind == "policies"
-        and "price" in names
-        and any(head.key in TRADE_DATE_BESIDE_PRICE for head in table.headings)
-    ):
+    dated = any(head.key in ("date", "settlementdate") for head in table.headings)
+    if kind == "policies" and "price" in names and dated:
         implied.add("trade_date")
     if kind == "events" and is_ledger(table.sheet) and "amount" in names:
         implied.add("kind")
@@ -315,11 +288,9 @@ def _implied(kind: str, table: Table, names: set[str], named: list[str]) -> set[
 
 
 def _is_schedule(table: Table, names: set[str], named: list[str]) -> bool:
-    """A policy, a date and an amount could as well be what was paid, or a price."""
+    """Whether a policy, a date and an amount are premiums due, and not those paid, or a price."""
     words = " ".join(head.words for head in table.headings) + " " + table.title_text().lower()
-    paid = any(
-        (found := field_of("events", head)) and found[0].name == "paid_date" for head in table.headings
-    )
+    paid = any(field_name("events", head) == "paid_date" for head in table.headings)
     of_one_policy = "policy_id" not in _names("premiums", table) and not named
     if paid or (named == ["illustrations"] and "death benefit" in words):
         return False

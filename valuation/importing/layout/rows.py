@@ -10,10 +10,10 @@ import pandas as pd
 
 from valuation.arrays import Bools, Ints
 from valuation.importing.files.sheets import BLANK, Codes, Sheet
-from valuation.importing.findings import CASES_SHOWN, Findings, shown
+from valuation.importing.findings import Findings
 from valuation.importing.headings import heading
-from valuation.importing.layout.spellings import field_of
-from valuation.importing.layout.tables import MONEY_UNITS, Table
+from valuation.importing.layout.spellings import field_name
+from valuation.importing.layout.tables import RowUse, Table
 from valuation.importing.values.numerals import numeral
 from valuation.importing.values.words import SEXES
 
@@ -25,12 +25,11 @@ _TOTAL = re.compile(
 _POLICY_LABEL = re.compile(r"(?i)\W*policy(?: id| number| no\.?| #)?:")
 _COMMENT = re.compile(r"(?:# |//).*|[-=_*]{4,}|```\w*")
 _REMARK = re.compile(r"#(?!\d)")
-_UNIT_EXCEPTION = re.compile(r"(?i)(?:thousands|millions|000s?)\W+(?:except|other than)\b")
 _FOOTNOTE_MARK = re.compile(r"(?i)[(\[]\w\w?[)\]]|\d[).]|[*†]+|.*:|(?:note|source)s? ?\d*")
 
 
 def _with_units_row(table: Table) -> tuple[Table, int]:
-    """A row such as `$000, years, %` completes the headings over it. Also returns the first data row."""
+    """The table with the units of a row such as `$000, years, %`, and its first row of data."""
     start = table.header + 1
     cells = [
         heading(f"x ({table.sheet.text(code)})") for code in table.sheet.cells[start : start + 1].ravel()
@@ -43,8 +42,8 @@ def _with_units_row(table: Table) -> tuple[Table, int]:
     return replace(table, headings=headings), start + 1
 
 
-def with_body(table: Table, findings: Findings) -> Table:
-    """Every row under the header but blanks, comments, repeated headers, totals and footnotes."""
+def with_rows(table: Table) -> Table:
+    """The table with a use for every row of its sheet."""
     sheet, (table, start) = table.sheet, _with_units_row(table)
     cells = sheet.cells[start:]
     filled = np.count_nonzero(cells, axis=1)
@@ -61,32 +60,30 @@ def with_body(table: Table, findings: Findings) -> Table:
     comments = begins(_COMMENT.fullmatch) | (alone & begins(_REMARK.match))
     if comments.any():  # behind a second preamble, its payments would join the first policy's
         comments &= ~begins(_POLICY_LABEL.match)
-    data = (filled > 0) & ~(totals | comments | (cells == sheet.cells[table.header]).all(axis=1))
-    footnotes = alone & begins(_is_prose)
+    uses = np.full(len(sheet.cells), RowUse.TITLE, np.int8)
+    uses[table.header], uses[table.header + 1 : start] = RowUse.HEADER, RowUse.UNITS
+    body = uses[start:]
+    body[:] = RowUse.DATA
+    body[(cells == sheet.cells[table.header]).all(axis=1)] = RowUse.REPEATED_HEADER
+    body[comments], body[totals], body[filled == 0] = RowUse.COMMENT, RowUse.TOTAL, RowUse.BLANK
+    prose = alone & begins(_is_prose)
     for row in np.flatnonzero((filled == 2) & begins(_FOOTNOTE_MARK.fullmatch)):
-        footnotes[row] = _is_prose(sheet.text(cells[row][cells[row] != BLANK][1]))
-    if (solid := np.flatnonzero(data & ~footnotes)).size:
-        data[solid[-1] + 1 :] = False
+        prose[row] = _is_prose(sheet.texts(cells[row])[1])
+    if (solid := np.flatnonzero((body == RowUse.DATA) & ~prose)).size:
+        foot = body[solid[-1] + 1 :]
+        foot[foot == RowUse.DATA] = RowUse.FOOTNOTE
         if _is_unlabelled_total(sheet, cells, solid):
-            data[solid[-1]], totals[solid[-1]] = False, True
-    _note_skipped(sheet, np.flatnonzero((filled > 0) & ~data) + start + 1, findings)
-    if _UNIT_EXCEPTION.search(table.title_text()):
-        findings.warnings.add(
-            "The title makes an exception to its unit, and the unit is applied to every amount",
-            'Import again with --unit "HEADING=dollars" for each; for a grid, --unit premiums=dollars',
-            sheet.title,
-        )
-    sums = [row for row in np.flatnonzero(totals)[:50] if re.search(r"(?i)total|sum|\d", texts[index[row]])]
-    return replace(
-        table, rows=np.flatnonzero(data) + start, total=int(sums[0]) + start if len(sums) == 1 else None
-    )
+            body[solid[-1]] = RowUse.TOTAL
+    summaries = np.flatnonzero(body == RowUse.TOTAL)[:50]
+    sums = [row for row in summaries if re.search(r"(?i)total|sum|\d", texts[index[row]])]
+    return replace(table, row_uses=uses, total=int(sums[0]) + start if len(sums) == 1 else None)
 
 
 def _describes_a_life(table: Table, cells: Codes) -> Bools:
-    """A name or a carrier in the first column may begin like a total, but no total has a sex."""
+    """Whether each row has a sex. A name may begin like a total, but no total has one."""
     found = np.zeros(len(cells), bool)
     for at, head in enumerate(table.headings):
-        if (field := field_of("policies", head)) and field[0].name == "sex":
+        if field_name("policies", head) == "sex":
             sexes = [code for code in pd.unique(cells[:, at]) if table.sheet.text(code).lower() in SEXES]
             found |= np.isin(cells[:, at], sexes)
     return found
@@ -96,23 +93,8 @@ def _is_prose(text: str) -> bool:
     return text.endswith(":") or (" " in text and bool(re.search(r"[A-Za-z]{3}", text)))
 
 
-def _note_skipped(sheet: Sheet, rows: Ints, findings: Findings) -> None:
-    if rows.size:
-        listed = ", ".join(sheet.place(row).removeprefix(f"{sheet.title}, ") for row in rows[:CASES_SHOWN])
-        more = f" and {len(rows) - CASES_SHOWN} more" if len(rows) > CASES_SHOWN else ""
-        findings.note(f"{sheet.title}: skipped as totals, notes or repeated headings: {listed}{more}")
-    for row in rows[-CASES_SHOWN:]:
-        text = " ".join(sheet.text(code) for code in sheet.cells[row - 1, :50] if code)
-        if any(pattern.search(text) for pattern in MONEY_UNITS.values()):
-            findings.warnings.add(
-                "A note under the table gives a unit, which is not applied",
-                'If it is meant for a column, import again with --unit "HEADING=thousands" or millions',
-                f"{sheet.place(row)}: {shown(text)}",
-            )
-
-
 def _is_unlabelled_total(sheet: Sheet, cells: Codes, rows: Ints) -> bool:
-    """The last row has nothing in the first column, only numbers, and one of them is its column's sum."""
+    """Whether the last row has no first cell and only numbers, one of them a column's sum."""
     last = cells[rows[-1]]
     if len(rows) < 3 or last[np.flatnonzero(cells[rows[0]])[0]]:
         return False

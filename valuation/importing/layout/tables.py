@@ -1,11 +1,14 @@
-"""The table on a sheet: its headings, the labelled values above them, and which rows below are data."""
+"""The header of a sheet's table, and the title and labelled values above it."""
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from valuation.arrays import Ints
 from valuation.importing.files.sheets import Cell, Codes, Sheet
@@ -14,7 +17,7 @@ from valuation.importing.layout.spellings import is_known
 from valuation.importing.options import Options
 from valuation.importing.values.dates import MONTHS
 
-MONEY_UNITS = {
+_MONEY_UNITS = {
     "thousands": re.compile(r"(?i)(?:\bin|\$|usd) ?thousands\b|(?:\$|usd|\() ?['’]?000s?\b|\b000s\b"),
     "millions": re.compile(r"(?i)(?:\bin|\$|usd) ?millions\b"),
 }
@@ -27,16 +30,27 @@ _POLICY_IN_TITLE = re.compile(r"(?i)\bpolicy (?:(?:number|no\.?|id) |# ?)?([\w-]
 _AS_OF = re.compile(r"(?i)\b(as (?:of|at))\b:? (.+)")
 
 
+class RowUse(IntEnum):
+    """What a row of a sheet is taken to be."""
+
+    TITLE, HEADER, UNITS, BLANK, DATA, TOTAL, COMMENT, REPEATED_HEADER, FOOTNOTE = range(9)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows count from 0 down the sheet. `total` is the row of totals at the foot, if there is one."""
+    """A header on a sheet and, once `with_rows` has run, what lies under it. Rows count from 0."""
 
     sheet: Sheet
     header: int
     headings: list[Heading]
-    preamble: list[tuple[Heading, Cell]]
-    rows: Ints
-    total: int | None = None
+    preamble: list[tuple[Heading, Cell]]  # the labelled values above the header
+    row_uses: NDArray[np.int8] = field(default_factory=lambda: np.zeros(0, np.int8))  # of every row
+    total: int | None = None  # the row of totals, if there is just one
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The rows of data."""
+        return np.flatnonzero(self.row_uses == RowUse.DATA)
 
     def codes(self, column: int) -> Codes:
         return self.sheet.cells[:, column][self.rows]
@@ -47,15 +61,20 @@ class Table:
             above = self.sheet.cells[self.header : self.header + 1]
         return " ".join(self.sheet.text(code) for code in pd.unique(above.ravel()))
 
-    def money_unit(self, field: str = "") -> str:
-        """As the title states it, for the whole sheet (`$ in thousands`) or for the face alone."""
+    def money_unit(self, name: str = "") -> str:
+        """The unit that the title gives a field: the sheet's (`$ in thousands`), or the face's."""
         title = self.title_text()
-        if field not in ("face_amount", "net_benefit", "death_benefit"):
+        if name not in ("face_amount", "net_benefit", "death_benefit"):
             title = _FACE_UNIT.sub("", title)
-        return next((unit for unit, pattern in MONEY_UNITS.items() if pattern.search(title)), "")
+        return stated_money_unit(title)
 
 
-def labels_at(sheet: Sheet, row: int, width: int | None = None) -> list[str]:
+def stated_money_unit(text: str) -> str:
+    """`thousands` or `millions` if a title or note says so."""
+    return next((unit for unit, pattern in _MONEY_UNITS.items() if pattern.search(text)), "")
+
+
+def _labels_at(sheet: Sheet, row: int, width: int | None = None) -> list[str]:
     """The headings on a row, joined to the row above where the two make one header."""
     own = [sheet.text(code) for code in sheet.cells[row, :width]]
     if _is_under_years(sheet, row):
@@ -71,7 +90,7 @@ def labels_at(sheet: Sheet, row: int, width: int | None = None) -> list[str]:
 
 
 def _is_under_years(sheet: Sheet, row: int) -> bool:
-    """`2026` over `Jan`, `Feb` and the rest, with the first year over the first month."""
+    """Whether the row is `Jan`, `Feb` and the rest, with a year over its first month."""
     if not 0 < row < len(sheet.cells):
         return False
     months = [at for at, code in enumerate(sheet.cells[row, :30]) if sheet.text(code).lower() in MONTHS]
@@ -79,7 +98,7 @@ def _is_under_years(sheet: Sheet, row: int) -> bool:
 
 
 def _with_years(lower: list[str], upper: Iterable[str]) -> Iterator[str]:
-    """A year runs on over blank cells, but only while the months advance."""
+    """Each month with its year, which runs on over blank cells while the months advance."""
     year, last = "", 0
     for own, above in zip(lower, upper, strict=True):
         month = MONTHS.get(own.lower(), 0)
@@ -90,20 +109,20 @@ def _with_years(lower: list[str], upper: Iterable[str]) -> Iterator[str]:
 
 
 def continues_header(sheet: Sheet, row: int) -> bool:
-    """`AVS` over `LE` and `Date`, then `21st` over the same again."""
+    """Whether the row is a header's second, as `LE` and `Date` are under `AVS` and `21st`."""
     if not 0 < row < len(sheet.cells):
         return False
     if _is_under_years(sheet, row):
         return True
-    upper, lower = ([sheet.text(code) for code in sheet.cells[at, :200] if code] for at in (row - 1, row))
+    upper, lower = (sheet.texts(sheet.cells[at, :200]) for at in (row - 1, row))
     if len(upper) < 2 or not (known := [label for label in lower if is_known(heading(label))]):
         return False
     beneath = not sheet.cells[row, np.flatnonzero(sheet.cells[row - 1])[0]] and len(known) == len(lower) > 1
     return beneath or (len(set(known)) < len(known) and 2 * len(known) > len(lower))
 
 
-def labelled_values(sheet: Sheet, block: Codes, options: Options) -> Iterator[tuple[Heading, Cell]]:
-    """`Policy: P1` in one cell, or the label in one cell and its value in the next."""
+def _labelled_values(sheet: Sheet, block: Codes, options: Options) -> Iterator[tuple[Heading, Cell]]:
+    """Each label and its value: `Policy: P1` in one cell, or in two side by side."""
     for row in block[:, :50]:
         cells = [sheet.values[code] for code in row if code]
         for cell, following in zip(cells, [*cells[1:], ""], strict=False):
@@ -119,8 +138,8 @@ def labelled_values(sheet: Sheet, block: Codes, options: Options) -> Iterator[tu
 
 
 def table_at(sheet: Sheet, header: int, options: Options, width: int | None = None) -> Table:
-    """The headings and preamble only; `with_body` adds the rows."""
-    headings = [options.heading(label) for label in labels_at(sheet, header, width)]
+    """The table with this header row: its headings and preamble, and no rows yet."""
+    headings = [options.heading(label) for label in _labels_at(sheet, header, width)]
     headings = _with_numbered_periods(headings, sheet, header)
     above = sheet.cells[:header]
     if sheet.transposed:  # the title rows are now the first columns, with one value at most
@@ -128,13 +147,13 @@ def table_at(sheet: Sheet, header: int, options: Options, width: int | None = No
         titles = int(np.argmax(filled > 1))
         above = sheet.cells[: header + 50, :titles].T
         headings[:titles] = [heading("")] * titles
-    return Table(sheet, header, headings, list(labelled_values(sheet, above, options)), np.zeros(0, np.int64))
+    return Table(sheet, header, headings, list(_labelled_values(sheet, above, options)))
 
 
 def _with_numbered_periods(headings: list[Heading], sheet: Sheet, header: int) -> list[Heading]:
-    """`Policy Year` in a grid's corner or title, and bare numbers along its edge."""
+    """The headings, with bare numbers as periods where the corner or title names them."""
     period = next((head for head in headings if head.label), heading("")).words
-    titles = [sheet.name or sheet.file, *map(sheet.text, sheet.cells[:header, :3].ravel())]
+    titles = [sheet.given_name, *map(sheet.text, sheet.cells[:header, :3].ravel())]
     titled = period.startswith("policy") and any("policy year" in heading(title).words for title in titles)
     if not titled and period not in ("policy year", "year", "duration", "month"):
         return headings

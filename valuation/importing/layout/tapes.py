@@ -9,12 +9,11 @@ import pandas as pd
 
 from valuation.dates import days
 from valuation.importing.findings import PLACE
-from valuation.importing.headings import heading
 from valuation.importing.layout.fields import POLICY
 from valuation.importing.layout.forms import Form
 from valuation.importing.layout.le_reports import read_reports, report_groups
 from valuation.importing.layout.premiums import read_grid
-from valuation.importing.layout.recognition import grid_columns, own_name
+from valuation.importing.layout.recognition import grid_columns
 from valuation.importing.layout.trades import (
     birth_from_age,
     find_trade_columns,
@@ -23,7 +22,7 @@ from valuation.importing.layout.trades import (
     tape_trades,
 )
 from valuation.importing.values.columns import Field
-from valuation.importing.values.words import ENDINGS
+from valuation.importing.values.words import ENDED
 
 Part = tuple[str, pd.DataFrame]
 _DEDUCTIONS = ["loan_balance", "retained_benefit"]
@@ -40,6 +39,7 @@ _EVENTS: tuple[tuple[str, str, int, dict[str, str]], ...] = (
 
 
 def read_tape(form: Form) -> Iterator[Part]:
+    """Each kind of record on the tape, with its rows."""
     find_trade_columns(form)
     policies = form.frame(field.name for field in POLICY)
     trades = tape_trades(form)
@@ -49,47 +49,43 @@ def read_tape(form: Form) -> Iterator[Part]:
         policies["policy_id"] = ids_for_extract(form, policies, trades)
     _refuse_double_netting(form, policies)
     _check_net_benefit(form, policies, trades)
-    owners, status = policies[["policy_id", *PLACE]], _status(form)
+    row_ids, status = policies[["policy_id", *PLACE]], _status(form)
     asking = {"asking_price": form.read("asking_price")} if form.has("asking_price") else {}
     yield "policies", policies.assign(status=status, **asking)
-    yield from _reports(form, owners, trades)
+    yield from _reports(form, row_ids, trades)
     if trades is not None:
-        purchases = trades.assign(policy_id=owners["policy_id"], tape=True, purchase=is_bought(form))
+        purchases = trades.assign(policy_id=row_ids["policy_id"], tape=True, purchase=is_bought(form))
         yield "transactions", purchases[purchases[["trade_date", "price"]].notna().any(axis=1)]
-    yield from _sales(form, owners, trades)
-    yield from _events(form, owners, status)
+    yield from _sales(form, row_ids, trades)
+    yield from _events(form, row_ids, status)
     if grid_columns(form.table):
-        yield "premiums", _premiums(form, owners, trades)
+        yield "premiums", _premiums(form, row_ids, trades)
 
 
 def _status(form: Form) -> pd.Series:
     """The policy's status or the insured's, whichever says that it has ended; else the sheet's name."""
     status = pd.Series(None, range(len(form.table.rows)), dtype="str")
-    name = own_name(form.table.sheet)
-    if not form.has("status") and _ENDED_SHEET.fullmatch(heading(name).words):
+    if not form.has("status") and _ENDED_SHEET.fullmatch(form.sheet.name_words):
         form.labels["status"] = "(the sheet's name)"
-        return status.fillna(name)
+        return status.fillna(form.sheet.own_name)
     for at in reversed(form.columns.get("status", [])):
-        ended = status.str.contains("|".join(ENDINGS.values()), case=False)
+        ended = status.str.contains(ENDED, case=False)
         status = status.where(ended, pd.Series(form.read_column(at, form.fields["status"])))
     return status
 
 
-def _premiums(form: Form, owners: pd.DataFrame, trades: pd.DataFrame | None) -> pd.DataFrame:
+def _premiums(form: Form, row_ids: pd.DataFrame, trades: pd.DataFrame | None) -> pd.DataFrame:
     about = form.frame(["premiums_as_of", "premium_mode"]).rename(columns={"premiums_as_of": "as_of"})
     if trades is not None and "as_of" not in about:  # a policy traded twice has a schedule for each trade
-        about["as_of"] = trades["trade_date"].where(owners["policy_id"].duplicated(keep=False))
+        about["as_of"] = trades["trade_date"].where(row_ids["policy_id"].duplicated(keep=False))
     trade_dates = None if trades is None or is_bought(form) else days(trades["trade_date"])
-    return read_grid(form, about.assign(policy_id=owners["policy_id"]), trade_dates)
+    return read_grid(form, about.assign(policy_id=row_ids["policy_id"]), trade_dates)
 
 
 def _refuse_double_netting(form: Form, policies: pd.DataFrame) -> None:
-    for name, deductions in (
-        ("face_amount", _DEDUCTIONS),
-        ("cash_surrender_value", ["loan_balance"]),
-    ):
+    for name, deductions in (("face_amount", _DEDUCTIONS), ("cash_surrender_value", ["loan_balance"])):
         if form.heading_of(name).net:
-            form.findings.errors.rows(
+            form.findings.refuse(
                 policies[(policies.filter(deductions) > 0).any(axis=1) & (policies[name] > 0)],
                 name,
                 "The amount is already net, and the loan or retained benefit would be taken off it again",
@@ -98,31 +94,27 @@ def _refuse_double_netting(form: Form, policies: pd.DataFrame) -> None:
 
 
 def _check_net_benefit(form: Form, policies: pd.DataFrame, trades: pd.DataFrame | None) -> None:
-    """A net benefit below the face with nothing to explain it is a deduction that the value would miss."""
+    """Refuse a net benefit that is below the face for no reason that the value would see."""
     for at in form.columns.get("face_amount", [])[1:]:
-        if form.table.headings[at].net:
+        if form.headings[at].net:
             net = form.read_column(at, Field("net_benefit", "money"))
             form.readings[at] = replace(form.readings[at], field=None, note="checked against the face amount")
-            whole = policies["face_amount"] - policies.filter(_DEDUCTIONS).sum(axis=1)
+            benefit = policies["face_amount"] - policies.filter(_DEDUCTIONS).sum(axis=1)
             share = 1 if trades is None else trades.get("share", 1)
-            form.findings.errors.rows(
-                policies.assign(net_benefit=net)[
-                    ((whole - net).abs() > 1) & ~((whole * share - net).abs() <= 1)
-                ],
-                "net_benefit",
-                "The net benefit is not the face amount less the loan and retained benefit",
-                "Add the missing deduction, or set one of the two columns to ignore in a --mapping file",
-            )
+            unexplained = ((benefit - net).abs() > 1) & ~((benefit * share - net).abs() <= 1)
+            cause = "The net benefit is not the face amount less the loan and retained benefit"
+            remedy = "Add the missing deduction, or set one of the two columns to ignore in a --mapping file"
+            form.findings.refuse(policies.assign(net_benefit=net)[unexplained], "net_benefit", cause, remedy)
 
 
-def _reports(form: Form, owners: pd.DataFrame, trades: pd.DataFrame | None) -> Iterator[Part]:
-    """An LE with no date beside a trade is the LE that it closed on."""
+def _reports(form: Form, row_ids: pd.DataFrame, trades: pd.DataFrame | None) -> Iterator[Part]:
+    """The tape's LE reports. One with no date beside a trade is the LE that it closed on."""
     groups = report_groups(form)
-    for frame in read_reports(form, groups, owners):
+    for frame in read_reports(form, groups, row_ids):
         if "report_date" in frame:
             yield "le_reports", frame
         elif trades is None or (is_bought(form) and len(frame)):
-            form.findings.errors.rows(
+            form.findings.refuse(
                 frame.iloc[:1],
                 "le_months" if "le_months" in frame else "multiplier",
                 "The LEs have no column of report dates",
@@ -130,11 +122,9 @@ def _reports(form: Form, owners: pd.DataFrame, trades: pd.DataFrame | None) -> I
             )
         elif len(groups) == 1 and "le_months" in frame and "le_months" not in trades and _is_mean(frame):
             trades["le_months"] = frame["le_months"]
-            form.findings.note(
-                f"{form.table.sheet.title}: the LE has no date, so it is the one that the trade closed on"
-            )
+            form.note("the LE has no date, so it is the one that the trade closed on")
         else:
-            form.findings.note(f"{form.table.sheet.title}: an LE with no date is dated at its trade")
+            form.note("an LE with no date is dated at its trade")
             yield "le_reports", frame.assign(report_date=trades["trade_date"])
 
 
@@ -145,10 +135,10 @@ def _is_mean(frame: pd.DataFrame) -> bool:
     )
 
 
-def _sales(form: Form, owners: pd.DataFrame, trades: pd.DataFrame | None) -> Iterator[Part]:
+def _sales(form: Form, row_ids: pd.DataFrame, trades: pd.DataFrame | None) -> Iterator[Part]:
     if not form.has("sale_date"):
         return
-    sales = owners.assign(
+    sales = row_ids.assign(
         label="sale:",
         trade_date=form.read("sale_date"),
         market="tertiary",
@@ -163,18 +153,17 @@ def _sales(form: Form, owners: pd.DataFrame, trades: pd.DataFrame | None) -> Ite
     if trades is not None and "share" in trades:
         sales["share"] = trades["share"]
     sales = sales[sales["trade_date"].notna()]
-    form.findings.errors.rows(
-        sales[sales["seller"].isna()], "trade_date", "A sale has no seller", "Name the fund with --fund"
-    )
+    cause = "A sale has no seller"
+    form.findings.refuse(sales[sales["seller"].isna()], "trade_date", cause, "Name the fund with --fund")
     yield "transactions", sales
 
 
-def _events(form: Form, owners: pd.DataFrame, status: pd.Series) -> Iterator[Part]:
+def _events(form: Form, row_ids: pd.DataFrame, status: pd.Series) -> Iterator[Part]:
     for name, kind, life, others in _EVENTS:
         if form.has(name):
             columns = {to: form.read(column) for column, to in others.items() if form.has(column)}
             life = life if form.has("death_date2") else 0
-            events = owners.assign(label=f"{name}:", date=form.read(name), kind=kind, life=life, **columns)
+            events = row_ids.assign(label=f"{name}:", date=form.read(name), kind=kind, life=life, **columns)
             form.labels[f"{name}:date"] = form.labels.get(name, name)
             if kind == "lapse":
                 _refuse_projected(form, events, status)
@@ -182,9 +171,9 @@ def _events(form: Form, owners: pd.DataFrame, status: pd.Series) -> Iterator[Par
 
 
 def _refuse_projected(form: Form, lapses: pd.DataFrame, status: pd.Series) -> None:
-    """Servicers also give the day on which a policy would lapse if nothing more were paid."""
+    """Refuse a lapse date that is only the day on which an unpaid policy would lapse."""
     in_force = status.str.match(_IN_FORCE, case=False) & lapses["date"].notna()
-    form.findings.errors.rows(
+    form.findings.refuse(
         lapses[in_force | (lapses["date"] > pd.Timestamp(form.options.today))],
         "date",
         "The policy is in force, and its lapse date would write it off",

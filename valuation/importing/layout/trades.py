@@ -11,7 +11,7 @@ from valuation.importing.headings import heading
 from valuation.importing.layout.fields import BOUGHT, TRADE
 from valuation.importing.layout.forms import Form
 from valuation.importing.layout.le_reports import warn_of_years
-from valuation.importing.layout.recognition import own_name
+from valuation.importing.layout.lists import read_with_le
 from valuation.importing.values.words import EXTRACT_ID
 
 IF_MARKET_TRADES = "If they are trades in the market, withdraw the batch and import the sheet without --fund"
@@ -21,7 +21,7 @@ _SALES = re.compile(r"^(?!.*(?:market|comp|extract|purchas|acqui|bought)).*\b(?:
 
 
 def find_trade_columns(form: Form) -> None:
-    """An extract may call its trade a sale or a settlement, and the date beside a price just Date."""
+    """Find a trade's columns where an extract calls it a sale, or its date just Date."""
     if not (form.has("trade_date") and form.has("price")) and form.has("age") and not form.has("birth_date"):
         for name, to in (
             ("sale_date", "trade_date"),
@@ -29,98 +29,82 @@ def find_trade_columns(form: Form) -> None:
             ("sale_price", "price"),
         ):
             if not form.has(to):
-                form.rename(name, to)
+                form.columns[to] = form.columns.pop(name, [])
     if form.has("price") and not form.has("trade_date"):
-        form.columns["trade_date"] = [at for at, head in form.unclaimed() if head.key == "date"]
+        form.columns["trade_date"] = [at for at, head in form.unmapped() if head.key == "date"]
 
 
 def read_trades(form: Form) -> pd.DataFrame:
-    """A sheet of transactions alone."""
-    trades = form.frame(form.fields)
-    if form.columns.get("le_months"):
-        warn_of_years(form, trades, "le_months", form.columns["le_months"][0])
-    if (
-        form.options.fund
-        and "seller" not in trades
-        and _SALES.search(heading(own_name(form.table.sheet)).words)
-    ):
-        form.findings.note(f"{form.table.sheet.title}: the seller is {form.options.fund}")
+    """The trades on a sheet of their own, with `--fund` as their seller or buyer."""
+    trades = read_with_le(form)
+    if form.options.fund and "seller" not in trades and _SALES.search(form.sheet.name_words):
+        form.note(f"the seller is {form.options.fund}")
         return trades.assign(seller=form.options.fund)
-    return with_buyer(form, trades)
+    return _with_buyer(form, trades)
 
 
 def is_bought(form: Form) -> bool:
+    """Whether the sheet lists its owner's purchases, and not trades seen in the market."""
     return form.heading_of("trade_date").key in _BOUGHT and not _is_extract(form)
 
 
 def _is_extract(form: Form) -> bool:
     aged = form.has("age") and not form.has("birth_date")
-    return aged or bool(_MARKET.search(heading(own_name(form.table.sheet)).words))
+    return aged or bool(_MARKET.search(form.sheet.name_words))
 
 
-def with_buyer(form: Form, trades: pd.DataFrame) -> pd.DataFrame:
-    """`--fund` bought what a sheet without buyers lists, unless the sheet is about the market."""
+def _with_buyer(form: Form, trades: pd.DataFrame) -> pd.DataFrame:
+    """The trades with `--fund` as buyer, unless the sheet names buyers or is about the market."""
     if form.options.fund is None or "buyer" in trades:
         return trades
     if _is_extract(form):
-        form.findings.note(
-            f"{form.table.sheet.title}: read as trades in the market, not as purchases by {form.options.fund}"
-        )
+        form.note(f"read as trades in the market, not as purchases by {form.options.fund}")
         return trades
     if is_bought(form):
-        form.findings.note(f"{form.table.sheet.title}: the buyer is {form.options.fund}")
+        form.note(f"the buyer is {form.options.fund}")
     else:
         form.findings.warnings.add(
             f"The sheet names no buyer, so every trade on it is read as a purchase by {form.options.fund}",
             IF_MARKET_TRADES,
-            form.table.sheet.title,
+            form.sheet.title,
         )
     return trades.assign(buyer=form.options.fund)
 
 
 def tape_trades(form: Form) -> pd.DataFrame | None:
+    """The trade on each row of a tape; None if it has no dates or no prices."""
     if not (form.has("trade_date") and form.has("price")):
         for name, absent in (("trade_date", "price"), ("price", "trade_date")):
             if form.has(name):
                 tally = form.findings.errors if form.options.fund else form.findings.warnings
-                tally.add(
-                    f"The purchases cannot be read without a column for {absent}",
-                    "Add it, or name it in a --mapping file",
-                    form.table.sheet.title,
-                )
+                cause = f"The purchases cannot be read without a column for {absent}"
+                tally.add(cause, "Add it, or name it in a --mapping file", form.sheet.title)
         if form.has("share"):
-            form.findings.errors.add(
-                "An ownership share belongs to a purchase, and the sheet has none",
-                "Add the purchase date and price, or set the column to ignore in a --mapping file",
-                form.table.sheet.place(form.table.header + 1, form.heading_of("share").label),
-            )
+            cause = "An ownership share belongs to a purchase, and the sheet has none"
+            remedy = "Add the purchase date and price, or set the column to ignore in a --mapping file"
+            form.findings.errors.add(cause, remedy, form.header_place(form.heading_of("share").label))
         return None
-    trades = with_buyer(form, form.frame(field.name for field in TRADE))
+    trades = _with_buyer(form, form.frame(field.name for field in TRADE))
     if form.has("closing_le"):
         trades["le_months"] = form.read("closing_le")
-        warn_of_years(form, trades, "le_months", form.columns["closing_le"][0])
+        warn_of_years(form, trades, form.columns["closing_le"][0])
     return trades
 
 
 def birth_from_age(form: Form, trades: pd.DataFrame) -> pd.Series:
-    """The insured is taken to be exactly that old at the trade. A fund's own tape gives today's age."""
+    """Birth dates from ages, exact at the trade. None from a fund's tape, which has today's age."""
     unknown = pd.Series(pd.NaT, trades.index, dtype="datetime64[s]")
     current = form.heading_of("trade_date").key in _BOUGHT and " at " not in form.heading_of("age").words
     current &= form.options.fund is not None or form.has("buyer")
-    if form.has("birth_date") or (current and not _MARKET.search(heading(own_name(form.table.sheet)).words)):
+    if form.has("birth_date") or (current and not _MARKET.search(form.sheet.name_words)):
         return unknown
     age = form.read("age")
     plausible = (age >= 18) & (age <= 120)
-    form.findings.errors.rows(
-        trades.assign(age=age)[~plausible],
-        "age",
-        "The age is not from 18 to 120",
-        "Give the insured's age at the trade",
-    )
+    cause = "The age is not from 18 to 120"
+    remedy = "Give the insured's age at the trade"
+    form.findings.refuse(trades.assign(age=age)[~plausible], "age", cause, remedy)
     form.mark_refused("birth_date", ~plausible | trades["trade_date"].isna().to_numpy())
-    form.findings.note(
-        f"{form.table.sheet.title}: each birth date is derived from the age, taken as exact on the trade date"
-    )
+    form.note("each birth date is derived from the age, taken as exact on the trade date")
     months = np.rint(np.where(plausible, age, 0) * 12).astype(np.int64)
     return unknown.mask(plausible, add_months(days(trades["trade_date"]), -months).astype("datetime64[s]"))
 
@@ -131,18 +115,16 @@ def ids_for_extract(form: Form, policies: pd.DataFrame, trades: pd.DataFrame | N
     if "transaction_id" in trades:
         form.labels["policy_id"] = form.labels.get("transaction_id", "")
         return trades["transaction_id"]
-    form.findings.note(
-        f"{form.table.sheet.title}: each policy's id is made from its trade date, sex, age and face"
-    )
+    form.note("each policy's id is made from its trade date, sex, age and face")
     facts = policies.filter(["sex", "birth_date", "implied_birth", "face_amount"]).assign(
         date=trades["trade_date"]
     )
     facts["twin"] = facts.groupby(list(facts), dropna=False).cumcount()
-    return made_ids(EXTRACT_ID, facts)
+    return _made_ids(EXTRACT_ID, facts)
 
 
-def made_ids(prefix: str, facts: pd.DataFrame) -> pd.Series:
-    """The same facts always give the same id."""
+def _made_ids(prefix: str, facts: pd.DataFrame) -> pd.Series:
+    """An id for each row, which the same facts always give."""
     rows = ("|".join(map(str, row)).encode() for row in facts.itertuples(index=False))
     return pd.Series(
         [f"{prefix}-{hashlib.sha256(row).hexdigest()[:12]}" for row in rows], facts.index, dtype="str"

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from valuation.importing.findings import Findings
-from valuation.importing.records.identifiers import with_known_ids
-from valuation.importing.records.intake import Intake, gathered, given, looked_up
+from valuation.importing.records.identifiers import is_stranger, refuse_strangers
+from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
 from valuation.importing.records.policies import check_order
 from valuation.importing.values.words import PAID
 from valuation.portfolio.kinds import EVENTS
@@ -15,45 +15,32 @@ _PAYMENT = [*_DAY, "amount", "twin"]
 _NEARBY = pd.Timedelta(days=10)
 
 
-def event_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+def event_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
+    """The checked events, each payment numbered within its day."""
     findings = intake.findings
-    rows = gathered(EVENTS, parts, life="float64")
-    rows = with_known_ids(
-        intake.require(rows, "policy_id", "date", "kind"), "policy_id", policies["policy_id"], findings
-    )
-    rows = _with_life(rows, policies, findings)
+    rows = stacked(EVENTS, parts, life="float64")
+    rows = intake.with_known_policies(intake.require(rows, "policy_id", "date", "kind"))
+    rows = _with_life(rows, intake.policies, findings)
     check_order(rows, "date", "reported_date", findings)
     paid = rows["kind"] == PAID
     intake.refuse_negative(rows[~paid], "amount")
     payments = intake.require(rows[paid], "amount")
-    findings.warnings.rows(
-        payments[payments["amount"] < 0],
-        "amount",
-        "A negative premium is read as a refund",
-        "If it was a payment, give it as a positive amount",
-    )
+    cause = "A negative premium is read as a refund"
+    remedy = "If it was a payment, give it as a positive amount"
+    findings.warn(payments[payments["amount"] < 0], "amount", cause, remedy)
     numbered = pd.concat([_numbered(payments, intake), rows[~paid].assign(occurrence=1.0)]).sort_index()
-    return intake.settled(EVENTS, numbered.assign(**{given("occurrence"): True}))
+    return intake.merged(EVENTS, numbered.assign(**{had_column("occurrence"): True}))
 
 
 def _with_life(rows: pd.DataFrame, policies: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    """Only a death under a joint policy keeps its insured, so an event has one key however it is sent."""
+    """The rows with an insured only for a joint policy's death, so that an event has one key."""
     policy, death = looked_up(rows, policies, ["policy_id"]), rows["kind"] == "death"
     first, second, joint = policy["insured_id"], policy["insured2_id"], policy["insured2_id"].notna()
     insured = rows["insured_id"].mask(rows["life"] == 1, first).mask(rows["life"] == 2, second)
-    stranger = death & insured.notna() & (insured != first) & (insured != second)
-    findings.errors.rows(
-        rows[stranger],
-        "insured_id",
-        "The policy does not insure this life",
-        "Correct the insured or the policy",
-    )
-    findings.errors.rows(
-        rows[death & insured.isna() & (joint | (rows["life"] == 2))],
-        "date",
-        "The death does not say which of the policy's lives it was",
-        "Give its insured_id; on a tape, use Date of Death 1 and Date of Death 2",
-    )
+    refuse_strangers(rows, death & is_stranger(insured, policy), findings)
+    cause = "The death does not say which of the policy's lives it was"
+    remedy = "Give its insured_id; on a tape, use Date of Death 1 and Date of Death 2"
+    findings.refuse(rows[death & insured.isna() & (joint | (rows["life"] == 2))], "date", cause, remedy)
     return rows.assign(insured_id=insured.where(death & joint))
 
 
@@ -62,18 +49,14 @@ def _with_twin(payments: pd.DataFrame, *within: str) -> pd.DataFrame:
 
 
 def _numbered(payments: pd.DataFrame, intake: Intake) -> pd.DataFrame:
-    """A payment keeps the number of its like on file, else replaces one of that day that is not listed."""
+    """The payments, each with the number of its like on file, else of an unlisted one that day."""
     stored = intake.stored.events.rows
     stored = _with_twin(stored[stored["kind"] == PAID].sort_values("occurrence"))
     payments = _with_twin(
         intake.without_outdated(EVENTS, payments, ["policy_id", "kind", "date"]), "source_id"
     )
-    most = (
-        payments.groupby(["source_id", *_DAY])["twin"]
-        .transform("size")
-        .groupby([payments[name] for name in _DAY])
-        .transform("max")
-    )
+    listed = payments.groupby(["source_id", *_DAY])["twin"].transform("size")
+    most = listed.groupby([payments[name] for name in _DAY]).transform("max")
     payments = payments.drop_duplicates(_PAYMENT)
     intake.refuse_clash(
         payments[payments.groupby(_DAY)["twin"].transform("size") > most[payments.index]], "amount", _DAY
@@ -97,19 +80,11 @@ def _numbered(payments: pd.DataFrame, intake: Intake) -> pd.DataFrame:
 def _warn_of_doubles(
     replacing: pd.DataFrame, added: pd.DataFrame, unlisted: pd.DataFrame, findings: Findings
 ) -> None:
-    warn = findings.warnings.rows
-    warn(
-        replacing,
-        "amount",
-        "The payment replaces another amount on file for that day",
-        "If both were paid, send both in one ledger",
-    )
-    warn(
-        added[added["twin"] > 0],
-        "amount",
-        "The ledger lists this payment more than once, and each counts",
-        "If it was paid once, withdraw the repeat",
-    )
+    warn = findings.warn
+    cause = "The payment replaces another amount on file for that day"
+    warn(replacing, "amount", cause, "If both were paid, send both in one ledger")
+    cause = "The ledger lists this payment more than once, and each counts"
+    warn(added[added["twin"] > 0], "amount", cause, "If it was paid once, withdraw the repeat")
     if len(added) and len(unlisted):
         ours, theirs = (
             rows.assign(cents=np.rint(rows["amount"] * 100).astype(np.int64)).sort_values("date")
@@ -123,9 +98,6 @@ def _warn_of_doubles(
             tolerance=_NEARBY,
             direction="nearest",
         )
-        warn(
-            near[near["record_id"].notna()],
-            "date",
-            f"The same amount is on file within {_NEARBY.days} days, and the ledger no longer lists it",
-            "If its date was corrected, withdraw the earlier record",
-        )
+        cause = f"The same amount is on file within {_NEARBY.days} days, and the ledger no longer lists it"
+        remedy = "If its date was corrected, withdraw the earlier record"
+        warn(near[near["record_id"].notna()], "date", cause, remedy)

@@ -3,8 +3,7 @@
 import pandas as pd
 
 from valuation.importing.findings import PLACE
-from valuation.importing.records.identifiers import with_known_ids
-from valuation.importing.records.intake import Intake, gathered, looked_up
+from valuation.importing.records.intake import Intake, looked_up, stacked
 from valuation.portfolio.book import Records
 from valuation.portfolio.kinds import ILLUSTRATIONS, typed
 from valuation.portfolio.questions.ledgers import MODE_MONTHS
@@ -12,14 +11,14 @@ from valuation.portfolio.questions.ledgers import MODE_MONTHS
 _KEY = list(ILLUSTRATIONS.key)
 
 
-def illustration_records(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> Records:
-    """In a file, `account_value` is the ledger's column and `current_value` the last known value."""
+def illustration_records(parts: list[pd.DataFrame], intake: Intake) -> Records:
+    """The checked ledgers. A file's `current_value` is the stored header's `account_value`."""
     headers = [
         part.drop(columns="account_value", errors="ignore").rename(columns={"current_value": "account_value"})
         for part in parts
     ]
-    rows = intake.require(gathered(ILLUSTRATIONS, headers), *_KEY)
-    rows = with_known_ids(rows, "policy_id", policies["policy_id"], intake.findings)
+    rows = intake.require(stacked(ILLUSTRATIONS, headers), *_KEY)
+    rows = intake.with_known_policies(rows)
     rows = intake.without_outdated(ILLUSTRATIONS, rows, _KEY)
     lines = pd.concat([typed(part, ILLUSTRATIONS.lines) for part in parts], ignore_index=True)
     lines = rows[[*_KEY, *PLACE]].join(lines)
@@ -27,8 +26,8 @@ def illustration_records(parts: list[pd.DataFrame], policies: pd.DataFrame, inta
     intake.require_positive(lines, "policy_year")
     intake.refuse_negative(lines, "premium", "death_benefit")
     lines = intake.one_each(lines, [*_KEY, "policy_year"], ILLUSTRATIONS.lines)
-    rows = intake.settled(ILLUSTRATIONS, rows)
-    intake.findings.errors.rows(
+    rows = intake.merged(ILLUSTRATIONS, rows)
+    intake.findings.refuse(
         rows[rows["premium_mode"].notna() & ~rows["premium_mode"].isin(MODE_MONTHS)],
         "premium_mode",
         "A ledger cannot be solved in this mode",

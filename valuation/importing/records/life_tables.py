@@ -1,10 +1,10 @@
-"""A user's mortality table: XTbML, a list of rates, or a select grid."""
+"""A user's mortality tables as they will be stored, each checked as a whole."""
 
 import numpy as np
 import pandas as pd
 
 from valuation.errors import ValuationError
-from valuation.importing.findings import cause_and_remedy
+from valuation.importing.findings import UnreadableError
 from valuation.importing.records.intake import Intake
 from valuation.mortality.tables import from_rates
 from valuation.portfolio.book import Records
@@ -17,7 +17,7 @@ def table_records(parts: list[pd.DataFrame], intake: Intake) -> Records:
         MORTALITY_TABLES, pd.concat(parts, ignore_index=True), MORTALITY_TABLES.key
     )
     for name in ("name", "age", "rate"):
-        findings.errors.rows(rates[rates[name].isna()], name, "A required cell is blank", "Fill it in")
+        findings.refuse(rates[rates[name].isna()], name, "A required cell is blank", "Fill it in")
     rates = rates.dropna(subset="name").drop_duplicates(["name", "age", "duration", "rate"])
     rows = rates.drop_duplicates("name").reset_index(drop=True)
     lines = [pd.DataFrame({"record_id": np.zeros(0, np.int64)})]
@@ -26,13 +26,11 @@ def table_records(parts: list[pd.DataFrame], intake: Intake) -> Records:
         if own[["age", "rate"]].isna().to_numpy().any():
             continue
         try:
-            lines.append(
-                from_rates(row["name"], own["age"], own["duration"], own["rate"])
-                .rates()
-                .assign(record_id=record_id)
-            )
+            table = from_rates(row["name"], own["age"], own["duration"], own["rate"])
+            lines.append(table.rates().assign(record_id=record_id))
         except ValuationError as error:
+            fault = UnreadableError.of(error)
             findings.errors.add(
-                *cause_and_remedy(error), findings.places[row["source_id"]](row["source_row"], "")
+                fault.cause, fault.remedy, findings.places[row["source_id"]](row["source_row"], "")
             )
     return Records.of(MORTALITY_TABLES, rows, pd.concat(lines))

@@ -2,27 +2,26 @@
 
 import pandas as pd
 
-from valuation.importing.records.identifiers import one_spelling, with_known_ids
-from valuation.importing.records.intake import Intake, gathered
+from valuation.importing.records.identifiers import one_spelling
+from valuation.importing.records.intake import Intake, stacked
 from valuation.portfolio.kinds import BENEFITS, OVERRIDES
 
 
-def benefit_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
-    rows = intake.require(gathered(BENEFITS, parts), *BENEFITS.columns)
+def benefit_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
+    rows = intake.require(stacked(BENEFITS, parts), *BENEFITS.columns)
     intake.refuse_negative(rows, "death_benefit")
-    return intake.settled(BENEFITS, with_known_ids(rows, "policy_id", policies["policy_id"], intake.findings))
+    return intake.merged(BENEFITS, intake.with_known_policies(rows))
 
 
-def override_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
-    rows = intake.require(gathered(OVERRIDES, parts), *OVERRIDES.key, "reason")
-    rows = with_known_ids(rows, "policy_id", policies["policy_id"], intake.findings)
+def override_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
+    rows = intake.require(stacked(OVERRIDES, parts), *OVERRIDES.key, "reason")
+    rows = intake.with_known_policies(rows)
     rows["fund"] = one_spelling(rows["fund"], [intake.stored.transactions.rows["buyer"]], intake.findings)
     intake.refuse_negative(rows, "fair_value", "discount_rate")
-    rows = intake.settled(OVERRIDES, rows)
-    unclear = rows[rows["discount_rate"].isna() == rows["fair_value"].isna()]
-    unclear = intake.findings.unrefused(unclear, "discount_rate")
-    intake.findings.errors.rows(
-        unclear,
+    rows = intake.merged(OVERRIDES, rows)
+    unclear = rows["discount_rate"].isna() == rows["fair_value"].isna()
+    intake.findings.refuse(
+        rows[unclear & ~intake.findings.is_refused(rows, "discount_rate")],
         "fair_value",
         "An override needs a discount_rate or a fair_value, and not both",
         "Give one, and leave the other blank",

@@ -6,19 +6,12 @@ import pandas as pd
 
 from valuation.importing.findings import Findings, shown
 from valuation.importing.records.identifiers import near_ids, respelt
-from valuation.importing.records.intake import Intake, gathered, given, looked_up
+from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
 from valuation.portfolio.kinds import POLICIES
 from valuation.portfolio.pricer.contracts import maturity_date
 
 _SECOND_LIFE = ["sex2", "birth_date2"]
-_AMOUNTS = (
-    "annual_premium",
-    "loan_balance",
-    "retained_benefit",
-    "maturity_benefit",
-    "servicing_fee",
-    "loan_rate",
-)
+_AMOUNTS = ("annual_premium", "loan_balance", "retained_benefit", "maturity_benefit", "servicing_fee")
 _ORDERS = (
     ("birth_date", "issue_date"),
     ("birth_date2", "issue_date"),
@@ -35,12 +28,12 @@ _USUAL_AGES = (18, 125)
 
 
 def policy_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
-    """With each policy's `status` and `asking_price`, which are not stored."""
-    rows = gathered(POLICIES, parts, implied_birth="datetime64[s]", status="str", asking_price="float64")
+    """The checked policies, with each one's `status` and `asking_price`, which are not stored."""
+    rows = stacked(POLICIES, parts, implied_birth="datetime64[s]", status="str", asking_price="float64")
     rows = _as_on_file(intake.require(rows, "policy_id"), intake)
     intake.require_positive(rows, "face_amount", "asking_price", "maturity_age", "premium_end_age")
-    intake.refuse_negative(rows, *_AMOUNTS)
-    rows = intake.settled(POLICIES, rows)
+    intake.refuse_negative(rows, *_AMOUNTS, "loan_rate")
+    rows = intake.merged(POLICIES, rows)
     _refuse_reused_ids(rows, intake)
     rows["birth_date"] = rows["birth_date"].fillna(rows["implied_birth"])
     rows["insured_id"] = rows["insured_id"].fillna(rows["policy_id"])
@@ -48,23 +41,20 @@ def policy_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
     rows["insured2_id"] = rows["insured2_id"].fillna((rows["policy_id"] + "-2").where(joint))
     _require_described(rows, intake)
     _check_terms(rows, intake.findings)
-    _warn(rows, intake)
+    _check_plausible(rows, intake)
     _warn_of_undated_values(rows, intake)
     return rows.assign(policy_type=rows["policy_type"].replace("survivorship", "universal"))
 
 
 def _as_on_file(rows: pd.DataFrame, intake: Intake) -> pd.DataFrame:
-    """A tape whose ids lost their leading zeros must not add every policy a second time."""
+    """The rows with their ids as on file, so that lost leading zeros add no second policy."""
     stored = intake.stored.policies.rows
-    described = rows[given("face_amount")] & rows[given("sex")]
+    described = rows[had_column("face_amount")] & rows[had_column("sex")]
     known = {*stored["policy_id"], *rows["policy_id"][described]}
     near = near_ids(rows["policy_id"][~described], known)
     absent = stored[~stored["policy_id"].isin(rows["policy_id"])]
-    meant = (
-        rows["policy_id"]
-        .map(near_ids(set(rows["policy_id"]) - set(stored["policy_id"]), absent["policy_id"]))
-        .astype("str")
-    )
+    new = set(rows["policy_id"]) - set(stored["policy_id"])
+    meant = rows["policy_id"].map(near_ids(new, absent["policy_id"])).astype("str")
     same = looked_up(rows.assign(policy_id=meant), stored, ["policy_id"])["birth_date"] == rows["birth_date"]
     near |= dict(zip(rows["policy_id"][same], meant[same], strict=True))
     rows = rows.assign(policy_id=respelt(rows["policy_id"], near, intake.findings))
@@ -76,11 +66,11 @@ def _as_on_file(rows: pd.DataFrame, intake: Intake) -> pd.DataFrame:
 
 
 def _refuse_reused_ids(rows: pd.DataFrame, intake: Intake) -> None:
-    """Two extracts that each number their rows from 1 would otherwise overwrite each other."""
+    """Refuse an id that is another policy's, as when two extracts both number from 1."""
     before = looked_up(rows, intake.stored.policies.rows, ["policy_id"])
     born = rows["implied_birth"].fillna(rows["birth_date"])
     stranger = ((born - before["birth_date"]).abs() > pd.Timedelta(days=366)) | (rows["sex"] != before["sex"])
-    intake.findings.errors.rows(
+    intake.findings.refuse(
         rows[stranger & ((rows["face_amount"] - before["face_amount"]).abs() > 0)],
         "policy_id",
         "The policy on file with this id insures someone else, for another face amount",
@@ -90,20 +80,16 @@ def _refuse_reused_ids(rows: pd.DataFrame, intake: Intake) -> None:
 
 def _require_described(rows: pd.DataFrame, intake: Intake) -> None:
     needed = ["sex", "birth_date", "face_amount"]
-    absent = rows[needed].isna() & ~rows[list(map(given, needed))].to_numpy()
+    absent = rows[needed].isna() & ~rows[list(map(had_column, needed))].to_numpy()
     absent["birth_date"] &= rows["implied_birth"].isna()
     lacking = absent.any(axis=1)
     details = (
         f"{shown(policy_id)} has no {', '.join(compress(needed, names))}"
         for policy_id, names in zip(rows["policy_id"][lacking], absent[lacking].to_numpy(), strict=True)
     )
-    intake.findings.errors.rows(
-        rows[lacking],
-        "policy_id",
-        "The policy is not on file, and the sheet lacks a column that a new policy needs",
-        "Correct the id, add the column, or name it in a --mapping file",
-        details,
-    )
+    cause = "The policy is not on file, and the sheet lacks a column that a new policy needs"
+    remedy = "Correct the id, add the column, or name it in a --mapping file"
+    intake.findings.refuse(rows[lacking], "policy_id", cause, remedy, details)
     intake.require(rows[~lacking], *needed)
     intake.require(rows[rows["insured2_id"].notna() | (rows["policy_type"] == "survivorship")], *_SECOND_LIFE)
 
@@ -112,31 +98,19 @@ def _check_terms(rows: pd.DataFrame, findings: Findings) -> None:
     for earlier, later in _ORDERS:
         check_order(rows, earlier, later, findings)
     endless = (rows["policy_type"] == "term") & rows[["maturity_date", "maturity_age"]].isna().all(axis=1)
-    findings.errors.rows(
-        rows[endless],
-        "policy_type",
-        "A term policy has no maturity",
-        "Give its maturity_date or maturity_age",
-    )
+    cause = "A term policy has no maturity"
+    findings.refuse(rows[endless], "policy_type", cause, "Give its maturity_date or maturity_age")
     early = rows["maturity_date"].isna() & (maturity_date(rows) <= rows["issue_date"])
-    findings.errors.rows(
-        rows[early],
-        "maturity_age",
-        "The policy matures before it was issued",
-        "Give the insured's age at maturity",
-    )
+    cause = "The policy matures before it was issued"
+    findings.refuse(rows[early], "maturity_age", cause, "Give the insured's age at maturity")
     for name in ("maturity_age", "premium_end_age"):
-        findings.errors.rows(
-            rows[rows[name] > 150], name, f"{name} is not an age", "Give the insured's age, or leave it blank"
-        )
-    findings.errors.rows(
-        rows[rows["insured2_id"] == rows["insured_id"]],
-        "insured2_id",
-        "Both lives have one id",
-        "Give each life its own",
-    )
+        cause = f"{name} is not an age"
+        findings.refuse(rows[rows[name] > 150], name, cause, "Give the insured's age, or leave it blank")
+    cause = "Both lives have one id"
+    remedy = "Give each life its own"
+    findings.refuse(rows[rows["insured2_id"] == rows["insured_id"]], "insured2_id", cause, remedy)
     deducted = rows[["loan_balance", "retained_benefit"]].sum(axis=1)
-    findings.errors.rows(
+    findings.refuse(
         rows[(deducted > rows["face_amount"]) & (rows["face_amount"] > 0)],
         "face_amount",
         "The loan and retained benefit exceed the face amount",
@@ -150,48 +124,33 @@ def check_order(rows: pd.DataFrame, earlier: str, later: str, findings: Findings
         f"{shown(date)}, against {shown(other)}"
         for date, other in zip(wrong[later], wrong[earlier], strict=True)
     )
-    findings.errors.rows(wrong, later, f"{later} is before {earlier}", "Correct one of the dates", details)
+    findings.refuse(wrong, later, f"{later} is before {earlier}", "Correct one of the dates", details)
 
 
 def matures_young(policies: pd.DataFrame) -> "pd.Series[bool]":
-    """Servicers call a death a maturity, and a permanent policy's own maturity comes late in life."""
+    """Whether each permanent policy matures early in life, so that the date may be a death's."""
     age: pd.Series[int] = policies["maturity_date"].dt.year - policies["birth_date"].dt.year
     return age.lt(_EARLIEST_USUAL_MATURITY_AGE) & policies["policy_type"].ne("term")
 
 
-def _warn(rows: pd.DataFrame, intake: Intake) -> None:
+def _check_plausible(rows: pd.DataFrame, intake: Intake) -> None:
     findings, face = intake.findings, rows["face_amount"]
-    findings.warnings.rows(
-        rows[(face > 0) & (face < _SMALLEST_USUAL_FACE)],
-        "face_amount",
-        "The face amount is small enough to have been meant in thousands",
-        'If it was, import again with --unit "HEADING=thousands"',
-    )
+    cause = "The face amount is small enough to have been meant in thousands"
+    remedy = 'If it was, import again with --unit "HEADING=thousands"'
+    findings.warn(rows[(face > 0) & (face < _SMALLEST_USUAL_FACE)], "face_amount", cause, remedy)
     for name in ("cash_surrender_value", "annual_premium"):
-        findings.warnings.rows(
-            rows[rows[name] > face], name, f"{name} is above the face amount", "Check both, and their units"
-        )
-    findings.warnings.rows(
-        rows[rows["cash_surrender_value"] < 0],
-        "cash_surrender_value",
-        "The surrender value is negative, so it sets no floor",
-        "Check its sign",
-    )
+        cause = f"{name} is above the face amount"
+        findings.warn(rows[rows[name] > face], name, cause, "Check both, and their units")
+    cause = "The surrender value is negative, so it sets no floor"
+    findings.warn(rows[rows["cash_surrender_value"] < 0], "cash_surrender_value", cause, "Check its sign")
     for name in ("birth_date", "birth_date2"):
         age = intake.options.today.year - rows[name].dt.year
-        findings.errors.rows(
-            rows[rows[name] > pd.Timestamp(intake.options.today)],
-            name,
-            "The birth date is in the future",
-            "Correct its year",
-        )
-        findings.warnings.rows(
-            rows[(age >= 0) & ~age.between(*_USUAL_AGES)],
-            name,
-            f"The insured would be under {_USUAL_AGES[0]} or over {_USUAL_AGES[1]}",
-            "Check the year",
-        )
-    findings.warnings.rows(
+        cause = "The birth date is in the future"
+        remedy = "Correct its year"
+        findings.refuse(rows[rows[name] > pd.Timestamp(intake.options.today)], name, cause, remedy)
+        cause = f"The insured would be under {_USUAL_AGES[0]} or over {_USUAL_AGES[1]}"
+        findings.warn(rows[(age >= 0) & ~age.between(*_USUAL_AGES)], name, cause, "Check the year")
+    findings.warn(
         rows[matures_young(rows) & (rows["maturity_date"] <= pd.Timestamp(intake.options.today))],
         "maturity_date",
         "The maturity date has passed, and is read as the end of cover, with no death benefit",
@@ -201,15 +160,8 @@ def _warn(rows: pd.DataFrame, intake: Intake) -> None:
 
 def _warn_of_undated_values(rows: pd.DataFrame, intake: Intake) -> None:
     findings, before = intake.findings, looked_up(rows, intake.stored.policies.rows, ["policy_id"])
+    date_kept = ~rows[had_column("values_date")] & rows["values_date"].notna()
     for name in ("cash_surrender_value", "loan_balance"):
-        undated = (
-            ~rows[given("values_date")]
-            & rows["values_date"].notna()
-            & ((rows[name] - before[name]).abs() > 0)
-        )
-        findings.warnings.rows(
-            rows[undated],
-            name,
-            "The amount is new, and keeps the values_date that is on file",
-            "Send its values_date with it",
-        )
+        undated = date_kept & ((rows[name] - before[name]).abs() > 0)
+        cause = "The amount is new, and keeps the values_date that is on file"
+        findings.warn(rows[undated], name, cause, "Send its values_date with it")

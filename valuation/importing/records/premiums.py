@@ -6,7 +6,6 @@ import pandas as pd
 from valuation.arrays import Bools, Dates, Floats, Ints, ranges, rounded, to_cents
 from valuation.dates import add_months, days
 from valuation.importing.findings import PLACE
-from valuation.importing.records.identifiers import with_known_ids
 from valuation.importing.records.intake import Intake, looked_up
 from valuation.importing.values.words import PAYMENTS_A_YEAR
 from valuation.portfolio.book import Records
@@ -20,8 +19,9 @@ _LONGEST_POLICY_YEARS = 125
 _PAID_AHEAD_MONTHS = 3
 
 
-def schedule_records(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> Records:
-    payments = _payments(parts, policies, intake)
+def schedule_records(parts: list[pd.DataFrame], intake: Intake) -> Records:
+    """The schedules that differ from those on file, as runs of equal payments."""
+    payments = _payments(parts, intake)
     if payments.empty:
         return Records.of(PREMIUMS)
     payments = _each_once(payments, intake)
@@ -49,14 +49,14 @@ def schedule_records(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: 
         & ~reaches_further
     )
     intake.left[PREMIUMS.name] += int(repeats.sum())
-    _check(rows[~repeats], policies, intake)
+    _check(rows[~repeats], intake)
     return Records.of(PREMIUMS, rows[~repeats], runs)
 
 
-def _payments(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+def _payments(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
     dated = [part for part in parts if "policy_year" not in part]
     if yearly := [part for part in parts if "policy_year" in part]:
-        dated.append(_from_policy_years(pd.concat(yearly, ignore_index=True), policies, intake))
+        dated.append(_from_policy_years(pd.concat(yearly, ignore_index=True), intake))
     payments = pd.concat(dated, ignore_index=True)
     payments = payments.assign(**{name: np.datetime64("NaT", "s") for name in _DATES if name not in payments})
     payments = payments[["policy_id", "amount", *_DATES, *PLACE]].astype(
@@ -64,41 +64,25 @@ def _payments(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake)
     )
     payments = intake.require(payments, "policy_id", "due_date", "amount")
     intake.refuse_negative(payments, "amount")
-    payments = with_known_ids(payments, "policy_id", policies["policy_id"], intake.findings)
+    payments = intake.with_known_policies(payments)
     return intake.without_outdated(PREMIUMS, payments, _SCHEDULE)
 
 
-def _from_policy_years(years: pd.DataFrame, policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
-    """A year's premium is paid on its anniversary, or in equal parts by its mode."""
+def _from_policy_years(years: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """Dated payments: a year's premium on its anniversary, or in equal parts by its mode."""
     findings = intake.findings
     years = years.reindex(columns=years.columns.union(["issue_date", "premium_mode", "span_start"]))
-    years = with_known_ids(
-        intake.require(years, "policy_id", "policy_year", "amount"),
-        "policy_id",
-        policies["policy_id"],
-        findings,
-    )
-    issued = (
-        years["issue_date"]
-        .astype("datetime64[s]")
-        .fillna(looked_up(years, policies, ["policy_id"])["issue_date"])
-    )
-    findings.errors.rows(
-        years[issued.isna()].drop_duplicates("policy_id"),
-        "policy_id",
-        "Policy years cannot be dated without the policy's issue_date",
-        "Give it, or give the premiums their due dates",
-    )
+    years = intake.with_known_policies(intake.require(years, "policy_id", "policy_year", "amount"))
+    issued = years["issue_date"].astype("datetime64[s]").fillna(intake.policy_of(years)["issue_date"])
+    cause = "Policy years cannot be dated without the policy's issue_date"
+    remedy = "Give it, or give the premiums their due dates"
+    findings.refuse(years[issued.isna()].drop_duplicates("policy_id"), "policy_id", cause, remedy)
     possible = years["policy_year"].between(1, _LONGEST_POLICY_YEARS)
-    findings.errors.rows(
-        years[~possible],
-        "policy_year",
-        "Not a policy year, which counts from 1 at issue",
-        "Give due dates in place of calendar years",
-    )
+    cause = "Not a policy year, which counts from 1 at issue"
+    findings.refuse(years[~possible], "policy_year", cause, "Give due dates in place of calendar years")
     years, issued = years[possible & issued.notna()], issued[possible & issued.notna()]
     from_issue = years["span_start"].isna()  # an extract's years run from its trades
-    findings.warnings.rows(
+    findings.warn(
         years[from_issue & (years["policy_year"] == 1) & (issued.dt.year < intake.options.today.year - 1)],
         "policy_id",
         "Year 1 is read as the year in which the policy was issued",
@@ -119,7 +103,7 @@ def _from_policy_years(years: pd.DataFrame, policies: pd.DataFrame, intake: Inta
 
 
 def _each_once(payments: pd.DataFrame, intake: Intake) -> pd.DataFrame:
-    """Numbered by `schedule`, and in order of it and of due date."""
+    """The payments without repeats, numbered by `schedule`, in order of it and of due date."""
     policy = pd.factorize(payments["policy_id"])[0]
     as_of = pd.factorize(payments["as_of"], use_na_sentinel=False)[0]
     schedule = pd.factorize(as_of * (policy.max() + 1) + policy)[0].astype(np.int64)
@@ -136,17 +120,13 @@ def _each_once(payments: pd.DataFrame, intake: Intake) -> pd.DataFrame:
     clash = again & (payments["amount"].diff() != 0).to_numpy()
     intake.refuse_clash(payments[clash | np.roll(clash, -1)], "amount", ["policy_id", "due_date"])
     repeated = again & ~clash & (payments["source_id"].diff() == 0).to_numpy()
-    intake.findings.warnings.rows(
-        payments[repeated],
-        "amount",
-        "The premium is listed twice, and counts once",
-        "If both are due, give their sum",
-    )
+    cause = "The premium is listed twice, and counts once"
+    intake.findings.warn(payments[repeated], "amount", cause, "If both are due, give their sum")
     return payments[~again]
 
 
 def _refuse_interleaved(payments: pd.DataFrame, unshared: Bools, intake: Intake) -> None:
-    """One sheet may continue another. Two that take turns, as level and optimised premiums do, are rivals."""
+    """Refuse two sheets whose payments take turns, as level and optimised premiums do."""
     source = payments["source_id"].to_numpy()
     if source.min() == source.max():
         return
@@ -154,7 +134,7 @@ def _refuse_interleaved(payments: pd.DataFrame, unshared: Bools, intake: Intake)
     schedule = payments["schedule"].to_numpy()[rows]
     turns = (np.diff(source[rows], prepend=-1) != 0) | (np.diff(schedule, prepend=-1) != 0)
     stretches = payments.iloc[rows[turns]]
-    intake.findings.errors.rows(
+    intake.findings.refuse(
         stretches[stretches.duplicated(["schedule", "source_id"])].drop_duplicates("schedule"),
         "policy_id",
         "Two sheets give the policy different premiums over the same months, and both would be paid",
@@ -168,41 +148,38 @@ def _repeats(
     """Whether each schedule, with payments from position `first`, is its `earlier` one from `since` on."""
     known = np.flatnonzero(~np.isnan(earlier))
     of_line, lines = stored.lines_of(earlier[known].astype(np.int64))
-    run, stamps, old_amount = unpack(stored.lines, lines)
-    index, distinct = pd.factorize(stamps)
-    owner, old_due = known[of_line[run]], stamp_date(distinct)[index]
+    run, dues, old_amount = unpack(stored.lines, lines)
+    index, distinct = pd.factorize(dues)
+    schedule, old_due = known[of_line[run]], stamp_date(distinct)[index]
     count = np.diff(first, append=len(due))
-    ahead = old_due >= since[owner]
-    alike = np.bincount(owner[ahead], minlength=len(first)) == count
-    ahead &= alike[owner]
+    ahead = old_due >= since[schedule]
+    alike = np.bincount(schedule[ahead], minlength=len(first)) == count
+    ahead &= alike[schedule]
     new = np.repeat(alike, count)
     differs = (old_due[ahead] != due[new]) | (to_cents(old_amount[ahead]) != to_cents(amount[new]))
-    return np.asarray(alike & (np.bincount(owner[ahead], differs, len(first)) == 0))
+    return np.asarray(alike & (np.bincount(schedule[ahead], differs, len(first)) == 0))
 
 
-def _check(rows: pd.DataFrame, policies: pd.DataFrame, intake: Intake) -> None:
-    findings, policy = intake.findings, looked_up(rows, policies, ["policy_id"])
+def _check(rows: pd.DataFrame, intake: Intake) -> None:
+    findings, policy = intake.findings, intake.policy_of(rows)
     start = days(policy["issue_date"].fillna(policy["birth_date"]))
-    findings.errors.rows(
+    findings.refuse(
         rows[days(rows["due_date"]) < add_months(start, -_PAID_AHEAD_MONTHS)],
         "due_date",
         "A premium is due before the policy was issued",
         "Correct one of the dates",
     )
-    findings.warnings.rows(
-        rows[rows["largest"] > policy["face_amount"]],
-        "policy_id",
-        "A premium is above the face amount",
-        "Check both, and their units",
-    )
-    findings.warnings.rows(
+    cause = "A premium is above the face amount"
+    remedy = "Check both, and their units"
+    findings.warn(rows[rows["largest"] > policy["face_amount"]], "policy_id", cause, remedy)
+    findings.warn(
         rows[policy["paid_up"].fillna(False).astype(bool) & (rows["largest"] > 0)],
         "policy_id",
         "The policy is marked paid_up and has premiums due",
         "Correct one or the other",
     )
     latest = looked_up(rows, intake.stored.premiums.rows[::-1], ["policy_id"])
-    findings.warnings.rows(
+    findings.warn(
         rows[add_months(days(rows["span_end"]), SHORT_BY_MONTHS) < days(latest["span_end"])],
         "policy_id",
         "The schedule ends long before the one on file, and replaces it from its start",

@@ -1,4 +1,4 @@
-"""A tape against the fund's roll: policies that it leaves out, and statuses that no record bears out."""
+"""A tape against the book: policies that it leaves out, and statuses that no record bears out."""
 
 import datetime as dt
 
@@ -6,7 +6,7 @@ import pandas as pd
 
 from valuation.dates import days
 from valuation.importing.findings import Findings, shown
-from valuation.importing.records.intake import Intake, given, looked_up
+from valuation.importing.records.intake import Intake, had_column, looked_up
 from valuation.importing.records.policies import matures_young
 from valuation.importing.values.words import ENDINGS
 from valuation.portfolio.book import DATED_BY, Book
@@ -33,8 +33,8 @@ def _endings(book: Book, today: dt.date) -> dict[str, set[str]]:
     }
 
 
-def check_roll(tape: pd.DataFrame, listed: set[str], book: Book, intake: Intake) -> tuple[str, ...]:
-    """Returns the missing policies: those of the tape's earlier copy or its fund that have not ended."""
+def check_statuses(tape: pd.DataFrame, listed: set[str], book: Book, intake: Intake) -> tuple[str, ...]:
+    """Check the tape's statuses, and return the policies in force that it should list and omits."""
     absent = _expected(tape, intake) - listed
     if not absent and tape["status"].isna().all():
         return ()
@@ -42,7 +42,7 @@ def check_roll(tape: pd.DataFrame, listed: set[str], book: Book, intake: Intake)
     ended = set().union(*endings.values())
     for kind, pattern in ENDINGS.items():
         stated = tape["status"].str.contains(pattern, case=False)
-        intake.findings.errors.rows(
+        intake.findings.refuse(
             tape[stated & ~tape["policy_id"].isin(ended)],
             "status",
             f"The status says that the policy has ended, and no {kind} is on record, so it would be "
@@ -51,7 +51,7 @@ def check_roll(tape: pd.DataFrame, listed: set[str], book: Book, intake: Intake)
             "--mapping file",
         )
     understood = tape["status"].str.contains("|".join([_IN_FORCE, *ENDINGS.values()]), case=False)
-    intake.findings.warnings.rows(
+    intake.findings.warn(
         tape[tape["status"].notna() & ~understood & ~tape["policy_id"].isin(ended)],
         "status",
         "The status is not a known one, and the policy is taken to be in force",
@@ -61,17 +61,14 @@ def check_roll(tape: pd.DataFrame, listed: set[str], book: Book, intake: Intake)
 
 
 def warn_of_missing(missing: tuple[str, ...], findings: Findings) -> None:
-    findings.warnings.add(
-        "A policy on file is missing from this tape, and stays on file",
-        "If it has left the fund, import its sale, death, lapse or surrender",
-        map(shown, missing),
-        len(missing),
-    )
+    cause = "A policy on file is missing from this tape, and stays on file"
+    remedy = "If it has left the fund, import its sale, death, lapse or surrender"
+    findings.warnings.add(cause, remedy, map(shown, missing), len(missing))
 
 
 def _expected(tape: pd.DataFrame, intake: Intake) -> set[str]:
     policies, trades = intake.stored.policies.rows, intake.stored.transactions.rows
-    whole = tape[tape[given("face_amount")] & tape[given("sex")]]
+    whole = tape[tape[had_column("face_amount")] & tape[had_column("sex")]]
     if whole.empty or policies.empty:
         return set()
     if fund := intake.options.fund:
@@ -88,9 +85,5 @@ def warn_of_future(book: Book, today: dt.date, findings: Findings) -> None:
     for kind, column in DATED_BY.items():
         rows = getattr(book, kind).rows
         if kind != "overrides":
-            findings.warnings.rows(
-                rows[rows[column] > pd.Timestamp(today)],
-                column,
-                "The date is in the future, and no earlier valuation will see the record",
-                "Check it",
-            )
+            cause = "The date is in the future, and no earlier valuation will see the record"
+            findings.warn(rows[rows[column] > pd.Timestamp(today)], column, cause, "Check it")

@@ -2,41 +2,37 @@
 
 import pandas as pd
 
-from valuation.importing.records.identifiers import one_spelling, with_known_ids
-from valuation.importing.records.intake import Intake, gathered, given, looked_up
+from valuation.importing.records.identifiers import one_spelling
+from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
 from valuation.importing.values.words import EXTRACT_ID
 from valuation.portfolio.kinds import TRANSACTIONS
 
 _DAY = ["policy_id", "trade_date"]
-_SETTLING = pd.Timedelta(days=90)
+SETTLING = pd.Timedelta(days=90)  # from a sale to its settlement date, at most
+LOWEST_USUAL_PRICE = 0.001  # over face
 
 
-def trade_rows(parts: list[pd.DataFrame], policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+def trade_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
+    """The checked trades, each with its id and its market."""
     findings, stored = intake.findings, intake.stored.transactions.rows
     parts = [_with_orderly_flags(part) for part in parts]
-    rows = gathered(TRANSACTIONS, parts, tape="boolean", purchase="boolean", sale="boolean")
-    rows = with_known_ids(intake.require(rows, *_DAY), "policy_id", policies["policy_id"], findings)
+    rows = stacked(TRANSACTIONS, parts, tape="boolean", purchase="boolean", sale="boolean")
+    rows = intake.with_known_policies(intake.require(rows, *_DAY))
     rows["buyer"] = one_spelling(rows["buyer"], [stored["buyer"]], findings)
     rows["seller"] = one_spelling(rows["seller"], [stored["buyer"], rows["buyer"]], findings)
     intake.require_positive(rows, "price", "le_months", "share")
-    findings.errors.rows(
-        rows[rows["share"] > 1], "share", "The share is above 100%", "Write a half as 0.5 or 50%"
-    )
-    findings.errors.rows(
-        rows[rows["buyer"] == rows["seller"]], "seller", "The buyer is also the seller", "Correct one"
-    )
-    rows = intake.settled(TRANSACTIONS, _identified(rows, stored))
-    findings.errors.rows(
-        rows[rows["orderly"].notna() & rows["orderly_unknown"].notna()],
-        "orderly",
-        "Whether the trade was orderly is both stated and unknown",
-        "Say yes, no or unknown, once",
-    )
+    findings.refuse(rows[rows["share"] > 1], "share", "The share is above 100%", "Write a half as 0.5 or 50%")
+    cause = "The buyer is also the seller"
+    findings.refuse(rows[rows["buyer"] == rows["seller"]], "seller", cause, "Correct one")
+    rows = intake.merged(TRANSACTIONS, _identified(rows, stored))
+    cause = "Whether the trade was orderly is both stated and unknown"
+    remedy = "Say yes, no or unknown, once"
+    findings.refuse(rows[rows["orderly"].notna() & rows["orderly_unknown"].notna()], "orderly", cause, remedy)
     _refuse_reused_ids(rows, intake)
     _doubt_repeats(rows, intake)
-    rows = _with_market(rows, policies, intake)
+    rows = _with_market(rows, intake)
     intake.require(rows, "price", "market")
-    findings.warnings.rows(
+    findings.warn(
         rows[rows["purchase"].fillna(False) & rows["buyer"].isna()].drop_duplicates("source_id"),
         "trade_date",
         "The tape's purchases have no buyer, so they count as trades in the market and no fund holds them",
@@ -63,7 +59,7 @@ def _made_ids(rows: pd.DataFrame) -> "pd.Series[str]":
 
 
 def _identified(rows: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
-    """By policy, day and parties; else a tape's purchase is the fund's on file, with its date corrected."""
+    """The rows with ids: by policy, day and parties, else of the fund's trade that they correct."""
     own = rows["transaction_id"]
     made = stored[stored["transaction_id"].str.contains(r"@\d{4}-\d\d-\d\d")]
     ids = own.where(own.isin(stored["transaction_id"]), _same_trade(rows, made).fillna(own))
@@ -88,7 +84,7 @@ def _identified(rows: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
 
 
 def _corrected_sale(rows: pd.DataFrame, unlisted: pd.DataFrame, stored: pd.DataFrame) -> "pd.Series[str]":
-    """What a fund bought once and sold whole, it cannot sell again."""
+    """The id of the sale that each corrects. What was bought once cannot be sold whole twice."""
     key = ["policy_id", "seller"]
     purchases = _by_holder(stored).drop_duplicates(key, keep=False)
     bought, sold = looked_up(rows, purchases, key), looked_up(rows, unlisted.dropna(subset="seller"), key)
@@ -115,9 +111,9 @@ def _same_trade(rows: pd.DataFrame, known: pd.DataFrame) -> "pd.Series[str]":
 
 
 def _refuse_reused_ids(rows: pd.DataFrame, intake: Intake) -> None:
-    """Two extracts that each number their trades from 1 would otherwise overwrite each other."""
+    """Refuse an id that is another policy's trade, as when two extracts both number from 1."""
     before = looked_up(rows, intake.stored.transactions.rows, ["transaction_id"])
-    intake.findings.errors.rows(
+    intake.findings.refuse(
         rows[before["policy_id"].notna() & (before["policy_id"] != rows["policy_id"])],
         "transaction_id",
         "The id is on file for a trade of another policy",
@@ -126,35 +122,31 @@ def _refuse_reused_ids(rows: pd.DataFrame, intake: Intake) -> None:
 
 
 def _doubt_repeats(rows: pd.DataFrame, intake: Intake) -> None:
-    """An extract without ids gets them from its facts, so correcting a fact makes a second trade."""
+    """Warn of a trade like one from an extract without ids, where a corrected fact is a new id."""
     stored = intake.stored.transactions.rows
     unlisted = stored[
         stored["policy_id"].str.startswith(f"{EXTRACT_ID}-") & ~stored["policy_id"].isin(rows["policy_id"])
     ]
     new = rows[~rows["transaction_id"].isin(stored["transaction_id"])]
     twin = looked_up(new, unlisted, ["trade_date", "price"])["transaction_id"].dropna()
-    intake.findings.warnings.rows(
-        new.loc[twin.index],
-        "price",
-        "A trade on file has the same date and price, and both will count",
-        "If this row corrects it, withdraw that transaction",
-        twin,
-    )
+    cause = "A trade on file has the same date and price, and both will count"
+    remedy = "If this row corrects it, withdraw that transaction"
+    intake.findings.warn(new.loc[twin.index], "price", cause, remedy, twin)
 
 
-def _with_market(rows: pd.DataFrame, policies: pd.DataFrame, intake: Intake) -> pd.DataFrame:
-    """A tape seldom says. The first sale of a policy is secondary, and any later one tertiary."""
-    unstated = rows["tape"].fillna(False) & rows["market"].isna() & ~rows[given("market")]
+def _with_market(rows: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """The rows with a market where a tape gives none: secondary for a first sale, then tertiary."""
+    unstated = rows["tape"].fillna(False) & rows["market"].isna() & ~rows[had_column("market")]
     if not unstated.any():
         return rows
     trades = pd.concat([intake.stored.transactions.rows[_DAY], rows[_DAY]])
     first = looked_up(rows, trades.sort_values("trade_date"), ["policy_id"])["trade_date"]
-    settled = looked_up(rows, policies, ["policy_id"])["settlement_date"]
-    resold = (first < rows["trade_date"]) | (settled + _SETTLING < rows["trade_date"])
+    settled = intake.policy_of(rows)["settlement_date"]
+    resold = (first < rows["trade_date"]) | (settled + SETTLING < rows["trade_date"])
     rows = rows.assign(
         market=rows["market"].mask(unstated, resold.map({True: "tertiary", False: "secondary"}))
     )
-    intake.findings.warnings.rows(
+    intake.findings.warn(
         rows[unstated],
         "market",
         "The sheet does not give the market, so a policy's first known sale is taken as secondary and "

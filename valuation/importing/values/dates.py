@@ -1,6 +1,5 @@
 """Dates as people type them: `15-Mar-1941`, `3/15/41`, `19410315`, Excel's serial numbers, `Jan-26`."""
 
-import calendar
 import datetime as dt
 import re
 from typing import Literal, NamedTuple
@@ -10,7 +9,7 @@ from valuation.importing.files.sheets import Cell, as_text
 ORDERS = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 # Where a two-digit year falls: an adult's birth, something that has happened, or something still to come.
 Era = Literal["birth", "past", "future"]
-EARLIEST, LATEST = dt.date(1880, 1, 1), dt.date(2199, 12, 31)
+_YEARS = range(1880, 2200)
 
 _NAMES = "january february march april may june july august september october november december"
 MONTHS = {form: n for n, name in enumerate(_NAMES.split(), 1) for form in (name, name[:3], name[:4])}
@@ -26,7 +25,7 @@ _SHAPE = re.compile(r"[a-z0-9]+(?:(?:[-/.,'–]|[.,]? )[a-z0-9]+){0,2}\.?")
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?", re.ASCII)
 
 
-class Reading(NamedTuple):
+class DateReading(NamedTuple):
     """The date in each order of `ORDERS`, or None where it cannot be one."""
 
     mdy: dt.date | None = None
@@ -34,23 +33,23 @@ class Reading(NamedTuple):
     ymd: dt.date | None = None
 
 
-def read_date(value: Cell, era: Era, today: dt.date, *, months: bool = False) -> Reading:
-    """With `months`, a month without a day is its first day."""
+def read_date(value: Cell, era: Era, today: dt.date, *, months: bool = False) -> DateReading:
+    """The dates that a cell could be. With `months`, a month without a day is its first day."""
     text = as_text(value).lower()
     if len(text) > 50:
-        return Reading()
+        return DateReading()
     if _NUMBER.fullmatch(text) and not re.fullmatch(r"\d\d?\.\d{4}", text):
         return _from_number(text, months)
     text = _ORDINAL.sub("", _WEEKDAY.sub("", _TIME.sub("", text)))
     if text.isascii() and text.isdigit():
         return _from_number(text, months)
     if not _SHAPE.fullmatch(text):
-        return Reading()
+        return DateReading()
     parts = re.findall(r"[a-z]+|[0-9]+", text)
     if len(parts) == 2 and months:
         parts = _with_first_day(*parts)
     if len(parts) != 3:
-        return Reading()
+        return DateReading()
 
     def on(year: str, month: str, day: str) -> dt.date | None:
         if not (year.isdigit() and len(year) in (2, 4) and day.isdigit() and len(day) <= 2):
@@ -65,7 +64,7 @@ def read_date(value: Cell, era: Era, today: dt.date, *, months: bool = False) ->
         return _certain(on(third, first, second))
     if second in MONTHS:
         return _certain(on(third, second, first))
-    return Reading(on(third, first, second), on(third, second, first), on(first, second, third))
+    return DateReading(on(third, first, second), on(third, second, first), on(first, second, third))
 
 
 def _with_first_day(first: str, second: str) -> list[str]:
@@ -77,30 +76,27 @@ def _with_first_day(first: str, second: str) -> list[str]:
     return [year, month, "1"] if len(year) == 4 else []
 
 
-def _from_number(text: str, months: bool) -> Reading:
+def _from_number(text: str, months: bool) -> DateReading:
     if text.isdigit() and (len(text) == 8 or (len(text) == 6 and months)):
         if date := _date(int(text[:4]), int(text[4:6]), int(text[6:] or 1)):
             return _certain(date)
         first, second, year = int(text[:2]), int(text[2:4]), int(text[4:])
-        return Reading(_date(year, first, second), _date(year, second, first))
+        return DateReading(_date(year, first, second), _date(year, second, first))
     if text.startswith("0"):  # 031541 is a date without its slashes, and no serial number
-        return Reading()
+        return DateReading()
     serial = float(text.replace(",", "."))
     return _certain(_EXCEL_EPOCH + dt.timedelta(int(serial)) if _SERIALS[0] < serial < _SERIALS[1] else None)
 
 
-def _certain(date: dt.date | None) -> Reading:
-    return Reading(date, date, date)
+def _certain(date: dt.date | None) -> DateReading:
+    return DateReading(date, date, date)
 
 
 def _date(year: int, month: int, day: int) -> dt.date | None:
-    if (
-        EARLIEST.year <= year <= LATEST.year
-        and 1 <= month <= 12
-        and 1 <= day <= calendar.monthrange(year, month)[1]
-    ):
-        return dt.date(year, month, day)
-    return None
+    try:
+        return dt.date(year, month, day) if year in _YEARS else None
+    except ValueError:
+        return None
 
 
 def _century(year: int, era: Era, today: dt.date) -> int:
@@ -108,7 +104,7 @@ def _century(year: int, era: Era, today: dt.date) -> int:
     return latest - (latest - year) % 100
 
 
-def possible_orders(readings: list[Reading]) -> list[str]:
+def possible_orders(readings: list[DateReading]) -> list[str]:
     """The orders that make dates of the most cells. Year first is taken only where nothing else fits."""
     fits = {order: sum(getattr(reading, order) is not None for reading in readings) for order in ORDERS}
     best = [order for order in ORDERS if fits[order] == max(fits.values())]

@@ -11,25 +11,8 @@ from valuation.arrays import Floats
 from valuation.importing.files.sheets import Cell
 
 POINT, COMMA = ".", ","
-UNKNOWN = frozenset(
-    {
-        "",
-        "n/a",
-        "na",
-        "n.a.",
-        "#n/a",
-        "nan",
-        "nat",
-        "null",
-        "none",
-        "nd",
-        "tbd",
-        "unknown",
-        "not available",
-        "?",
-    }
-    | {"not applicable", "\\n", "<na>", ".", "-", "--", "---", "–", "—", "−", "$-", "$ -", "#na"}
-)
+_UNKNOWN_WORDS = "n/a|na|n.a.|#n/a|#na|<na>|nan|nat|null|none|nd|tbd|unknown|not available|not applicable"
+_UNKNOWN = frozenset(f"{_UNKNOWN_WORDS}||?|\\n|.|-|--|---|–|—|−|$-|$ -".split("|"))
 
 _SUFFIXES = {
     "percent": "% pct percent",
@@ -66,7 +49,7 @@ _NOT_A_NUMBER = Numeral(math.nan, math.nan)
 
 
 def is_unknown(value: Cell) -> bool:
-    return isinstance(value, str) and value.lower() in UNKNOWN
+    return isinstance(value, str) and value.lower() in _UNKNOWN
 
 
 def plain_amounts(values: list[Cell]) -> Floats:

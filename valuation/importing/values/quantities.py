@@ -28,6 +28,7 @@ _MARKED = re.compile(r"[.,]")
 
 
 def quantities(column: Column, wanted: Field, published_unit: str | None = None) -> Floats:
+    """Each value as a number in the store's unit; NaN where it is blank or refused."""
     scales = _SCALES[wanted.type]
     if wanted.type == "multiplier":
         extra = bool(_EXTRA.search(column.heading.words))
@@ -43,12 +44,12 @@ def quantities(column: Column, wanted: Field, published_unit: str | None = None)
         unit = _unit(column, wanted, number, bare, published_unit)
         scale[bare] = scales[unit]
         if scales[unit] != 1:
+            column.scaled_from = unit
             column.notes.append(f"in {unit}")
     with np.errstate(over="ignore"):
         number = np.round(number * scale, 2 if wanted.type == "money" else 12) + 0.0
-    column.refuse(
-        column.present & np.isnan(number), "Not a number", "Write a plain number, or leave the cell blank"
-    )
+    cause = "Not a number"
+    column.refuse(column.present & np.isnan(number), cause, "Write a plain number, or leave the cell blank")
     column.refuse(np.abs(number) >= _LARGEST, "The number is impossibly large", "Correct it")
     if wanted.type == "integer":
         column.refuse(number > np.floor(number), "Not a whole number", "Correct it")
@@ -77,24 +78,18 @@ def _with_decimal_mark(column: Column, point: Floats, comma: Floats, wanted: Fie
     if only_point.any() or only_comma.any():
         if not (mark and only_point.any() and only_comma.any()):
             mark = COMMA if only_comma[column.index].sum() > only_point[column.index].sum() else POINT
-        column.refuse(
-            only_comma if mark == POINT else only_point,
-            "The decimal mark is not that of the rest of the column",
-            "Write the whole column one way",
-        )
+        cause = "The decimal mark is not that of the rest of the column"
+        column.refuse(only_comma if mark == POINT else only_point, cause, "Write the whole column one way")
     elif open_.any() and not (mark := mark or _mark_from_sheet(column, open_, wanted)):
-        column.refuse_whole(
-            open_,
-            "The mark could be for decimals or for thousands",
-            "Give --decimal point or --decimal comma",
-        )
+        cause = "The mark could be for decimals or for thousands"
+        column.refuse_whole(open_, cause, "Give --decimal point or --decimal comma")
     if mark == COMMA:
         column.notes.append("decimal comma")
     return comma if mark == COMMA else point
 
 
 def _mark_from_sheet(column: Column, open_: Bools, wanted: Field) -> str | None:
-    """For a column such as 250,000 and 475,000, where no cell settles it."""
+    """The decimal mark of the rest of the sheet, for a column of only 250,000 and the like."""
     marked = (value for value in column.sheet.values if isinstance(value, str) and _MARKED.search(value))
     if len(marks := decimal_marks(map(numeral, marked))) == 1:
         return marks.pop()
@@ -121,16 +116,14 @@ def _unit(column: Column, wanted: Field, number: Floats, bare: Bools, published_
         return column.heading.unit if column.heading.unit in scales else usual
     percent = _is_percent(column, wanted, np.abs(number[column.index][bare[column.index]]))
     if percent is None:
-        column.refuse_whole(
-            bare & (np.abs(number) == np.abs(number[bare]).max()),
-            f"The column could be in percent or a plain {usual}",
-            f'Give --unit "{label}=percent" or --unit "{label}={usual}"',
-        )
+        cause = f"The column could be in percent or a plain {usual}"
+        remedy = f'Give --unit "{label}=percent" or --unit "{label}={usual}"'
+        column.refuse_whole(bare & (np.abs(number) == np.abs(number[bare]).max()), cause, remedy)
     return "percent" if percent else usual
 
 
 def _is_percent(column: Column, wanted: Field, sizes: Floats) -> bool | None:
-    """None where it could be either. A cell formatted as 250% holds 2.5, whatever its heading says."""
+    """Whether bare numbers are percentages; None if unclear. A cell shown as 250% holds 2.5."""
     headed = column.heading.unit == "percent"
     ours = column.heading.label == wanted.name  # our own heading promises a factor or a fraction
     low, high = sizes[sizes > 0].min(initial=np.inf), sizes.max()
@@ -139,13 +132,9 @@ def _is_percent(column: Column, wanted: Field, sizes: Floats) -> bool | None:
             return False
         return True if low >= _HIGHEST_USUAL_FACTOR and not ours else None
     if wanted.type == "share":
-        return (
-            False
-            if high <= 1
-            else True
-            if not ours and (low > 1 or (headed and column.sheet.separator))
-            else None
-        )
+        if high <= 1:
+            return False
+        return True if not ours and (low > 1 or (headed and column.sheet.separator)) else None
     if high <= _HIGHEST_USUAL_RATE.get(wanted.name, 0.2):
         return None if headed and high > 0 and column.sheet.separator else False
     return True if headed or (low >= 1 and not ours) else None

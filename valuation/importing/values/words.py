@@ -62,3 +62,4 @@ ENDINGS = {
     "surrender": r"surrender",
     "sale": r"\bsold|disposed",
 }
+ENDED = "|".join(ENDINGS.values())
