@@ -1,19 +1,21 @@
 """Files to typed rows of each kind. Nothing here depends on what is already on file."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from valuation.importing.files.paths import File, IsOutput, PathLike, files_in, load, says_synthetic
+from valuation.importing.files.paths import File, Files, IsOutput, files_in, load, says_synthetic
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.findings import Findings, OtherRatesError, UnreadableError
+from valuation.importing.headings import squashed
 from valuation.importing.layout.accounting import account_for_columns, account_for_rows
 from valuation.importing.layout.curves import read_curves
+from valuation.importing.layout.fields import FIELDS
 from valuation.importing.layout.forms import ColumnReading, Form
 from valuation.importing.layout.le_reports import read_report_sheet
 from valuation.importing.layout.life_tables import read_rates, read_xtbml
@@ -66,12 +68,15 @@ class Delivery:
 
 
 def read_files(
-    paths: Iterable[PathLike],
+    paths: Files,
     options: Options,
     progress: Progress | None = None,
     is_output: IsOutput | None = None,
 ) -> Delivery:
-    """Read files and folders. Problems wait in `findings`, for `prepare` to report."""
+    """Read files, folders or DataFrames. Problems wait in `findings`, for `prepare` to report."""
+    if isinstance(paths, Mapping):
+        kinds = {squashed(key): key for key in paths if key in FIELDS}
+        options = replace(options, sheets={**kinds, **options.sheets})
     delivery = Delivery(options)
     files = files_in(paths, delivery.findings, is_output)
     for number, file in enumerate(files, 1):

@@ -1,9 +1,8 @@
 """Import a fund's files, all or nothing."""
 
-import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path, PurePath
@@ -11,7 +10,7 @@ from pathlib import Path, PurePath
 import pandas as pd
 from sqlalchemy import Connection
 
-from valuation.importing.files.paths import PathLike
+from valuation.importing.files.paths import Files
 from valuation.importing.findings import Finding, RefusedError
 from valuation.importing.layout.forms import ColumnReading
 from valuation.importing.layout.mappings import MappingSource, options_from
@@ -65,7 +64,7 @@ class ImportResult:
 
 
 def import_files(
-    paths: PathLike | Iterable[PathLike],
+    paths: Files,
     *,
     kind: str | None = None,
     dry_run: bool = False,
@@ -81,7 +80,10 @@ def import_files(
     user: str | None = None,
     db: DbLocation = None,
 ) -> ImportResult:
-    """Store what is new or changed in these files and folders as one batch.
+    """Store what is new or changed in these files, folders or pandas DataFrames as one batch.
+
+    Frames come alone, with `kind` if their headings do not say, or as a mapping of kind to frame. Each is
+    read as the CSV file that it would make, with its header as row 1, and is checked like one.
 
     Bad input raises `RefusedError`, which lists every problem, and nothing is stored. With
     `fund_is_a_guess`, a sheet of trades that could as well be the market's is refused, not given to `fund`.
@@ -96,8 +98,7 @@ def import_files(
         encoding=encoding,
     )
     acting, report = acting_user(user), progress or (lambda _: None)
-    named = [paths] if isinstance(paths, str | os.PathLike) else paths
-    delivery = read_files(named, options, progress, lambda path: is_own_output(path, db))
+    delivery = read_files(paths, options, progress, lambda path: is_own_output(path, db))
     if not delivery.sources:
         delivery.findings.stop_if_refused()
     with reading(db, missing_ok=True) if dry_run else writing(db) as conn:
@@ -150,7 +151,7 @@ def _refuse_trades_of_unknown_buyer(conn: Connection, delivery: Delivery) -> Non
     if not unnamed:
         return
     buyers = read_records(conn, "transactions").rows["buyer"]
-    if len(delivery.parts["transactions"]) > 1 or not buyers.eq(delivery.options.fund).all():
+    if len(delivery.parts["transactions"]) > 1 or not buyers.isin([delivery.options.fund]).all():
         findings.errors.add(
             f"The sheet names no buyer, so its trades could be {delivery.options.fund}'s or the market's",
             "Add a buyer column, left blank for others' trades, or put 'market' in the sheet's name",

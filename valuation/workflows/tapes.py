@@ -1,6 +1,5 @@
 """Reading a tape of policies on offer, as an import would, without storing it."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,9 +26,8 @@ class Tape:
 
 def read_offers(tape: Tape, on_file: Book) -> tuple[dict[str, Records], "pd.Series[float]", list[str]]:
     """The tape's records, its asking prices by policy id, and what a reader should know."""
-    paths = [tape.paths] if isinstance(tape.paths, str | os.PathLike) else tape.paths
     options = options_from(mapping=tape.mapping, date_order=tape.date_order, decimal=tape.decimal)
-    delivery = read_files(paths, options)
+    delivery = read_files(tape.paths, options)
     prepared = prepare(delivery, on_file)
     if "policies" not in prepared.records:
         raise ValuationError("The files list no policies. Add the tape, with a row for each policy on offer.")

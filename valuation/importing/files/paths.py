@@ -1,29 +1,33 @@
-"""From the paths that a user names to sheets of cells."""
+"""From the paths or DataFrames that a user gives to sheets of cells."""
 
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
+
 from valuation.importing.files import limits
 from valuation.importing.files.delimited import read_delimited, to_utf8
+from valuation.importing.files.frames import read_frame
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.files.workbooks import is_workbook, read_workbook
 from valuation.importing.findings import Findings, UnreadableError
 
 PathLike = str | os.PathLike[str]
+Files = PathLike | Iterable[PathLike | pd.DataFrame] | pd.DataFrame | Mapping[str, pd.DataFrame]
 IsOutput = Callable[[Path], bool]
 _SUFFIXES = frozenset({".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".xml", ".xtbml"})
 _MARKER = "synthetic"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class File:
     """A file to read, and its name in messages and the store. An `optional` one may not be data."""
 
-    path: Path
+    source: Path | pd.DataFrame
     name: str
     optional: bool = False
     marked_synthetic: bool = False
@@ -39,22 +43,33 @@ class Contents:
     xtbml: str | None = None
 
 
-def files_in(paths: Iterable[PathLike], findings: Findings, is_output: IsOutput | None = None) -> list[File]:
-    """The files named, and those in the folders named but for the service's own output."""
-    found: dict[Path, File] = {}
-    for path in map(Path, paths):
-        files = _folder(path, findings, is_output) if path.is_dir() else [File(path, _storable(path.name))]
+def files_in(given: Files, findings: Findings, is_output: IsOutput | None = None) -> list[File]:
+    """The frames or files given, and those in the folders given but for the service's own output."""
+    if isinstance(given, Mapping):
+        if wrong := [str(key) for key, frame in given.items() if not isinstance(frame, pd.DataFrame)]:
+            findings.errors.add("Not a DataFrame", "Give files as a list of paths", wrong, len(wrong))
+            return []
+        return [File(frame, f"DataFrames/{key}") for key, frame in given.items()]
+    found: dict[object, File] = {}
+    for each in [given] if isinstance(given, str | os.PathLike | pd.DataFrame) else given:
+        if isinstance(each, pd.DataFrame):
+            found[id(each)] = File(each, "DataFrame")
+            continue
+        path = Path(each)
+        files = (
+            _folder(path, findings, is_output) if path.is_dir() else {path: File(path, _storable(path.name))}
+        )
         if not files:
             findings.errors.add("The folder holds no CSV file or workbook", "Check the path", str(path))
-        for file in files:
-            found.setdefault(file.path.absolute(), file)
+        for inner, file in files.items():
+            found.setdefault(inner.absolute(), file)
     return list(found.values())
 
 
-def _folder(folder: Path, findings: Findings, is_output: IsOutput | None) -> list[File]:
+def _folder(folder: Path, findings: Findings, is_output: IsOutput | None) -> dict[Path, File]:
     paths = sorted(path for path in folder.rglob("*") if not path.is_dir())
     markers = [path for path in paths if path.stem.lower() == _MARKER and path.suffix in ("", ".txt", ".md")]
-    files = []
+    files = {}
     for path in paths:
         relative = path.relative_to(folder)
         hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in relative.parts)
@@ -62,7 +77,7 @@ def _folder(folder: Path, findings: Findings, is_output: IsOutput | None) -> lis
             continue
         name, suffix = _storable(relative.as_posix()), path.suffix.lower()
         if suffix in _SUFFIXES:
-            files.append(File(path, name, suffix in (".txt", ".xml"), bool(markers), in_folder=True))
+            files[path] = File(path, name, suffix in (".txt", ".xml"), bool(markers), in_folder=True)
         else:
             findings.note(f"{name}: skipped, as its name is not that of a CSV file or workbook")
     return files
@@ -78,7 +93,10 @@ def says_synthetic(text: str) -> bool:
 
 def load(file: File, encoding: str | None, is_heading: Callable[[str], bool], findings: Findings) -> Contents:
     """Read a file by what its bytes are, whatever its name says."""
-    data = _bytes_of(file.path)
+    if isinstance(file.source, pd.DataFrame):
+        sheet, sha256 = read_frame(file.name, file.source)
+        return Contents(sha256, [sheet])
+    data = _bytes_of(file.source)
     sha256 = hashlib.sha256(data).hexdigest()
     if is_workbook(data):
         sheets, hidden = read_workbook(file.name, data)
