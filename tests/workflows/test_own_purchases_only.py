@@ -9,6 +9,7 @@ import pytest
 
 import valuation
 from tests.reports.pages import page_lines
+from tests.web.sites import Site
 from valuation.workflows import forecasting, quoting
 from valuation.workflows.service import browsing
 
@@ -67,6 +68,15 @@ def test_calibrate_gives_the_runs_fit_and_says_what_it_rests_on(db, cli, tmp_pat
     assert (shown["label"], shown["notes"]) == (stored.label, stored.notes)
     assert sum(shown["weights"].values()) == pytest.approx(1)
     assert "on the fund's own trades" in said.err
+
+
+def test_the_web_shows_what_the_rate_rests_on(db):
+    site = Site(db)
+    site.add("viewer")
+    viewer = site.browser("viewer")
+    assert "What the rate rests on" in viewer.get("/runs/1/calibration").text
+    assert "on reported curves" in viewer.get("/runs/1").text
+    assert viewer.get("/api/runs/1/calibration").json()["weights"]["other_trades"] == 0
 
 
 def test_a_trade_that_is_only_tried_moves_no_other_mark(db):
