@@ -54,7 +54,9 @@ def main() -> None:
     for policies, repeats in REPEATS.items():
         least = cpu_seconds(policies, repeats)
         print(f"  {policies:,} policies: {least['prices']:.1f} s of CPU against {least['spreads']:.1f} s")
-        against(f"A run of {policies:,} policies against the default", least["prices"] / least["spreads"], 1.2)
+        against(
+            f"A run of {policies:,} policies against the default", least["prices"] / least["spreads"], 1.2
+        )
 
 
 if __name__ == "__main__":
