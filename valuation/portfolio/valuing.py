@@ -156,6 +156,8 @@ class FundValuation:
         except CalibrationError as error:
             market = list(error.problems) or [_as_problem(error.message)]
         said = {problem.cause for problem in no_curve}
+        if self.market:
+            market = [problem for problem in market if problem.cause not in said]
         policies = [problem for problem in self.projection.faults.problems if problem.cause not in said]
         stray = [
             Problem(f"Override of {policy_id}", f"{self.fund} does not hold it at {self.date}", "Withdraw it")

@@ -77,7 +77,7 @@ class PriceFigures:
         fit, trades, quotes = calibration.fit, calibration.trades, calibration.quotes
         used, names = trades[trades["used"]], (INTERCEPT, *calibration.regressors)
         window = window_start(calibration.date, calibration.settings.window_months) + 1
-        first = days(calibration.listed["trade_date"]).min(initial=window)
+        first = np.append(days(calibration.listed["trade_date"]), window).min()
         shares = np.diag(fit.covariance) / fit.prior.deviation**2
         months = (month_of(days(calibration.date)) - fit.months).astype("datetime64[M]").astype(str)
         levels = zip(months.tolist(), fit.levels.tolist(), fit.level_errors.tolist(), strict=True)
