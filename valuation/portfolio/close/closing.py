@@ -101,7 +101,10 @@ def _account(valuation: FundValuation, analysed: Close, attribution: Attribution
         "method_changes": _method_changes(attribution),
         "rollforward": rolled.figures,
         "look_back": evidence.look_back(valuation, attribution),
-        "exceptions": [asdict(each) for each in exceptions(valuation, flags, attribution)],
+        "exceptions": [
+            asdict(each)
+            for each in exceptions(valuation, flags, attribution, analysed.figures["experience"]["rows"])
+        ],
         "history": _history(valuation, opening),
     }
     return Close(marks, rolled.movements, {**analysed.figures, **figures})

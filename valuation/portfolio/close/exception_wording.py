@@ -60,6 +60,11 @@ _OF_THE_FUND = {
         "The ledger shows ${paid:,.0f} paid in the period on the policies held, against ${scheduled:,.0f} "
         "scheduled. The fair value is unaffected, but a payment missing from the ledger overstates the gain.",
     ),
+    "deaths_short": Flag(
+        "Too few deaths",
+        "Deaths on file: {actual:,.0f}, against {expected:,.1f} that the LEs implied. That is beyond "
+        "chance: the LEs are too short, which overstates the value, or deaths are not on file.",
+    ),
     "claims_overdue": Flag(
         "Overdue claims",
         "${amount:,.0f} of receivables arose over {months} months ago and is still carried in full.",

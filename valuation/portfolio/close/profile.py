@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import rounded, to_cents, total
+from valuation.dates import days
 from valuation.portfolio.close.reported_rate import reported_curve_rate
 from valuation.portfolio.figures import fraction, records, weighted_mean
+from valuation.portfolio.pricer.curves import newest_curve
 from valuation.portfolio.valuing import FundValuation
 
 _LARGEST = 10
@@ -20,6 +22,8 @@ def summary(valuation: FundValuation, marks: pd.DataFrame) -> dict[str, Any]:
     """LE and age are weighted by face amount, and rates by fair value."""
     face, value, owed = marks["face_amount"], marks["fair_value"], valuation.holdings.receivables
     sums = {name: total(marks[name].to_numpy()) for name in (*_SUMMED, "premiums_next_year")}
+    curves = valuation.inputs.book.curves
+    curve = curves.rows.iloc[int(newest_curve(curves, days([valuation.date]))[0])]
     return {
         "fund": valuation.fund,
         "date": valuation.date.isoformat(),
@@ -31,6 +35,8 @@ def summary(valuation: FundValuation, marks: pd.DataFrame) -> dict[str, Any]:
         "age": weighted_mean(marks["age"], face),
         **{name: weighted_mean(marks[name], value) for name in ("discount_rate", "risk_free_rate", "spread")},
         "reported_curve_rate": reported_curve_rate(valuation),
+        "curve_date": f"{curve['date']:%Y-%m-%d}",
+        "curve_origin": curve["origin"] if pd.notna(curve["origin"]) else None,
         "receivables": total(owed["maturities"].to_numpy()),
         "receivable_policies": len(owed),
     }

@@ -1,7 +1,8 @@
 """Review exceptions: the ways in which such funds have been misvalued before."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,13 +43,20 @@ class ReviewException:
 
 
 def exceptions(
-    valuation: FundValuation, flags: pd.DataFrame, attribution: Attribution | None
+    valuation: FundValuation,
+    flags: pd.DataFrame,
+    attribution: Attribution | None,
+    deaths: Iterable[Mapping[str, Any]],
 ) -> list[ReviewException]:
-    """Those of the whole fund, then each flag with its largest policies."""
+    """Those of the whole fund, then each flag with its largest policies.
+
+    `deaths` are the rows of the look-back's table of actual against expected deaths.
+    """
     return [
         *_method(attribution),
         *_market(valuation),
         *_evidence(valuation),
+        *_deaths(deaths),
         *_ledger(valuation, attribution),
         *_claims(valuation),
         *_policies(valuation, flags),
@@ -103,6 +111,14 @@ def _evidence(valuation: FundValuation) -> Iterator[ReviewException]:
     if count := int(listed["capped"].sum()):
         dear = listed[listed["capped"]].dropna(subset="policy_id").groupby("policy_id")["price"].max()
         yield _naming("price_far_above_model", dear, count=count)
+
+
+def _deaths(rows: Iterable[Mapping[str, Any]]) -> Iterator[ReviewException]:
+    """The whole 95% interval of actual over expected deaths is under 1, even allowing for late reports."""
+    for row in rows:
+        high = row["allowed_high"]
+        if (row["by"], row["measure"]) == ("total", "count") and high is not None and high < 1:
+            yield ReviewException("deaths_short", {"actual": row["actual"], "expected": row["expected"]})
 
 
 def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterator[ReviewException]:
