@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from valuation.portfolio.book import Book, Records
 from valuation.portfolio.kinds import KINDS
+from valuation.portfolio.recommended import RECOMMENDED
 from valuation.pricing.schedules import stamp_date, unpack
 from valuation.resources import TEMPLATES
 from valuation.synthetic.cast import LAST
 from valuation.synthetic.fund import SyntheticFund
 
 MARKER = "# SYNTHETIC data, made up by `valuation demo`. Delete this line when you fill in real data."
+BASIS = Path("basis.toml")
 _RUNS_A_FILE = 500_000
 _DERIVED = ["occurrence", "origin", "par_yield"]
 _PREMIUM_COLUMNS = ("policy_id", "due_date", "amount", "as_of")
@@ -35,13 +38,15 @@ class DemoFiles:
 def write_files(fund: SyntheticFund, folder: Path) -> DemoFiles:
     """Into `files`, with what is not to be imported in `what-if`."""
     shutil.copytree(TEMPLATES / "demo", folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    with (folder / BASIS).open("ab") as basis:
+        basis.write(f"\n{tomli_w.dumps(RECOMMENDED)}".encode())
     (folder / "files").mkdir()
     _write(fund.tape, folder / "what-if" / "tape.csv")
     paths = []
     for name, table in _tables(fund.book):
         paths.append(Path("files", f"{name}.csv"))
         _write(table, folder / paths[-1])
-    return DemoFiles(tuple(paths[:-1]), paths[-1], Path("basis.toml"))
+    return DemoFiles(tuple(paths[:-1]), paths[-1], BASIS)
 
 
 def _tables(book: Book) -> Iterator[tuple[str, pd.DataFrame]]:
