@@ -5,7 +5,7 @@ import pytest
 
 from valuation.pricing.cash_flows import present_value
 from valuation.pricing.value_curves import value_and_slope, value_curves
-from valuation.spread import price_fit
+from valuation.spread import level_walk
 from valuation.spread.price_fit import Observations, fit_prices
 from valuation.spread.price_prior import Prior
 
@@ -24,6 +24,7 @@ def bonds(spreads, months_ago=0, standard_error=np.nan):
         curves=value_curves(flows),
         risk_free_rate=np.full(count, RISK_FREE),
         le_months=np.full(count, 72.0),
+        face_amount=np.full(count, 1e6),
         is_trade=np.full(count, np.isnan(standard_error)),
         weight=np.ones(count),
         standard_error=np.full(count, standard_error),
@@ -53,7 +54,8 @@ def test_one_quote_and_the_prior_combine_as_two_normals_do():
 
 
 def test_an_old_quote_carries_the_variance_of_the_steps_since(monkeypatch):
-    monkeypatch.setattr(price_fit, "STEPS", (0.005,))
+    monkeypatch.setattr(level_walk, "STEPS", (0.005,))
+    monkeypatch.setattr(level_walk, "DRIFTS", (0.0,))
     fit = fit_prices(bonds([0.12], months_ago=36, standard_error=0.02), DATE, level_prior())
     assert fit.influence == pytest.approx([0.06**2 / (0.06**2 + 0.02**2 + 36 * 0.005**2)], abs=0.002)
 

@@ -17,7 +17,7 @@ from valuation.portfolio.pricer.projection import Block, Projection, project
 from valuation.portfolio.pricer.subjects import EVERY_BATCH, Subjects
 from valuation.portfolio.reference_policy import as_fitted, as_quoted, reference_policies
 from valuation.portfolio.related_parties import RELATED
-from valuation.portfolio.trades import Trades, orderly_trades
+from valuation.portfolio.trades import Trades, known_from, orderly_trades
 from valuation.pricing.cash_flows import present_value
 from valuation.pricing.value_curves import TERMS, value_curves
 from valuation.pricing.yields import implied_yield
@@ -107,6 +107,7 @@ class PriceMarket:
             curves=curves,
             risk_free_rate=rows["risk_free_rate"].to_numpy(),
             le_months=rows["le_months"].to_numpy(),
+            face_amount=face,
             is_trade=(rows["kind"] == TRADE).to_numpy(),
             weight=rows["credit"].to_numpy(),
             standard_error=rows["standard_error"].to_numpy(np.float64),
@@ -199,7 +200,7 @@ def _quoted(rows: pd.DataFrame, quotes: pd.DataFrame, projection: Projection) ->
     return rows.assign(
         **{name: quotes[name].to_numpy() for name in ("source", "rate", "standard_error")},
         trade_date=quotes["date"].to_numpy(),
-        known_from=quotes["date"].to_numpy(),
+        known_from=known_from(projection)[:count].astype("M8[s]"),
         face_amount=projection.facts["face_amount"].to_numpy()[:count],
         lacks_curve=lacks_curve(projection.inputs.book.curves, days(quotes["date"])),
         own=False,

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Bools, Floats
+from valuation.arrays import Bools, Dates, Floats
 from valuation.dates import days
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.pricer.curves import lacks_curve
@@ -63,7 +63,7 @@ class Trades:
         """The trades at arm's length that could be priced, with every regressor, by that date."""
         facts, regressors = self.projection.facts, self.projection.inputs.basis.discount.regressors
         complete = facts[[name for name in regressors if name in facts]].notna().all(axis=1)
-        known = days(self._known_from()) <= days(date)
+        known = known_from(self.projection) <= days(date)
         return np.asarray(self.projection.faults.sound & ~self.related & complete & known)
 
     def described(self) -> pd.DataFrame:
@@ -75,7 +75,7 @@ class Trades:
         ]
         return pd.concat(parts, axis=1).assign(
             underwriters=projection.facts["underwriters"],
-            known_from=self._known_from(),
+            known_from=known_from(projection).astype("M8[s]"),
             lacks_curve=lacks_curve(projection.inputs.book.curves, projection.subjects.date) & ~self.related,
             premiums_extended=projection.premiums.extended,
             settlement_assumed=settlement_assumed(projection),
@@ -97,10 +97,11 @@ class Trades:
             excluded=excluded.mask(self.related, RELATED),
         )
 
-    def _known_from(self) -> "pd.Series[Any]":
-        """The trade date, or the later date of the schedule that had to stand in for its parties'."""
-        drawn_up = self.projection.premiums.layers.groupby("subject")["as_of"].max().reindex(self.rows.index)
-        return drawn_up.where(drawn_up > self.rows["trade_date"], self.rows["trade_date"])
+
+def known_from(projection: Projection) -> Dates:
+    """Each deal's date, or the later date of the schedule that had to stand in for its parties'."""
+    drawn_up = projection.premiums.layers.groupby("subject")["as_of"].max()
+    return days(np.fmax(days(drawn_up.reindex(range(len(projection.subjects)))), projection.subjects.date))
 
 
 def settlement_assumed(projection: Projection) -> Any:

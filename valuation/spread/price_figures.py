@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from valuation.dates import days, month_of, years_between
+from valuation.spread.level_walk import STEPS
 from valuation.spread.market import window_start
-from valuation.spread.price_fit import STEPS
 from valuation.spread.regressors import INTERCEPT
 
 if TYPE_CHECKING:
     from valuation.spread.price_calibration import PriceCalibration
+
+THIN_EVIDENCE = 0.25  # the prior's weight in the level, beyond which a reviewer is told
 
 
 @dataclass(frozen=True)

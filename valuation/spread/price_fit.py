@@ -4,9 +4,9 @@
     price  = V(spread) + error, with a standard deviation of noise x |V'(spread)|
 
 The error has mean zero in dollars, not in spread, so the fitted spread gives the mean price however skewed
-deals are. The level is a random walk whose step is unknown: fits at several steps are averaged by their
-marginal likelihood. Gauss-Newton solves it, each round a linear regression of the working response
-`spread + (price - V) / V'`.
+deals are. The level walks in a way that is unknown: fits under several walks are averaged by their marginal
+likelihood. Gauss-Newton solves it, each round a linear regression of the working response
+`spread + (price - V) / V'`, in which the trades share the shortfall of the cheapest (see `_pooled`).
 """
 
 from dataclasses import dataclass, fields
@@ -18,11 +18,12 @@ import numpy as np
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.dates import days, month_of
 from valuation.pricing.value_curves import value_and_slope
-from valuation.spread.price_prior import CENTRE_LE_MONTHS, Prior
+from valuation.spread.level_walk import step_chances, walk_precisions
+from valuation.spread.price_prior import CENTRE_FACE, CENTRE_LE_MONTHS, Prior
 
-STEPS = (0.002, 0.004, 0.008)  # of the level in a month, as standard deviations; equally likely beforehand
 NOISE, NOISE_DEGREES = 0.06, 5  # the prior for a trade's noise in spread, and the trades it is worth
-NOISE_LE_POWER = -0.25  # deals on short LEs are noisier in spread
+NOISE_LE_POWER, NOISE_FACE_POWER = -0.25, -0.15  # deals on short LEs and small faces are noisier in spread
+POOLED_BEYOND = 1.0  # standard deviations of the noise
 # Part of a price's error is in dollars whatever the spread. Without it, a policy whose value hardly answers
 # to the rate would speak as loudly as any. It is in the units of V', as a fraction of face.
 FLAT_SLOPE = 0.1
@@ -42,6 +43,7 @@ class Observations:
     curves: Floats  # see `value_curves`
     risk_free_rate: Floats
     le_months: Floats
+    face_amount: Floats  # in dollars
     is_trade: Bools  # only trades measure the noise
     weight: Floats  # 1 for a full trade; unused where there is a standard error
     standard_error: Floats  # in spread; NaN where it follows from the noise and the weight
@@ -61,7 +63,7 @@ class PriceFit:
     values: Floats  # the level at the date, then the slopes
     covariance: Floats
     noise: float  # of a full trade on the central policy, in spread
-    step_chances: Floats  # of each of `STEPS`
+    step_chances: Floats  # of each of `level_walk.STEPS`
     months: Ints  # those with evidence, newest first, counted back from the date's own
     levels: Floats
     level_errors: Floats
@@ -80,23 +82,26 @@ class PriceFit:
         return np.asarray(self.prior.to_intercept @ self.covariance @ self.prior.to_intercept.T)
 
 
-def noise_scale(le_months: Floats) -> Floats:
+def noise_scale(le_months: Floats, face_amount: Floats) -> Floats:
     """A deal's noise, relative to one on the central policy."""
-    return np.asarray((np.clip(le_months, 12, 180) / CENTRE_LE_MONTHS) ** NOISE_LE_POWER)
+    by_le = (np.clip(le_months, 12, 180) / CENTRE_LE_MONTHS) ** NOISE_LE_POWER
+    return np.asarray(by_le * np.clip(face_amount / CENTRE_FACE, 0.1, 10) ** NOISE_FACE_POWER)
 
 
 def fit_prices(seen: Observations, date: Any, prior: Prior) -> PriceFit:
     """With no observations the answer is the prior. None may be dated after `date`."""
     regression = _Regression.of(seen, date, prior)
-    state, noise = regression.start, NOISE
+    state, noise, scale = regression.start, NOISE, noise_scale(seen.le_months, seen.face_amount)
     for round_ in range(_MOST_ROUNDS):
         linear = regression.predict(state)
-        residuals, clarity = _pricing_errors(seen, np.maximum(linear, 0))
-        weights = clarity * seen.weight / noise_scale(seen.le_months) ** 2
+        residuals, clarity, whole_price = _pricing_errors(seen, np.maximum(linear, 0))
+        weights = clarity * seen.weight / scale**2
         precision = np.where(
             np.isnan(seen.standard_error), weights / noise**2, clarity / seen.standard_error**2
         )
-        posterior = regression.solve(linear + residuals, precision)
+        retention = np.where(seen.is_trade, POOLED_BEYOND * noise * scale, np.inf)
+        pooled = _pooled(residuals, retention, whole_price * seen.is_trade, weights)
+        posterior = regression.solve(linear + pooled, precision)
         left = (linear + residuals - regression.predict(posterior.mean))[seen.is_trade]
         # Each trade's leverage is a degree of freedom spent; the trades' share of the total stands in.
         spent = posterior.degrees * precision[seen.is_trade].sum() / (precision.sum() or 1.0)
@@ -115,7 +120,7 @@ def fit_prices(seen: Observations, date: Any, prior: Prior) -> PriceFit:
         values=state[:terms],
         covariance=posterior.covariance[:terms, :terms],
         noise=noise,
-        step_chances=posterior.step_chances,
+        step_chances=step_chances(posterior.walk_chances),
         months=regression.months,
         levels=to_levels @ state,
         level_errors=np.sqrt(((to_levels @ posterior.covariance) * to_levels).sum(axis=1)),
@@ -126,20 +131,30 @@ def fit_prices(seen: Observations, date: Any, prior: Prior) -> PriceFit:
     )
 
 
-def _pricing_errors(seen: Observations, spreads: Floats) -> tuple[Floats, Floats]:
-    """(price - V) / V', and how clearly each price speaks of the spread, from 0 to 1."""
+def _pricing_errors(seen: Observations, spreads: Floats) -> tuple[Floats, Floats, Floats]:
+    """(price - V) / V'; how clearly each price speaks of the spread, from 0 to 1; and V / -V'."""
     value, slope = value_and_slope(seen.curves, seen.risk_free_rate + spreads)
     slope = np.minimum(slope, -1e-9)  # where value rises with the rate, the price says nothing usable
     errors = np.maximum((seen.price - value) / slope, DEAREST)
-    return errors, slope**2 / (slope**2 + FLAT_SLOPE**2)
+    return errors, slope**2 / (slope**2 + FLAT_SLOPE**2), np.clip(value / -slope, 0, 1)
+
+
+def _pooled(errors: Floats, retention: Floats, whole_price: Floats, weights: Floats) -> Floats:
+    """Each error up to its retention, plus a share of what all exceed theirs by, as a fraction of price.
+
+    This is an insurer's pooling of large claims. The weighted sum of the errors stays as it was, so a very
+    cheap deal lowers the mean price in full, but it does not pass for a move of its own month or of a slope.
+    """
+    excess, prices = np.maximum(errors - retention, 0), weights @ whole_price
+    return np.asarray(errors - excess + whole_price * (weights @ excess) / prices) if prices else errors
 
 
 @dataclass(frozen=True, eq=False)
 class _Posterior:
     mean: Floats
     covariance: Floats
-    step_chances: Floats
-    level_row: Floats  # the level's row of the covariance, without the doubt between steps
+    walk_chances: Floats
+    level_row: Floats  # the level's row of the covariance, without the doubt between walks
     degrees: float  # of freedom: the trace of the hat matrix
 
 
@@ -167,7 +182,7 @@ class _Regression:
         return np.asarray(self.design @ state[:terms] + np.append(0.0, state[terms:])[self.month])
 
     def solve(self, response: Floats, precision: Floats) -> _Posterior:
-        """The normal posterior at each step, averaged by marginal likelihood."""
+        """The normal posterior under each walk, averaged by marginal likelihood."""
         gram, score = self._normal_equations(response - self.predict(self.start), precision)
         priors = self._prior_precisions
         covariances = np.linalg.inv(priors + gram)
@@ -198,11 +213,9 @@ class _Regression:
 
     @cached_property
     def _prior_precisions(self) -> Floats:
-        """One matrix a step. The level's change over a gap of g months has variance g x step^2."""
-        terms, earlier = len(self.prior.mean), len(self.months) - 1
-        changes = np.eye(earlier) - np.eye(earlier, k=-1)
-        walk = changes.T / np.diff(self.months) @ changes
-        precisions = np.zeros((len(STEPS), terms + earlier, terms + earlier))
+        """One matrix a walk."""
+        terms, walks = len(self.prior.mean), walk_precisions(self.months[1:])
+        precisions = np.zeros((len(walks), len(self.start), len(self.start)))
         precisions[:, :terms, :terms] = np.diag(self.prior.deviation**-2)
-        precisions[:, terms:, terms:] = walk / np.square(STEPS)[:, None, None]
+        precisions[:, terms:, terms:] = walks
         return precisions

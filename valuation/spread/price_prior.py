@@ -12,7 +12,8 @@ from valuation.spread.regressors import INTERCEPT
 
 CENTRE_LE_MONTHS = 72.0
 CENTRE_PREMIUM_RATIO = 0.25
-LEVEL_DEVIATION = 0.06
+CENTRE_FACE = 1_000_000.0
+LEVEL_DEVIATION = 0.07
 
 
 class Slope(NamedTuple):
@@ -23,9 +24,9 @@ class Slope(NamedTuple):
 # Beyond the first three, a deviation lets an ordinary difference between policies be worth about 1.5 points.
 SLOPES: Mapping[str, Slope] = {
     "ln_le": Slope(log(CENTRE_LE_MONTHS), 0.025),
-    "tertiary": Slope(1.0, 0.012),
+    "tertiary": Slope(1.0, 0.015),
     "premium_ratio": Slope(CENTRE_PREMIUM_RATIO, 0.07),
-    "ln_face": Slope(log(1_000_000), 0.015),
+    "ln_face": Slope(log(CENTRE_FACE), 0.015),
     "le_difference": Slope(1.0, 0.01),
     "multiple_les": Slope(1.0, 0.015),
     "age": Slope(80.0, 0.002),

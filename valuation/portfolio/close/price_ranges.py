@@ -13,6 +13,9 @@ from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.price_fit import NOISE, NOISE_DEGREES, noise_scale
 from valuation.spread.regressors import design_matrix
 
+# No linear model is the market. What it leaves out does not cancel over a fund whose policies are larger or
+# older than those traded, and more trades do not reveal it. This is a standard deviation of the level.
+FORM_ERROR = 0.003
 _BUMP = 0.001
 
 
@@ -74,8 +77,9 @@ def price_ranges(
     fit, noise = calibration.fit, _deal_noise(calibration)
     design = design_matrix(features, calibration.regressors) - fit.prior.centre
     design = np.nan_to_num(design)  # an overridden policy may lack a regressor
-    scale = noise_scale(features["le_months"].to_numpy())
-    shared = Z_SCORE * np.sqrt(((design @ fit.covariance) * design).sum(axis=1))
+    scale, covariance = _noise_scale(features), fit.covariance.copy()
+    covariance[0, 0] += FORM_ERROR**2
+    shared = Z_SCORE * np.sqrt(((design @ covariance) * design).sum(axis=1))
     least = features["risk_free_rate"].to_numpy()
 
     def at(base: Floats, *shifts: Floats | float) -> Floats:
@@ -89,12 +93,12 @@ def price_ranges(
     modelled, bumped = at(rates - offsets, 0.0, _BUMP)
     slopes = (bumped - modelled) / _BUMP
     gradient = slopes @ design
-    deviation = float(np.sqrt(gradient @ fit.covariance @ gradient))
+    deviation = float(np.sqrt(gradient @ covariance @ gradient))
     # The likeliest error in the coefficients that moves the total by Z_SCORE deviations, revalued in full.
-    move = Z_SCORE * design @ (fit.covariance @ gradient) / (deviation or 1.0)
+    move = Z_SCORE * design @ (covariance @ gradient) / (deviation or 1.0)
     centre, fair_value = total(modelled), total(values)
     bounds = sorted([centre, *(total(end) for end in at(rates - offsets, move, -move))])
-    level = abs(float(gradient @ fit.covariance[0])) / float(np.sqrt(fit.covariance[0, 0]))
+    level = abs(float(gradient @ covariance[0])) / float(np.sqrt(covariance[0, 0]))
     parts = (
         level,
         np.sqrt(max(deviation**2 - level**2, 0)),
@@ -119,6 +123,10 @@ def price_ranges(
     )
 
 
+def _noise_scale(policies: pd.DataFrame) -> Floats:
+    return noise_scale(policies["le_months"].to_numpy(), np.exp(policies["ln_face"].to_numpy()))
+
+
 def _deal_noise(calibration: PriceCalibration) -> SpreadNoise:
     """The tails of the trades' own yields about the fit, blended with the prior's as the noise is."""
     trades = calibration.trades
@@ -127,6 +135,6 @@ def _deal_noise(calibration: PriceCalibration) -> SpreadNoise:
     gaps = (trades["spread"] - trades["fitted"]).fillna(trades["residual"]).to_numpy()
     tails = np.array([NormalDist(0, NOISE).inv_cdf(tail) for tail in TAILS])
     if len(gaps):
-        seen = np.quantile(gaps / noise_scale(trades["le_months"].to_numpy()), TAILS, method="weibull")
+        seen = np.quantile(gaps / _noise_scale(trades), TAILS, method="weibull")
         tails += (seen - tails) * len(gaps) / (len(gaps) + NOISE_DEGREES)
     return SpreadNoise(len(gaps), calibration.fit.noise, min(float(tails[0]), 0.0), max(float(tails[1]), 0.0))
