@@ -6,6 +6,7 @@ last two years. A pool of policies is projected once, and each market prices a s
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -37,7 +38,7 @@ _HURDLE_RATE, _HURDLE_VALUE = 0.20, 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class _Prospects:
+class Prospects:
     """What prices each policy of the pool on one day, in the pool's order."""
 
     flows: Floats
@@ -51,7 +52,7 @@ class _Prospects:
     def take(self, rows: Ints) -> Self:
         return type(self)(self.flows[rows], self.risk_free_rate[rows], self.features.iloc[rows])
 
-    @property
+    @cached_property
     def saleable(self) -> "pd.Series[bool]":
         worth = present_value(self.flows, np.full(len(self.flows), _HURDLE_RATE))
         return _HURDLE_VALUE * self.features["face_amount"] <= worth
@@ -63,18 +64,19 @@ class _Prospects:
 
 @dataclass(frozen=True, eq=False)
 class TrialMarket:
-    """`inputs` are on the default basis."""
+    """`traded` and `held` are positions in the pool."""
 
-    inputs: Inputs
+    traded: Ints
+    prices: Floats
+    held: Ints
     true_value: float  # the sum of the mean prices at which the fund's policies would sell on `DATE`
-    proceeds: float  # what one such sale of each fetched
 
 
 @dataclass(frozen=True, eq=False)
 class PolicyPool:
     inputs: Inputs
-    when_traded: _Prospects
-    today: _Prospects
+    when_traded: Prospects
+    today: Prospects
 
     @classmethod
     def of(cls, own: int, others: int, seed: int = 0) -> Self:
@@ -93,7 +95,7 @@ class PolicyPool:
         everyone = np.arange(len(cases))
         traded = Trades.of(inputs, inputs.book.transactions.rows).projection.block(everyone)
         today = project(inputs, Subjects.marks(everyone, DATE)).block(everyone)
-        return cls(inputs, _Prospects.of(traded), _Prospects.of(today))
+        return cls(inputs, Prospects.of(traded), Prospects.of(today))
 
     def market(
         self, draw: Draw, law: MarketLaw, others: int, *, tertiary: bool = True, held: int = 40
@@ -108,14 +110,14 @@ class PolicyPool:
         years_ago = years_between(days(trades["trade_date"])[rows], LAST)
         prices = dealt.prices(law.deal_spreads(draw, dealt.features, years_ago))
         spreads, chances = law.outcomes(holding.features)
-        return TrialMarket(
-            replace(self.inputs, book=self._book(trades.iloc[rows].assign(price=prices.round()))),
-            float(chances @ [holding.prices(outcome).sum() for outcome in spreads]),
-            float(holding.prices(law.deal_spreads(draw, holding.features, np.zeros(held))).sum()),
-        )
+        true_value = float(chances @ [holding.prices(outcome).sum() for outcome in spreads])
+        return TrialMarket(rows, prices.round(), own, true_value)
 
-    def _book(self, trades: pd.DataFrame) -> Book:
-        book, traded = self.inputs.book, trades["policy_id"]
+    def book(self, market: TrialMarket) -> Book:
+        """All that the market's fund has on file."""
+        book = self.inputs.book
+        trades = book.transactions.rows.iloc[market.traded].assign(price=market.prices)
+        traded = trades["policy_id"]
         policies = book.policies.where(book.policies.rows["policy_id"].isin(traded))
         insured = policies.rows["insured_id"]
         return replace(
