@@ -10,8 +10,9 @@ from tests.generators.known_market import LAST, TRUTH, KnownMarket
 from valuation.arrays import Floats
 from valuation.errors import CalibrationError
 from valuation.portfolio.trades import price_trades
-from valuation.portfolio.validation.backtest import Rivals, range_coverage, score_models
+from valuation.portfolio.validation.backtest import Rivals, score_models
 from valuation.portfolio.validation.comparables import Comparables
+from valuation.portfolio.validation.coverage import range_coverage
 from valuation.spread.calibration import calibrate
 from valuation.spread.composition import candidates, full_regression
 from valuation.spread.holdout import holdout

@@ -10,8 +10,9 @@ from tests.spread.books import with_rows
 from valuation.errors import ValuationError
 from valuation.portfolio import trades as trade_pricing
 from valuation.portfolio.basis import parse_basis
-from valuation.portfolio.validation.backtest import Rivals, backtest, range_coverage, score_models
+from valuation.portfolio.validation.backtest import Rivals, backtest, score_models
 from valuation.portfolio.validation.comparables import Comparables
+from valuation.portfolio.validation.coverage import range_coverage
 from valuation.spread.calibration import calibrate
 from valuation.spread.published import PRESETS
 from valuation.spread.settings import DiscountSettings

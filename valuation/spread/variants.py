@@ -17,6 +17,12 @@ _OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "credibility_previous": {"credibility": "previous"},
 }
 
+# The fit on prices has no options. Its rival is the fit that it replaces.
+_OTHER_FITS: Mapping[str, Mapping[str, Any]] = {
+    "spreads": {"fit": "spreads"},
+    "spreads_time_term": {"fit": "spreads", "time_term": True},
+}
+
 
 def _has_prior(settings: DiscountSettings) -> bool:
     if settings.credibility == "published":
@@ -28,9 +34,10 @@ def variants(
     settings: DiscountSettings, windows: Sequence[int], options: bool
 ) -> dict[str, DiscountSettings]:
     """By name. One that the basis already is, or that its regressors rule out, is not listed."""
-    changes = {f"{ROLLING}_{months}m": {"window_months": months} for months in sorted(windows)}
-    tried = {
-        name: settings.model_copy(update=change)
-        for name, change in (changes | (dict(_OPTIONS) if options else {})).items()
+    changes: dict[str, Mapping[str, Any]] = {
+        f"{ROLLING}_{months}m": {"window_months": months} for months in sorted(windows)
     }
+    if options:
+        changes |= _OTHER_FITS if settings.fit == "prices" else _OPTIONS
+    tried = {name: settings.model_copy(update=change) for name, change in changes.items()}
     return {name: variant for name, variant in tried.items() if variant != settings and _has_prior(variant)}

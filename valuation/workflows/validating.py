@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from valuation.portfolio.holdings import require_fund
 from valuation.portfolio.validation import backtest as backtesting
 from valuation.portfolio.validation import findings as validation
 from valuation.portfolio.validation.figures import validation_figures
@@ -17,12 +18,14 @@ from valuation.spread.variants import WINDOWS
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading
 from valuation.version import __version__
+from valuation.workflows.finding_basis import find_basis
 from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs
 
 
 @dataclass(frozen=True, eq=False)
 class BacktestResult(backtesting.Backtest):
     synthetic: bool
+    basis_note: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class ValidationResult:
     checks: list[dict[str, str]]  # check, outcome, finding
     figures: dict[str, Any]
     synthetic: bool
+    basis_note: str | None = None
 
 
 def backtest(
@@ -39,6 +43,7 @@ def backtest(
     last: DateLike,
     basis: BasisLike = None,
     *,
+    fund: str | None = None,
     windows: Sequence[int] | None = None,
     flat_rate: float | None = None,
     fit_options: bool = False,
@@ -48,20 +53,23 @@ def backtest(
     """Price each trade from `first` to `last` with the model of the eve of its month, and with its rivals.
 
     `windows` are the other window lengths to try, in months. `chart` names an .svg file for the
-    coefficients' paths.
+    coefficients' paths. `fund` says whose stored basis to take, and whose related parties it lists.
     """
     require_suffix(chart, ".svg")
     start, end = as_date(first), as_date(last)
     rivals = backtesting.Rivals(WINDOWS if windows is None else windows, flat_rate, fit_options)
     with reading(db) as conn:
-        inputs, synthetic = current_inputs(conn, basis), books.is_synthetic(conn)
-    tested = backtesting.backtest(inputs, start, end, rivals)
+        found = find_basis(conn, basis, fund)
+        inputs, synthetic = current_inputs(conn, found.basis), books.is_synthetic(conn)
+    if fund is not None:
+        require_fund(inputs.book, fund)
+    tested = backtesting.backtest(inputs, start, end, rivals, fund)
     if chart is not None:
         settings = inputs.basis.discount
         title = "The rolling model's coefficients" + ", on synthetic data" * synthetic
         published = comparable_coefficients(settings), preset(settings).label
         write_svg(coefficient_paths(tested.coefficients, *published, title), chart)
-    return BacktestResult(**vars(tested), synthetic=synthetic)
+    return BacktestResult(**vars(tested), synthetic=synthetic, basis_note=found.note)
 
 
 def validate(
@@ -75,12 +83,14 @@ def validate(
 ) -> ValidationResult:
     """Gather the evidence for a review of the spread model, from the trades of `first` to `date`.
 
-    `fund` adds that fund's value, under each way of fitting and as a 90% range. `path` names the PDF.
+    `fund` adds that fund's value, under each way of fitting and as a 90% range, and its stored basis
+    serves if none is given. `path` names the PDF.
     """
     require_suffix(path, ".pdf")
     day, start = as_date(date), None if first is None else as_date(first)
     with reading(db) as conn:
-        inputs, synthetic = current_inputs(conn, basis), books.is_synthetic(conn)
+        found = find_basis(conn, basis, fund)
+        inputs, synthetic = current_inputs(conn, found.basis), books.is_synthetic(conn)
         source = {"cutoff_batch": books.latest_batch(conn), "software_version": __version__}
         if fund is not None and (previous := runs.opening_run(conn, fund, day)):
             calibration = closes.load_figures(conn, previous, ["calibration"])["calibration"]
@@ -89,4 +99,4 @@ def validate(
     figures["source"] = source | {"synthetic": synthetic}
     if path is not None:
         write_validation(figures, Path(path))
-    return ValidationResult(figures["checks"], figures, synthetic)
+    return ValidationResult(figures["checks"], figures, synthetic, found.note)

@@ -38,6 +38,7 @@ def backtest(
     first: Annotated[dt.date, _day("--from", "The first trade date to price.")],
     last: Annotated[dt.date, _day("--to", "The last trade date to price.")],
     basis: BasisFile = None,
+    fund: Annotated[str | None, typer.Option(help="Take this fund's stored basis, if none is given.")] = None,
     window: Annotated[
         list[int] | None,
         typer.Option(metavar="MONTHS", help="Another window to try; repeat it. Default: 6, 12, 24 and 36."),
@@ -47,7 +48,7 @@ def backtest(
         typer.Option(help="As a fraction. Default: the basis's rate, else the first window's mean yield."),
     ] = None,
     fit_options: Annotated[
-        bool, typer.Option("--fit-options", help="Also try a time term, weights, Huber and credibility.")
+        bool, typer.Option("--fit-options", help="Also try the other ways of fitting.")
     ] = False,
     rows: Annotated[Rows, typer.Option(help="What to list.")] = Rows.MODELS,
     chart: Annotated[
@@ -60,7 +61,15 @@ def backtest(
     from valuation.workflows import validating
 
     result = validating.backtest(
-        first, last, basis, windows=window, flat_rate=flat_rate, fit_options=fit_options, chart=chart, db=db
+        first,
+        last,
+        basis,
+        fund=fund,
+        windows=window,
+        flat_rate=flat_rate,
+        fit_options=fit_options,
+        chart=chart,
+        db=db,
     )
     table = getattr(result, rows.value)
     formats = dict.fromkeys(table, ".4f" if rows is Rows.COEFFICIENTS else ",.0f") | _FORMATS
@@ -70,7 +79,7 @@ def backtest(
         for model, label in zip(table["model"], table["label"], strict=True):
             note(f"{model}: {label}")
         note("An error is observed less modelled. total_me and total_mae are of the month's total.")
-    for line in (*result.notes, *[SYNTHETIC] * result.synthetic):
+    for line in filter(None, (result.basis_note, *result.notes, SYNTHETIC * result.synthetic)):
         note(line)
 
 
@@ -96,6 +105,8 @@ def validate(
         print_json(result.figures)
     else:
         print_rows(result.checks, output)
+    if result.basis_note:
+        note(result.basis_note)
     if result.synthetic:
         note(SYNTHETIC)
     if path is not None:

@@ -12,22 +12,25 @@ from valuation.portfolio.close.uncertainty import fund_ranges
 from valuation.portfolio.discounting import SpreadModel, spread_model
 from valuation.portfolio.figures import fraction
 from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.validation.comparables import as_published
+from valuation.portfolio.validation.comparables import as_published, with_discount
 from valuation.portfolio.valuing import FundValuation, value_fund
 from valuation.spread.calibration import Calibration
+from valuation.spread.price_calibration import PriceCalibration
+from valuation.spread.price_figures import weights
 from valuation.spread.variants import ROLLING, WINDOWS, variants
 
 
 def _fitting(inputs: Inputs) -> Inputs:
     """The same inputs with the spread fitted to trades, whatever method the basis chooses."""
-    discount = inputs.basis.discount.model_copy(update={"method": "hedonic", "rate": None})
-    return replace(inputs, basis=inputs.basis.model_copy(update={"discount": discount}))
+    return with_discount(inputs, method="hedonic", rate=None)
 
 
-def calibration(inputs: Inputs, date: dt.date, trades: pd.DataFrame) -> Calibration:
+def calibration(
+    inputs: Inputs, date: dt.date, trades: pd.DataFrame, fund: str | None
+) -> Calibration | PriceCalibration:
     """The fit that a close would use, if its basis fitted one."""
-    model = spread_model(_fitting(inputs), date, trades)
-    assert isinstance(model, Calibration)
+    model = spread_model(_fitting(inputs), date, trades, fund)
+    assert isinstance(model, Calibration | PriceCalibration)
     return model
 
 
@@ -60,7 +63,7 @@ def alternatives(
         try:
             if name == "credibility_previous" and not inputs.prior:
                 raise ValuationError("It needs a fund whose previous run was calibrated to trades.")
-            found = _fitted(name, spread_model(choice, date, trades))
+            found = _fitted(name, spread_model(choice, date, trades, valuation.fund if valuation else None))
             if valuation:
                 value, base = value_fund(choice, valuation.fund, date).fair_value, valuation.fair_value
                 found = replace(found, fair_value=value, relative=fraction(value - base, base))
@@ -70,6 +73,8 @@ def alternatives(
 
 
 def _fitted(name: str, model: SpreadModel) -> Alternative:
+    if isinstance(model, PriceCalibration):
+        return Alternative(name, model.coefficients, model.n_used, weights(model).prior)
     if not isinstance(model, Calibration):
         return Alternative(name, model.figures()["coefficients"])
     blend = model.fit.credibility

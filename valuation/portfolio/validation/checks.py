@@ -2,16 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 
+from valuation.portfolio.discounting import lacks_evidence
 from valuation.portfolio.validation.backtest import Backtest
 from valuation.portfolio.validation.findings import Validation
 from valuation.spread import regression
 from valuation.spread.noise import CONFIDENCE
+from valuation.spread.price_calibration import PriceCalibration
+from valuation.spread.price_figures import THIN_EVIDENCE, age, weights
 from valuation.spread.regressors import DEFINITIONS
 from valuation.spread.variants import ROLLING
+from valuation.spread.wording import NO_EVIDENCE
 
 LIMITS = {
     "unpriced": 0.10,  # the share of trades
@@ -19,6 +24,7 @@ LIMITS = {
     "price_error": 0.10,  # how much lower a rival's may be
     "total_error": 0.25,  # wider, since there are few months and many rivals
     "coverage": 0.03,  # either side of 90%
+    "prior_weight": THIN_EVIDENCE,
 }
 FEWEST_MONTHS = 6
 FEWEST_TRADES = 30
@@ -40,22 +46,33 @@ class Check:
 def _priced(study: Validation) -> Verdict:
     unpriced = int(study.unpriced["n"].sum())
     orderly = len(study.trades) + unpriced
+    if not orderly:
+        return None, "The period has no orderly transaction at arm's length."
+    outcome = "can be priced" if study.basis.discount.fit == "prices" else "give a spread"
     return (
         unpriced <= LIMITS["unpriced"] * orderly,
-        f"{len(study.trades):,} of {orderly:,} orderly transactions give a spread.",
+        f"{len(study.trades):,} of {orderly:,} orderly transactions {outcome}.",
     )
 
 
 def _calibrates(study: Validation) -> Verdict:
     if not (fitted := study.calibration):
         return False, study.problems["calibration"]
+    if isinstance(fitted, PriceCalibration):
+        prior = weights(fitted).prior
+        return prior <= THIN_EVIDENCE, NO_EVIDENCE if not fitted.calibrated else (
+            f"The fit uses {fitted.n_used:,} of the {len(fitted.trades):,} transactions within reach. "
+            f"The published prior has {prior:.0%} of the weight."
+        )
     return True, f"The fit uses {fitted.n_used:,} of the window's {len(fitted.trades):,} transactions."
 
 
 def _signs(study: Validation) -> Verdict:
-    if not (fitted := study.calibration):
+    if not (fitted := study.calibration) or lacks_evidence(fitted):
         return None, "There is no calibration."
-    chances = fitted.figures()["p_values"]
+    chances = (
+        _posterior_tails(fitted) if isinstance(fitted, PriceCalibration) else fitted.figures()["p_values"]
+    )
     contrary = [
         name
         for name in fitted.regressors
@@ -63,12 +80,21 @@ def _signs(study: Validation) -> Verdict:
     ]
     if contrary:
         return False, f"Significant, and of the sign opposite to Braun and Xu's: {', '.join(contrary)}."
-    return True, "No significant slope has the sign opposite to Braun and Xu's."
+    caveat = " The fit starts from theirs, so this is a weak test." * isinstance(fitted, PriceCalibration)
+    return True, f"No significant slope has the sign opposite to Braun and Xu's.{caveat}"
+
+
+def _posterior_tails(fitted: PriceCalibration) -> dict[str, float]:
+    """Twice the chance that each coefficient has the other sign."""
+    errors = fitted.errors
+    return {name: 2 * NormalDist().cdf(-abs(b) / errors[name]) for name, b in fitted.coefficients.items()}
 
 
 def _distinct(study: Validation) -> Verdict:
     if not (fitted := study.calibration) or not fitted.regressors:
         return None, "There are no fitted slopes."
+    if isinstance(fitted, PriceCalibration):
+        return None, "A VIF measures least squares. Here the prior holds a slope that the trades cannot tell."
     inflation = regression.variance_inflation(fitted.fit.sample.design[fitted.fit.used])
     worst = fitted.regressors[inflation.argmax()]
     return bool(inflation.max() < LIMITS["vif"]), f"The largest VIF is {inflation.max():.1f}, for {worst}."
@@ -77,6 +103,12 @@ def _distinct(study: Validation) -> Verdict:
 def _current(study: Validation) -> Verdict:
     if not study.calibration:
         return None, "There is no calibration."
+    if isinstance(study.calibration, PriceCalibration):
+        if not (aged := age(study.calibration)):
+            return None, "There is no calibration."
+        return aged.mean_months <= study.basis.discount.window_months, (
+            f"By weight the evidence is {aged.mean_months:.0f} months old. The newest is of {aged.newest}."
+        )
     drift = study.calibration.drift
     if drift.mean_residual is None or drift.p_value is None:
         return None, "The last three months hold too few trades."

@@ -9,12 +9,20 @@ import pandas as pd
 
 from valuation.arrays import Floats, Ints
 from valuation.portfolio.basis import Basis
+from valuation.portfolio.discounting import SpreadModel, lacks_evidence
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.pricer.projection import Projection
-from valuation.portfolio.trades import Trades, orderly_trades
+from valuation.portfolio.trades import NO_YIELD, Trades, orderly_trades
 from valuation.pricing.cash_flows import present_value
 from valuation.pricing.yields import LOWEST_YIELD
+from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.settings import DiscountSettings
+
+
+def with_discount(inputs: Inputs, **changes: object) -> Inputs:
+    """The same inputs, with these keys of the basis's `[discount]` table changed."""
+    discount = inputs.basis.discount.model_copy(update=changes)
+    return replace(inputs, basis=inputs.basis.model_copy(update={"discount": discount}))
 
 
 def as_published(basis: Basis) -> Basis:
@@ -29,6 +37,7 @@ def as_published(basis: Basis) -> Basis:
         "discount": DiscountSettings(
             method="published",
             preset=basis.discount.preset,
+            related_parties=basis.discount.related_parties,
             day_one_run_off_months=basis.discount.day_one_run_off_months,
         ),
     }
@@ -63,8 +72,10 @@ class TradeFlows:
         return self._prices(self._positions(trades), rates)
 
     def at_spreads(self, trades: pd.DataFrame, spreads: Floats) -> Floats:
-        positions = self._positions(trades)
-        return self._prices(positions, self.risk_free_rate[positions] + spreads)
+        return self.at_rates(trades, self.rates(trades, spreads))
+
+    def rates(self, trades: pd.DataFrame, spreads: Floats) -> Floats:
+        return np.asarray(self.risk_free_rate[self._positions(trades)] + spreads)
 
     def _positions(self, trades: pd.DataFrame) -> Ints:
         return np.asarray(self.transactions.get_indexer(pd.Index(trades["transaction_id"])), np.int64)
@@ -80,16 +91,23 @@ class TradeFlows:
 
 @dataclass(frozen=True, eq=False)
 class Comparables:
-    """`trades` are in date order, with their implied yields and regressors."""
+    """`trades` are in date order, with their implied yields and regressors.
+
+    `fund` is the one whose related parties the basis lists.
+    """
 
     trades: pd.DataFrame
     projection: Projection
+    fund: str | None = None
 
     @classmethod
-    def of(cls, inputs: Inputs, after: Any, until: Any) -> Self:
+    def of(cls, inputs: Inputs, after: Any, until: Any, fund: str | None = None) -> Self:
         known = inputs.known_at(until)
-        trades = Trades.of(known, orderly_trades(known, after, until))
-        return cls(trades.priced(), trades.projection)
+        trades = Trades.of(known, orderly_trades(known, after, until), fund)
+        priced = trades.priced()
+        if inputs.basis.discount.fit == "prices":  # a price with no yield still counts
+            priced["excluded"] = priced["excluded"].mask(priced["excluded"] == NO_YIELD)
+        return cls(priced, trades.projection, fund)
 
     @property
     def basis(self) -> Basis:
@@ -103,3 +121,14 @@ class Comparables:
     def published_flows(self) -> TradeFlows:
         inputs = replace(self.projection.inputs, basis=as_published(self.basis))
         return TradeFlows.of(self.trades["transaction_id"], replace(self.projection, inputs=inputs))
+
+    def flows_for(self, model: SpreadModel) -> TradeFlows:
+        """The cash flows that this model's spreads discount."""
+        return self.published_flows if lacks_evidence(model) else self.flows
+
+    def floored(self, spreads: Floats) -> Floats:
+        """A model's spreads as a mark would take them."""
+        return np.maximum(spreads, self.projection.inputs.edition.least_spread)
+
+    def model_prices(self, fit: PriceCalibration, trades: pd.DataFrame) -> Floats:
+        return self.flows_for(fit).at_spreads(trades, self.floored(fit.predict(trades)))

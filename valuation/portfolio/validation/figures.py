@@ -14,6 +14,7 @@ from valuation.spread.composition import FullRegression
 from valuation.spread.holdout import Holdout, Refit
 from valuation.spread.published import PRESETS, VINTAGE, comparable_coefficients, preset
 from valuation.spread.regressors import DEFINITIONS
+from valuation.spread.wording import without_words, worded_calibration
 
 
 def validation_figures(study: Validation) -> dict[str, Any]:
@@ -36,12 +37,14 @@ def validation_figures(study: Validation) -> dict[str, Any]:
             and int((study.trades[["buyer", "seller"]] == study.fund.name).any(axis=1).sum()),
             "n_premiums_extended": int(study.trades["premiums_extended"].sum()),
             "n_settlement_assumed": int(study.trades["settlement_assumed"].sum()),
+            "n_related": study.n_related,
+            "n_without_yield": int(study.trades["spread"].isna().sum()),
             "unpriced": records(study.unpriced),
             "moments": records(study.moments),
             "groups": records(study.groups),
             "moving_average": records(study.moving_average),
         },
-        "calibration": study.calibration and study.calibration.figures(),
+        "calibration": _calibration(study),
         "regression": study.regression and _regression(study.regression),
         "holdout": study.holdout and _holdout(study.holdout),
         "refits": [_refit(refit) for refit in study.refits],
@@ -56,6 +59,13 @@ def validation_figures(study: Validation) -> dict[str, Any]:
         },
         "presets": [{"preset": name, **model.figures()} for name, model in PRESETS.items()],
     }
+
+
+def _calibration(study: Validation) -> dict[str, Any] | None:
+    if not (study.calibration and study.not_fitted):
+        return None
+    figures = without_words(study.calibration.figures()) | asdict(study.not_fitted)
+    return worded_calibration(figures, study.calibration.settings)
 
 
 def _regression(full: FullRegression) -> dict[str, Any]:

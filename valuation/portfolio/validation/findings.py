@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -11,20 +12,29 @@ import pandas as pd
 from valuation.dates import days
 from valuation.errors import CalibrationError, ValuationError
 from valuation.portfolio.basis import Basis
+from valuation.portfolio.calibration_figures import LeftOut, left_out
 from valuation.portfolio.inputs import Inputs
+from valuation.portfolio.related_parties import RELATED
 from valuation.portfolio.trades import orderly_trades
 from valuation.portfolio.validation.alternatives import Alternative, FundRange, alternatives, calibration
-from valuation.portfolio.validation.backtest import Backtest, Rivals, range_coverage, score_models
+from valuation.portfolio.validation.backtest import Backtest, Rivals, score_models
 from valuation.portfolio.validation.comparables import Comparables
+from valuation.portfolio.validation.coverage import range_coverage
+from valuation.portfolio.validation.price_refits import PriceRefits
 from valuation.portfolio.valuing import value_fund
 from valuation.spread.calibration import Calibration
 from valuation.spread.composition import FullRegression, candidates, full_regression
 from valuation.spread.describing import group_means, moments, moving_average
 from valuation.spread.holdout import Holdout, Refit, holdout, refit
+from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.ratings import rating_class
 
 Result = TypeVar("Result")
 _MOST_UNDERWRITERS = 6
+LEAST_SQUARES_ONLY = (
+    'It is a study of least squares on implied spreads, which fit = "prices" does not use. To see it, '
+    'validate a basis with fit = "spreads".'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +46,7 @@ class Validation:
     basis: Basis
     trades: pd.DataFrame  # the priced trades of the period
     unpriced: pd.DataFrame  # reason, n
+    n_related: int  # the period's trades between related parties, which are in neither
     moments: pd.DataFrame
     groups: pd.DataFrame
     moving_average: pd.DataFrame
@@ -43,7 +54,8 @@ class Validation:
     regression: FullRegression | None
     holdout: Holdout | None
     refits: tuple[Refit, ...]
-    calibration: Calibration | None
+    calibration: Calibration | PriceCalibration | None
+    not_fitted: LeftOut | None
     backtest: Backtest | None
     coverage: pd.DataFrame | None
     alternatives: tuple[Alternative, ...]
@@ -56,15 +68,16 @@ def validate(
 ) -> Validation:
     """Study the trades from `first` (by default the earliest) to `date`. Earlier ones only fill windows."""
     first = _period_start(inputs, date, first)
+    on_prices = inputs.basis.discount.fit == "prices"
     valuation = None if fund is None else value_fund(inputs, fund, date)
     settings = inputs.basis.discount
     rivals = Rivals(options=True)
-    comparables = rivals.comparables(inputs, first, date)
+    comparables = rivals.comparables(inputs, first, date, fund)
     period = comparables.trades[days(comparables.trades["trade_date"]) >= days(first)]
-    trades, unpriced = period[period["excluded"].isna()], period["excluded"].value_counts()
-    if trades.empty:
+    trades, reasons = period[period["excluded"].isna()], period["excluded"].value_counts()
+    if trades.empty and not on_prices:
         raise CalibrationError(
-            f"None of the {len(period)} transactions can be priced, chiefly because {unpriced.index[0]}. "
+            f"None of the {len(period)} transactions can be priced, chiefly because {reasons.index[0]}. "
             "Import what they lack."
         )
     problems: dict[str, str] = {}
@@ -77,30 +90,36 @@ def validate(
             return None
 
     full, split, outliers = None, None, []
-    if found := attempt("regression", lambda: candidates(trades)):
+    found = None if on_prices else attempt("regression", lambda: candidates(trades))
+    if found:
         full = full_regression(found)
         outliers = full.outliers["transaction_id"][full.outliers["outlier"]].tolist()
         split = attempt(
             "holdout", lambda: holdout(found, settings.regressors, outliers, comparables.flows.at_spreads)
         )
     else:
-        problems["holdout"] = problems["regression"]
+        problems["holdout"] = problems.setdefault("regression", LEAST_SQUARES_ONLY)
     tested = attempt("backtest", lambda: score_models(comparables, first, date, rivals))
     variables, groupings = _descriptions(comparables, trades)
+    fitted = attempt("calibration", lambda: calibration(inputs, date, comparables.trades, fund))
     return Validation(
         first=first,
         date=date,
         basis=inputs.basis,
         trades=trades,
-        unpriced=unpriced.rename_axis("reason").reset_index(name="n"),
+        unpriced=reasons.drop(RELATED, errors="ignore").rename_axis("reason").reset_index(name="n"),
+        n_related=int(reasons.get(RELATED, 0)),
         moments=moments(variables),
         groups=group_means(variables, groupings),
-        moving_average=moving_average(trades[~trades["transaction_id"].isin(outliers)]),
+        moving_average=moving_average(
+            trades[~trades["transaction_id"].isin(outliers)].dropna(subset="spread")
+        ),
         left_out=found.left_out if found else {},
         regression=full,
         holdout=split,
-        refits=_refits(comparables, trades, groupings, first, date),
-        calibration=attempt("calibration", lambda: calibration(inputs, date, comparables.trades)),
+        refits=_refits(comparables, trades, groupings, first, date) if len(trades) else (),
+        calibration=fitted,
+        not_fitted=left_out(fitted, inputs.known_at(date), fund) if fitted else None,
         backtest=tested,
         coverage=range_coverage(comparables, tested) if tested else None,
         alternatives=tuple(alternatives(inputs, date, comparables.trades, valuation)),
@@ -111,6 +130,8 @@ def validate(
 
 def _period_start(inputs: Inputs, date: dt.date, first: dt.date | None) -> dt.date:
     dated = orderly_trades(inputs, days(first or dt.date.min) - 1, date)["trade_date"]
+    if dated.empty and inputs.basis.discount.fit == "prices":  # quotes or the prior may carry it
+        return first or date
     if dated.empty:
         period = f"from {first} to {date}" if first else f"on or before {date}"
         raise ValuationError(f"No orderly transaction is dated {period}. Import some, or change the dates.")
@@ -159,20 +180,25 @@ def _refits(
     date: dt.date,
 ) -> tuple[Refit, ...]:
     """Fitted on the first two thirds of the period's trades, and tested on the rest."""
-    settings, reprice = comparables.basis.discount, comparables.flows.at_spreads
     cut = trades["trade_date"].iloc[2 * (len(trades) - 1) // 3]
-    refits = [refit("all", "all trades", trades, cut, settings, reprice)]
+    refitted = _refitter(comparables, cut)
+    refits = [refitted("all", "all trades", trades)]
     for grouping in ("policy_type", "rating"):
         for group in groupings[grouping].value_counts().index:
-            refits.append(
-                refit(grouping, group, trades[groupings[grouping] == group], cut, settings, reprice)
-            )
+            refits.append(refitted(grouping, group, trades[groupings[grouping] == group]))
     inputs = comparables.projection.inputs
     for underwriter in _main_underwriters(inputs, trades):
-        alone = Comparables.of(_on_reports_of(inputs, underwriter), days(first) - 1, date)
+        alone = Comparables.of(_on_reports_of(inputs, underwriter), days(first) - 1, date, comparables.fund)
         priced = alone.trades[alone.trades["excluded"].isna()]
-        refits.append(refit("underwriter", underwriter, priced, cut, settings, alone.flows.at_spreads))
+        refits.append(_refitter(alone, cut)("underwriter", underwriter, priced))
     return tuple(refits)
+
+
+def _refitter(comparables: Comparables, cut: pd.Timestamp) -> Callable[[str, str, pd.DataFrame], Refit]:
+    settings = comparables.basis.discount
+    if settings.fit == "prices":
+        return PriceRefits(comparables, cut)
+    return partial(refit, cut=cut, settings=settings, reprice=comparables.flows.at_spreads)
 
 
 def _main_underwriters(inputs: Inputs, trades: pd.DataFrame) -> list[str]:
