@@ -143,6 +143,8 @@ def test_a_validation_shows_this_fit_and_no_least_squares(deep, tmp_path):
     outcomes = {check.check: check.outcome for check in checks(study)}
     assert outcomes["The 90% ranges hold"] == outcomes["The fit is current"] == "passed"
     assert outcomes["Regressors are distinct"] == "not tested"
+    scored = study.backtest.trades
+    assert f"{abs(1 - scored['rolling'].sum() / scored['price'].sum()):.1%} too" in checks(study)[8].finding
     assert all(refit.coefficients for refit in study.refits[:2])
     text = as_pdf(study, tmp_path / "validation.pdf")
     assert "Newey-West" not in text

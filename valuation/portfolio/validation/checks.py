@@ -6,7 +6,9 @@ from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
+from valuation.arrays import Floats
 from valuation.portfolio.discounting import lacks_evidence
 from valuation.portfolio.validation.backtest import Backtest
 from valuation.portfolio.validation.findings import Validation
@@ -154,8 +156,7 @@ def _unbiased(study: Validation) -> Verdict:
     own = _IN_FORCE[study.basis.discount.method]
     if not study.backtest or not _long_enough(study.backtest, own):
         return None, _TOO_SHORT
-    months = study.backtest.months
-    errors = months["error"][months["model"] == own].to_numpy()
+    errors = _total_errors(study, study.backtest, own)
     # Over few months Newey-West can fall far below the plain error by chance, so it may only widen it.
     mean, plain = errors.mean(), errors.std(ddof=1) / np.sqrt(len(errors))
     error = max(plain, regression.newey_west_errors(np.ones((len(errors), 1)), errors)[0])
@@ -170,7 +171,8 @@ def _settings(study: Validation) -> Verdict:
     if not study.backtest or not _long_enough(study.backtest):
         return None, _TOO_SHORT
     models = study.backtest.models.set_index("model").drop(_UNCHANGING)
-    errors = models["total_mae"][models["n"] == models["n"][ROLLING]]
+    complete = models.index[models["n"] == models["n"][ROLLING]]
+    errors = pd.Series({name: np.abs(_total_errors(study, study.backtest, name)).mean() for name in complete})
     best, own = errors.idxmin(), errors[ROLLING]
     if best == ROLLING:
         return True, f"No other window or option has a lower error on the month's total than {own:.1%}."
@@ -191,6 +193,16 @@ def _covers(study: Validation) -> Verdict:
         near or bool(binomtest(inside, trades, CONFIDENCE).pvalue >= regression.SIGNIFICANCE),
         f"{inside / trades:.1%} of {trades:,} trades fell inside the range given before their month.",
     )
+
+
+def _total_errors(study: Validation, tested: Backtest, model: str) -> Floats:
+    """Each month's error as a fraction of its total, or under the fit on prices, of the mean month's.
+
+    That fit scores months of a single trade, where one distressed price would be an error of many times itself.
+    """
+    months = tested.months[tested.months["model"] == model]
+    size = months["price"] / months["price"].mean() if study.basis.discount.fit == "prices" else 1.0
+    return np.asarray(months["error"] * size)
 
 
 def _long_enough(tested: Backtest, model: str = ROLLING) -> bool:
