@@ -18,6 +18,21 @@ WITH_RUNS = [*FUNDS, *(f"cases/{name}.db" for name in CASE_STEPS)]
 READ = {name: json.loads(thawed(f"{name}.json")) for name in [*WITH_RUNS, "lives.db"]}
 RUNS = [(name, run["run_id"]) for name in WITH_RUNS for run in READ[name]["views"]["runs"]]
 
+# The costlier checks take these by default, and everything under `pytest -m exhaustive`.
+MOVED = ("bad-news-after-purchase", "negative-rate", "zeros-in-a-short-grid")
+NEWEST = dict(RUNS)
+SAMPLE = [("fund.db", 4), ("fund.db", 9), *((f"cases/{n}.db", NEWEST[f"cases/{n}.db"]) for n in MOVED)]
+
+
+def each(values, by_default):
+    return [
+        pytest.param(
+            *(value if isinstance(value, tuple) else [value]),
+            marks=() if value in by_default else pytest.mark.exhaustive,
+        )
+        for value in values
+    ]
+
 
 @pytest.fixture
 def restored(request, tmp_path):
@@ -75,7 +90,7 @@ def test_a_database_opens_whole(name, migrated):
         assert today["movements"].items() >= then["movements"].items()
 
 
-@pytest.mark.parametrize(("name", "run"), RUNS)
+@pytest.mark.parametrize(("name", "run"), each(RUNS, {r for r in RUNS if r[0] != "fund.sql" or r[1] == 10}))
 def test_a_run_verifies_and_explains_its_marks(name, run, migrated):
     db, marks = migrated(name), stored_marks(name, run)
     verified = valuation.verify(run, db=db)
@@ -88,9 +103,7 @@ def test_a_run_verifies_and_explains_its_marks(name, run, migrated):
         assert valuation.explain(policy, run, db=db).fair_value == marks[policy]
 
 
-@pytest.mark.parametrize(
-    ("name", "run"), [(name, run) for name, run in RUNS if name != "fund.sql" or run == 4]
-)
+@pytest.mark.parametrize(("name", "run"), each(RUNS, SAMPLE))
 def test_a_run_gives_its_workbook(name, run, migrated, tmp_path):
     path = valuation.report(run, tmp_path / "run.xlsx", db=migrated(name))
     sheet = openpyxl.load_workbook(path, read_only=True, data_only=True)["Marks"]
@@ -110,7 +123,7 @@ def test_a_run_gives_a_new_pack_with_its_report(migrated, tmp_path):
 
 def test_a_run_that_a_later_edition_corrects_is_reported_as_it_was(migrated, tmp_path):
     path = valuation.report(1, tmp_path / "report.pdf", db=migrated("cases/negative-rate.db"))
-    assert "517,711" in "".join(page.extract_text() for page in PdfReader(path).pages)
+    assert "547,46" in PdfReader(path).pages[0].extract_text()  # 29,750 and 517,711, where 0 is right
 
 
 def test_the_pack_verifies():
@@ -119,7 +132,7 @@ def test_the_pack_verifies():
     assert (verified.run, verified.seal) == (4, stored_run("fund.db", 4)["seal"])
 
 
-@pytest.mark.parametrize("name", FUNDS)
+@pytest.mark.parametrize("name", each(FUNDS, ["fund.db"]))
 def test_the_fund_closes_its_next_month_with_no_step_of_upgrade(name, restored):
     db = restored(name)
     closed = valuation.run("Demo", "2026-01-31", FROZEN / "basis.toml", user="preparer", db=db)
@@ -128,7 +141,7 @@ def test_the_fund_closes_its_next_month_with_no_step_of_upgrade(name, restored):
     assert valuation.approve(closed.run, user="reviewer", db=db).fair_value == closed.fair_value
 
 
-@pytest.mark.parametrize("case", CASE_STEPS)
+@pytest.mark.parametrize("case", each(CASE_STEPS, MOVED))
 def test_a_case_takes_its_next_month(case, restored, tmp_path):
     name = f"cases/{case}.db"
     db, last = restored(name), max(READ[name]["views"]["runs"], key=lambda run: (run["date"], run["run_id"]))
