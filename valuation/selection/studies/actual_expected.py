@@ -113,26 +113,38 @@ def _pieces(expectations: Expectations) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def _sums(expectations: Expectations) -> Iterator[pd.DataFrame]:
     periods = expectations.exposure.periods
+    life, face = periods["life"].to_numpy(), periods["face"].to_numpy()
     for by, pieces in _pieces(expectations):
-        at = pieces["period"].to_numpy()
-        pieces = pieces.assign(life=periods["life"].to_numpy()[at])
-        for measure, size in (("count", np.ones(len(at))), ("face", periods["face"].to_numpy()[at])):
-            sums = _group_sums(pieces[size > 0], size[size > 0]).reset_index()
-            order = 0 if by in ("underwriter", "year") else sums["group"].cat.codes  # those sort by name
-            yield sums.assign(by=by, measure=measure, order=order).astype({"group": "str"})
+        at, groups = pieces["period"].to_numpy(), pd.Categorical(pieces["group"])
+        columns = {name: pieces[name].to_numpy() for name in ("weight", "died", "life_years", *_EXPECTED)}
+        for measure, size in (("count", np.ones(len(at))), ("face", face[at])):
+            kept = (size > 0) & (groups.codes >= 0)
+            codes, group = np.unique(groups.codes[kept], return_inverse=True)
+            sums = _group_sums(
+                {name: each[kept] for name, each in columns.items()}, size[kept], group, life[at][kept]
+            )
+            order = 0 if by in ("underwriter", "year") else codes  # those sort by name
+            names = groups.categories[codes].astype("str")
+            yield pd.DataFrame({"group": names, **sums, "by": by, "measure": measure, "order": order})
 
 
-def _group_sums(pieces: pd.DataFrame, size: Floats) -> pd.DataFrame:
+def _group_sums(pieces: dict[str, Floats], size: Floats, group: Ints, life: Ints) -> dict[str, Floats | Ints]:
+    """`group` counts from 0 with no gaps. In NumPy, since every run needs 14 of these and most are tiny."""
     at_stake = pieces["weight"] * size
-    sized = pieces.assign(
+    summed = {
+        "life_years": pieces["life_years"],
+        "actual": at_stake * pieces["died"],
+        "squares": at_stake**2 * pieces["died"],
         **{name: pieces[name] * size for name in _EXPECTED},
-        actual=at_stake * pieces["died"],
-        squares=at_stake**2 * pieces["died"],
-        largest=at_stake,
-    )
-    groups = sized.groupby("group", observed=True)
-    sums = groups[["life_years", "actual", "squares", *_EXPECTED]].sum()
-    return sums.assign(lives=groups["life"].nunique(), largest=groups["largest"].max())
+    }
+    count = group.max(initial=-1) + 1
+    largest = np.zeros(count)
+    np.maximum.at(largest, group, at_stake)
+    return {
+        **{name: np.bincount(group, np.nan_to_num(each)).astype(np.float64) for name, each in summed.items()},
+        "lives": np.bincount(pd.unique(life * count + group) % max(count, 1)),
+        "largest": largest,
+    }
 
 
 def _ratios(sums: pd.DataFrame) -> pd.DataFrame:
