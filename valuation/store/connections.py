@@ -4,7 +4,8 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from contextvars import ContextVar
+from functools import cache, lru_cache
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, NullPool, create_engine
@@ -12,6 +13,7 @@ from sqlalchemy import Connection, Engine, NullPool, create_engine
 from valuation.store.faults import StoreError, plain_errors
 from valuation.store.location import Location
 
+_SQLITE_URI: ContextVar[str] = ContextVar("uri")  # of the file that this thread is opening
 _WRITE_LOCK = 0x76616C75  # any number will do, as long as every writer takes the same
 _POSTGRESQL_DEFAULTS = {"connect_timeout": "10", "keepalives_idle": "30", "client_encoding": "utf8"}
 _ANALYZE_GROWN = """
@@ -44,7 +46,7 @@ def connect(location: Location, *, write: bool) -> Iterator[Connection]:
     path = location.path
     frozen = _modified(path) if path and not write and _on_read_only_media(path) else None
     access = "mode=rwc" if write else "immutable=1" if frozen else "mode=rw"
-    with plain_errors(location), _engine(location, access).connect() as conn:
+    with plain_errors(location), _open(location, access) as conn:
         yield conn
     if path and frozen and frozen != _modified(path):
         raise StoreError(f"The database {location} changed while it was being read. Try again.")
@@ -97,18 +99,28 @@ def _modified(path: Path) -> tuple[int, int]:
     return status.st_mtime_ns, status.st_size
 
 
-@lru_cache(maxsize=16)
-def _engine(location: Location, access: str) -> Engine:
+def _open(location: Location, access: str) -> Connection:
     """Without a pool, so that a finished command leaves one self-contained file and no open session."""
-    if location.path:
-        uri = f"{location.path.as_uri()}?{access}"
-        return create_engine(
-            "sqlite://",
-            creator=lambda: sqlite3.connect(
-                uri, uri=True, timeout=wait_seconds(), isolation_level=None, check_same_thread=False
-            ),
-            poolclass=NullPool,
+    if not location.path:
+        return _postgresql_engine(location).connect()
+    _SQLITE_URI.set(f"{location.path.as_uri()}?{access}")
+    return _sqlite_engine().connect()
+
+
+@cache
+def _sqlite_engine() -> Engine:
+    """One for every file, since each engine compiles every statement for itself."""
+
+    def opened() -> sqlite3.Connection:
+        return sqlite3.connect(
+            _SQLITE_URI.get(), uri=True, timeout=wait_seconds(), isolation_level=None, check_same_thread=False
         )
+
+    return create_engine("sqlite://", creator=opened, poolclass=NullPool)
+
+
+@lru_cache(maxsize=16)
+def _postgresql_engine(location: Location) -> Engine:
     defaults = {name: value for name, value in _POSTGRESQL_DEFAULTS.items() if name not in location.url.query}
     try:
         return create_engine(location.url, poolclass=NullPool, connect_args=defaults)
