@@ -63,8 +63,9 @@ class PlainPolicies:
         projection = project(inputs, Subjects.marks(np.arange(count), LAST))
         reports = projection.reports
         premiums = np.zeros((count, 12 * (122 - reports["table_age"].min())))
-        paid, month = projection.premiums.by_month(np.arange(count))
-        np.add.at(premiums, (paid.owner, month), paid.amount)
+        paid = projection.premiums.by_month(np.arange(count))
+        month = paid.month
+        np.add.at(premiums, (paid.policy_index, month), paid.amount)
         return cls(
             inputs=inputs,
             risk_class=reports["risk_class"].to_numpy(),

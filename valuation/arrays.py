@@ -11,8 +11,14 @@ Dates = NDArray[np.datetime64]
 
 def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     """Concatenate `range(start, start + count)` for each pair; return each value's pair and the value."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) + (starts - (np.cumsum(counts) - counts))[owner]
+    pair = np.repeat(np.arange(len(counts)), counts)
+    return pair, np.arange(len(pair)) + (starts - (np.cumsum(counts) - counts))[pair]
+
+
+def matching(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """Every match of `wanted` among the sorted `keys`: its position in `wanted`, and in `keys`."""
+    first = np.searchsorted(keys, wanted)
+    return ranges(first, np.searchsorted(keys, wanted, side="right") - first)
 
 
 def to_cents(dollars: Floats) -> Ints:

@@ -29,11 +29,18 @@ def annual_hazard(rates: Floats, multiplier: Floats, settings: MortalitySettings
     return np.asarray(np.negative(hazard, out=hazard))
 
 
+def accumulated(hazard: Floats) -> Floats:
+    """The cumulative hazard at each period's start and the last one's end, along the last axis."""
+    cumulative = np.zeros((*hazard.shape[:-1], hazard.shape[-1] + 1))
+    np.cumsum(hazard, axis=-1, out=cumulative[..., 1:])
+    return cumulative
+
+
 def cumulative_hazard(hazard: Floats, years: Floats) -> Floats:
     """H(t), for a matrix of times with a row a report."""
     year = np.minimum(years.astype(np.int64), hazard.shape[1] - 1)
     cell = year + np.arange(len(hazard))[:, None] * hazard.shape[1]
-    return np.asarray(_before(hazard).take(cell) + hazard.take(cell) * (years - year))
+    return np.asarray(accumulated(hazard[:, :-1]).take(cell) + hazard.take(cell) * (years - year))
 
 
 def monthly_hazard(hazard: Floats, elapsed_years: Floats, months: int) -> Floats:
@@ -52,8 +59,7 @@ def monthly_hazard(hazard: Floats, elapsed_years: Floats, months: int) -> Floats
 
 def survival(monthly: Floats) -> Floats:
     """S_m from m = 0, one column longer than the hazards."""
-    curve = np.zeros((len(monthly), monthly.shape[1] + 1))
-    np.cumsum(monthly, axis=1, out=curve[:, 1:])
+    curve = accumulated(monthly)
     return np.exp(np.negative(curve, out=curve), out=curve)
 
 
@@ -73,15 +79,8 @@ def mean_years(hazard: Floats, elapsed_years: Floats | None = None) -> Floats:
 def horizon_months(hazard: Floats, elapsed_years: Floats) -> Ints:
     """How long until nobody is left."""
     left = _years_left(hazard, elapsed_years)
-    years = np.clip((_NEGLIGIBLE - _before(hazard * left)) / hazard, 0, left).sum(axis=1)
+    years = np.clip((_NEGLIGIBLE - accumulated(hazard * left)[:, :-1]) / hazard, 0, left).sum(axis=1)
     return np.asarray(np.ceil(years * 12), dtype=np.int64)
-
-
-def _before(hazard: Floats) -> Floats:
-    """The cumulative hazard at the start of each year."""
-    cumulative = np.zeros_like(hazard)
-    np.cumsum(hazard[:, :-1], axis=1, out=cumulative[:, 1:])
-    return cumulative
 
 
 def _years_left(hazard: Floats, elapsed_years: Floats) -> Floats:

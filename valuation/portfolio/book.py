@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Ints, ranges
+from valuation.arrays import Ints, matching
 from valuation.dates import days
 from valuation.portfolio.kinds import KINDS, PROVENANCE, Kind, typed
 
@@ -56,9 +56,7 @@ class Records:
 
     def lines_of(self, record_ids: Ints) -> tuple[Ints, Ints]:
         """For each line of these records: the position of its record in `record_ids`, and its own."""
-        owners = self.lines["record_id"].to_numpy()
-        first = np.searchsorted(owners, record_ids)
-        return ranges(first, np.searchsorted(owners, record_ids, side="right") - first)
+        return matching(self.lines["record_id"].to_numpy(), record_ids)
 
 
 # The column that says when a record became true. Undated records are always known.

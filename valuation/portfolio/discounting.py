@@ -1,15 +1,15 @@
 """The spread model in force at a date, whichever method the basis chooses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats
 from valuation.dates import days
-from valuation.errors import CalibrationError
+from valuation.errors import CalibrationError, Problem
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.price_evidence import PriceMarket
 from valuation.portfolio.pricer.curves import curve_problem
@@ -54,7 +54,23 @@ class StoredSpread:
         return {"label": "A stored run's coefficients", "coefficients": self.coefficients, "notes": []}
 
 
-SpreadModel = Calibration | PriceCalibration | Preset | FixedRate | StoredSpread
+@dataclass(frozen=True)
+class Uncalibrated:
+    """In place of a model that the trades cannot support. It gives no spread, and says why."""
+
+    message: str
+    problems: tuple[Problem, ...]
+    coefficients: dict[str, float] = field(default_factory=dict)
+    regressors: tuple[str, ...] = ()
+
+    def predict(self, features: pd.DataFrame) -> Floats:
+        return np.full(len(features), np.nan)
+
+    def figures(self) -> NoReturn:
+        raise CalibrationError(self.message, self.problems)
+
+
+SpreadModel = Calibration | PriceCalibration | Preset | FixedRate | StoredSpread | Uncalibrated
 
 
 def is_calibrated(model: SpreadModel) -> bool:
@@ -79,6 +95,13 @@ def as_published(inputs: Inputs) -> Inputs:
 def inputs_for(model: SpreadModel, inputs: Inputs) -> Inputs:
     """The inputs whose cash flows this model's spreads discount, with adverse selection counted once."""
     return as_published(inputs) if lacks_evidence(model) else inputs
+
+
+def coefficients_only(model: SpreadModel) -> SpreadModel:
+    """The model without the trades that it was fitted to."""
+    if isinstance(model, FixedRate | Uncalibrated):
+        return model
+    return StoredSpread(dict(model.coefficients), model.regressors, lacks_evidence(model))
 
 
 def model_to_json(model: SpreadModel) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from valuation.portfolio.discounting import FixedRate
 from valuation.portfolio.figures import records
 from valuation.portfolio.kinds import PROVENANCE
 from valuation.portfolio.pricer.projection import Block
-from valuation.portfolio.valuing import FundValuation
+from valuation.portfolio.valuing import MarkedFund
 from valuation.pricing.cash_flows import deaths, discount_factors, expected_income, expected_outgo
 from valuation.spread.regressors import INTERCEPT
 from valuation.text import did_you_mean
@@ -38,7 +38,7 @@ class Workings:
     cash_flows: pd.DataFrame
 
 
-def workings(valuation: FundValuation, policy_id: str) -> Workings:
+def workings(valuation: MarkedFund, policy_id: str) -> Workings:
     held = valuation.held.index
     if policy_id not in held:
         status = valuation.holdings.ledger["status"].get(policy_id)
@@ -57,7 +57,7 @@ def workings(valuation: FundValuation, policy_id: str) -> Workings:
     )
 
 
-def _terms(valuation: FundValuation, block: Block, row: int) -> dict[str, Any]:
+def _terms(valuation: MarkedFund, block: Block, row: int) -> dict[str, Any]:
     projection, override = valuation.projection, valuation.overrides.iloc[row]
     contracts = projection.contracts
     terms = {
@@ -82,7 +82,7 @@ def _terms(valuation: FundValuation, block: Block, row: int) -> dict[str, Any]:
     return records(pd.DataFrame([terms]))[0]
 
 
-def _records(valuation: FundValuation, block: Block, row: int) -> pd.DataFrame:
+def _records(valuation: MarkedFund, block: Block, row: int) -> pd.DataFrame:
     book, projection = valuation.inputs.book, valuation.projection
     policy, layers = projection.contracts.policies.iloc[[row]], projection.premiums.layers
 
@@ -128,7 +128,7 @@ def _reports(block: Block) -> pd.DataFrame:
     )
 
 
-def _rate(valuation: FundValuation, row: int) -> pd.DataFrame:
+def _rate(valuation: MarkedFund, row: int) -> pd.DataFrame:
     model, mark = valuation.model, valuation.whole.iloc[row]
     terms: list[tuple[str, float, float, float]] = [
         ("risk_free_rate", np.nan, np.nan, mark["risk_free_rate"])

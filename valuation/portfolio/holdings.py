@@ -1,6 +1,7 @@
 """What a fund holds, what it is owed, and the cash that each policy has cost and brought."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,20 @@ from valuation.arrays import rounded
 from valuation.dates import days
 from valuation.errors import NotFoundError, Problem
 from valuation.portfolio.book import Book
+from valuation.portfolio.in_force import IN_FORCE, first_events, policy_status
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.pricer.benefits import BenefitPlan
-from valuation.portfolio.pricer.contracts import Contracts, maturity_date
-from valuation.portfolio.pricer.lives import death_dates
+from valuation.portfolio.pricer.contracts import Contracts
 from valuation.portfolio.pricer.subjects import Faults, Subjects
 from valuation.text import did_you_mean
 
 # Shares are typed to a few decimals, so three thirds may miss 1 by this much.
 _SHARE_TOLERANCE = 1e-3
-_NOT_A_TIME = np.datetime64("NaT", "D")
 
 
 @dataclass(frozen=True, eq=False)
 class Holdings:
-    """`ledger` has a row for each policy that the fund ever traded, indexed by policy id.
+    """A fund's position. `ledger` has a row for each policy that it ever traded, indexed by policy id.
 
     `status` is held, sold, death, matured, lapse or surrender. `share` is what the trades leave the fund.
     `purchases`, `premiums_paid`, `sales`, `maturities` and `surrenders` are its cash, or claims, to date.
@@ -35,11 +35,11 @@ class Holdings:
     payments: pd.DataFrame  # the fund's share of each premium paid
     problems: list[Problem]
 
-    @property
+    @cached_property
     def held(self) -> pd.DataFrame:
         return self.ledger[self.ledger["status"] == "held"]
 
-    @property
+    @cached_property
     def lots(self) -> pd.DataFrame:
         """By policy, each day's purchases that are still held, and their `weight` in the holding.
 
@@ -72,6 +72,7 @@ def require_fund(book: Book, fund: str) -> None:
 
 
 def holdings(inputs: Inputs, fund: str, date: Any) -> Holdings:
+    """What the fund holds and is owed at `date`, from its trades and the policies' events."""
     inputs = inputs.known_at(date)
     book = inputs.book
     trades = own_trades(book, fund)
@@ -95,6 +96,7 @@ def holdings(inputs: Inputs, fund: str, date: Any) -> Holdings:
 
 
 def own_trades(book: Book, fund: str) -> pd.DataFrame:
+    """The fund's trades in date order, each with the `position` that it leaves in its policy."""
     trades = book.transactions.rows
     trades = trades.assign(bought=trades["buyer"] == fund, share=trades["share"].fillna(1.0))
     trades = trades[trades["bought"] != (trades["seller"] == fund)]
@@ -127,40 +129,25 @@ def _positions(trades: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_endings(ledger: pd.DataFrame, book: Book, policies: pd.DataFrame, date: Any) -> pd.DataFrame:
-    """The earliest ending decides. A lapse before the fund's purchase must have been reinstated."""
-    deaths = death_dates(book)
-    first, second = (days(deaths.reindex(policies[column])) for column in ("insured_id", "insured2_id"))
-    events = book.events.rows
-    events = events[
-        events["date"] >= events["policy_id"].map(ledger["purchase_date"].to_dict()).astype("M8[s]")
-    ]
-
-    def earliest(kind: str) -> pd.DataFrame:
-        rows = events[events["kind"] == kind].sort_values("date")
-        return rows.drop_duplicates("policy_id").set_index("policy_id").reindex(ledger.index)
-
-    maturity, surrender = maturity_date(policies), earliest("surrender")
-    endings = {
-        "death": np.where(policies["insured2_id"].isna(), first, np.maximum(first, second)),
-        "surrender": days(surrender["date"]),
-        "lapse": days(earliest("lapse")["date"]),
-        "matured": np.where(maturity <= date, maturity, _NOT_A_TIME),
-    }
-    dates = np.column_stack(list(endings.values()))
-    which = np.where(np.isnat(dates), date + 1, dates).argmin(axis=1)
-    ended = dates[np.arange(len(dates)), which]
-    sold = (ledger["share"] <= 0).to_numpy()
+    """Add how and when each policy left the fund: sold, lapsed, surrendered, matured or ended by death."""
+    bought = days(ledger["purchase_date"])
+    policy = policy_status(book, policies, date, bought).set_axis(ledger.index)
+    claim, surrender = (
+        first_events(book, kind, ledger.index, bought).set_axis(ledger.index)
+        for kind in ("claim_paid", "surrender")
+    )
+    sold = ledger["share"] <= 0
     return ledger.assign(
-        status=np.select([sold, np.isnat(ended)], ["sold", "held"], np.array(list(endings))[which]),
-        end_date=np.where(sold, days(ledger["last_trade"]), ended).astype("datetime64[s]"),
-        claim_date=earliest("claim_paid")["date"],
-        claim_amount=earliest("claim_paid")["amount"] * ledger["share"],
+        status=policy["status"].replace(IN_FORCE, "held").mask(sold, "sold"),
+        end_date=policy["end_date"].mask(sold, ledger["last_trade"]),
+        claim_date=claim["date"],
+        claim_amount=claim["amount"] * ledger["share"],
         surrenders=surrender["amount"],
     )
 
 
 def _premiums_paid(book: Book, trades: pd.DataFrame) -> pd.DataFrame:
-    """A payment belongs to whoever owns the policy at the end of its day."""
+    """The fund's share of each premium paid. It belongs to whoever owns the policy at the end of its day."""
     events = book.events.rows
     paid = events.loc[events["kind"] == "premium_paid", ["policy_id", "date", "amount"]].sort_values("date")
     owned = trades[["policy_id", "trade_date", "position"]]

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Floats
+from valuation.dates import days
+from valuation.portfolio.book import Book
 from valuation.portfolio.discounting import SpreadModel, model_spread
 from valuation.portfolio.pricer.projection import Block, Projection
 from valuation.pricing.cash_flows import expected_net, expected_outgo, present_value
@@ -29,26 +31,29 @@ FLAG = "flag:"
 UNUSABLE = "rate_unusable"
 
 
-def value_at(block: Block, rate: Floats) -> Floats:
-    """The present value, and at least the surrender value and zero."""
-    return np.maximum(present_value(block.flows, rate), block.floor)
+def overrides_of(book: Book, fund: str, date: Any) -> pd.DataFrame:
+    """The fund's overrides of rate or value at that date, by policy."""
+    rows = book.overrides.rows
+    own: pd.DataFrame = rows[(rows["fund"] == fund) & (days(rows["date"]) == days(date))]
+    return own.set_index("policy_id")
 
 
 def mark(
     projection: Projection,
     model: SpreadModel,
     offsets: Floats | None = None,
-    rates: Floats | None = None,
-    overridden: Bools | bool = False,
+    overrides: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Whole policies, unrounded, a row a subject; NaN for one with a fault, which joins `projection.faults`.
+    """Each whole policy's value, unrounded; NaN for one with a fault, which joins `projection.faults`.
 
-    `rates` overrides the discount rate where it is not NaN. An `overridden` policy needs no usable model
-    rate. Flags are the columns that start with `FLAG`.
+    The value is the present value of the adjusted cash flows at the risk-free rate plus the spread plus
+    the offset, and at least the floor. An override's rate replaces that rate, and an overridden policy
+    needs no usable one of its own. Flags are the columns that start with `FLAG`.
     """
     count = len(projection.subjects)
     offsets = np.zeros(count) if offsets is None else offsets
-    rates = np.full(count, np.nan) if rates is None else rates
+    rates = np.full(count, np.nan) if overrides is None else overrides["discount_rate"].to_numpy()
+    overridden = overrides is not None and overrides["reason"].notna().to_numpy()
     table = np.full((count, len(_VALUES) + len(_FEATURES)), np.nan)
     flags: defaultdict[str, Bools] = defaultdict(lambda: np.zeros(count, dtype=bool))
     for block in projection:
@@ -70,9 +75,9 @@ def _mark_block(block: Block, model: SpreadModel, offset: Floats, override: Floa
     overridden = ~np.isnan(override)
     rate = np.where(overridden, override, model_rate)
     unfloored = present_value(block.flows, rate)
-    value = np.maximum(unfloored, block.floor)
+    value = block.floored(unfloored)
     reported = present_value(expected_net(block.reported, block.terms), rate)
-    modelled = value_at(block, model_rate) if overridden.any() else value
+    modelled = block.value_at(model_rate) if overridden.any() else value
     # Far outside its range the model can give a negative rate, at which distant benefits grow without limit.
     ceiling = np.where((model_rate < 0) & (offset == 0), _largest_payout(block), np.inf)
     return {
@@ -84,7 +89,7 @@ def _mark_block(block: Block, model: SpreadModel, offset: Floats, override: Floa
         "premiums_value": present_value(expected_outgo(block.adjusted, block.terms), rate),
         "floor": block.floor,
         "value": np.where(overridden, value, np.minimum(value, ceiling)),
-        "value_unadjusted": np.clip(reported, block.floor, np.where(overridden, np.inf, ceiling)),
+        "value_unadjusted": np.minimum(block.floored(reported), np.where(overridden, np.inf, ceiling)),
         "model_value": np.minimum(modelled, ceiling),
     }
 
@@ -103,7 +108,7 @@ def _check_rates(marks: pd.DataFrame, unusable: Bools, model: SpreadModel, proje
         "Check its premiums and face amount, or give it a rate with `valuation override`",
     )
     failed = marks["le_months"].notna().to_numpy() & marks["model_spread"].isna().to_numpy()
-    if failed.any():
+    if failed.any() and model.regressors:
         unknown = unknown_regressors(marks, model.regressors)
         projection.faults.add(
             failed,

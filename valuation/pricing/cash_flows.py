@@ -19,6 +19,11 @@ class Terms:
     maturity_benefit: Floats
     lag_months: int
 
+    @property
+    def months_to_collect(self) -> int:
+        """From the start of the month of death to the benefit's arrival: the month itself, then the lag."""
+        return 1 + self.lag_months
+
     def take(self, rows: Ints) -> Self:
         return type(self)(
             self.premiums[rows],
@@ -31,7 +36,7 @@ class Terms:
 
 
 def deaths(survival: Floats) -> Floats:
-    """S_m - S_(m+1)."""
+    """The chance of dying in each month, S_m - S_(m+1)."""
     return survival[:, :-1] - survival[:, 1:]
 
 
@@ -44,8 +49,8 @@ def expected_outgo(survival: Floats, terms: Terms) -> Floats:
 def expected_income(survival: Floats, terms: Terms) -> Floats:
     """Benefits by the month they arrive: m + 1 + lag for a death in month m, and on maturity itself."""
     count, months = terms.benefits.shape
-    income = np.zeros((count, months + 1 + terms.lag_months))
-    np.multiply(terms.benefits, deaths(survival), out=income[:, 1 + terms.lag_months :])
+    income = np.zeros((count, months + terms.months_to_collect))
+    np.multiply(terms.benefits, deaths(survival), out=income[:, terms.months_to_collect :])
     rows = np.flatnonzero((terms.maturity_benefit > 0) & (terms.maturity_month <= months))
     month = terms.maturity_month[rows]
     income[rows, month] += terms.maturity_benefit[rows] * survival[rows, month]
@@ -66,5 +71,21 @@ def discount_factors(rate: Floats, months: int) -> Floats:
     return np.asarray(factors.reshape(len(rate), 12 * years)[:, :months])
 
 
+def while_alive(terms: Terms) -> Floats:
+    """The net cash of each month that the insured starts alive: any maturity benefit, less what is due."""
+    flows = -(terms.premiums + terms.fees)
+    maturing = np.flatnonzero(terms.maturity_month < flows.shape[1])
+    flows[maturing, terms.maturity_month[maturing]] += terms.maturity_benefit[maturing]
+    return flows
+
+
+def value_by_death(terms: Terms, rate: Floats) -> Floats:
+    """Policies by months: the present value if the insured is sure to die in that month."""
+    months, delay = terms.premiums.shape[1], terms.months_to_collect
+    discount = discount_factors(rate, months + delay)
+    return np.cumsum(while_alive(terms) * discount[:, :months], axis=1) + terms.benefits * discount[:, delay:]
+
+
 def present_value(flows: Floats, rate: Floats) -> Floats:
+    """The sum over months t of flow_t (1 + r)^(-t/12), with r effective annual."""
     return np.asarray(np.einsum("pt,pt->p", flows, discount_factors(rate, flows.shape[1])))

@@ -54,6 +54,10 @@ def _mid_months(hazard: Floats, sellers: Sellers) -> Floats:
 
 
 def _proportional(hazard: Floats, sellers: Sellers, settings: SelectionSettings) -> Adjusted:
+    """The selection factor: each hazard times exp(min(0, a + b ln(1 + t))), t years after settlement.
+
+    Bauer, Russ and Zhu (2020), Table A.2, column C.
+    """
     adjusted = hazard.copy()
     wearing_off = adjusted[:, : terms.months_to_wear_off(settings)]
     wearing_off *= terms.hazard_ratio(_mid_months(wearing_off, sellers), settings)

@@ -12,7 +12,7 @@ from valuation.portfolio.basis import parse_basis
 from valuation.portfolio.close.flags import describe_flags
 from valuation.portfolio.discounting import model_from_json
 from valuation.portfolio.explanation import Workings, workings
-from valuation.portfolio.valuing import Remarking
+from valuation.portfolio.valuing import mark_again
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading
 from valuation.text import did_you_mean
@@ -48,9 +48,7 @@ def explain(policy_id: str, run: int | None = None, *, db: DbLocation = None) ->
         book = policy_book(conn, [policy_id], request.date, request.cutoff_batch)
         model = model_from_json(closes.load_figures(conn, header.id, ["spread_model"])["spread_model"])
         offsets = mark.set_index("policy_id")["day_one_offset"]
-        valuation = Remarking.at(
-            run_inputs(conn, header.id, book), request.fund, request.date, model, offsets
-        )
+        valuation = mark_again(run_inputs(conn, header.id, book), request.fund, request.date, model, offsets)
         steps = workings(valuation, policy_id)
         sources = _with_files(conn, steps, request.cutoff_batch)
     if not abs(mark["fair_value"].iloc[0] - steps.terms["fair_value"]) < 0.015:

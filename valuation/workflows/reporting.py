@@ -11,7 +11,7 @@ from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
 from valuation.portfolio.discounting import model_from_json
 from valuation.portfolio.explanation import Workings, workings
-from valuation.portfolio.valuing import Remarking
+from valuation.portfolio.valuing import mark_again
 from valuation.reports.pack import write_pack
 from valuation.store import books, runs, seals
 from valuation.store.database import DbLocation, reading
@@ -109,5 +109,5 @@ def _workings(conn: Connection, stored: runs.StoredRun, chosen: list[str]) -> li
         model_from_json(close.figures["spread_model"]),
         close.marks.set_index("policy_id")["day_one_offset"],
     )
-    valuation = Remarking.at(inputs, request.fund, request.date, model, offsets)
+    valuation = mark_again(inputs, request.fund, request.date, model, offsets)
     return [workings(valuation, policy_id) for policy_id in chosen]

@@ -14,7 +14,7 @@ from valuation.importing.records.trades import LOWEST_USUAL_PRICE, SETTLING
 from valuation.importing.values.words import CLAIM, PAID
 from valuation.mortality.solving import DEAD_BY_LE, le_limits_months
 from valuation.portfolio.book import Book
-from valuation.portfolio.pricer.contracts import maturity_date
+from valuation.portfolio.in_force import maturity_date
 
 _CORRECT = "Correct one of the dates"
 _CHECK_UNITS = "Check both, and their units"

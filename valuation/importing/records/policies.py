@@ -7,8 +7,8 @@ import pandas as pd
 from valuation.importing.findings import Findings, shown
 from valuation.importing.records.identifiers import near_ids, respelt
 from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
+from valuation.portfolio.in_force import maturity_date
 from valuation.portfolio.kinds import POLICIES
-from valuation.portfolio.pricer.contracts import maturity_date
 
 _SECOND_LIFE = ["sex2", "birth_date2"]
 _AMOUNTS = ("annual_premium", "loan_balance", "retained_benefit", "maturity_benefit", "servicing_fee")

@@ -10,8 +10,7 @@ from valuation.importing.records.intake import Intake, had_column, looked_up
 from valuation.importing.records.policies import matures_young
 from valuation.importing.values.words import ENDINGS
 from valuation.portfolio.book import DATED_BY, Book
-from valuation.portfolio.pricer.contracts import maturity_date
-from valuation.portfolio.pricer.lives import death_dates
+from valuation.portfolio.in_force import death_dates, maturity_date
 
 _IN_FORCE = (
     r"force|active|grace|a?live|living|current|open|owned|held|paying|paid.?up|good standing|^(?:a|if)$"

@@ -11,11 +11,10 @@ import pandas as pd
 
 from valuation.arrays import Floats
 from valuation.dates import days
-from valuation.errors import CalibrationError
 from valuation.portfolio.basis import VALUING_SECTIONS
 from valuation.portfolio.book import Book, Records
 from valuation.portfolio.close.method_change import MethodChange, revalue_opening
-from valuation.portfolio.discounting import SpreadModel, inputs_for
+from valuation.portfolio.discounting import SpreadModel, Uncalibrated, inputs_for
 from valuation.portfolio.holdings import Holdings, holdings
 from valuation.portfolio.inputs import Inputs
 from valuation.portfolio.marking import mark
@@ -24,7 +23,7 @@ from valuation.portfolio.pricer.projection import Projection, project
 from valuation.portfolio.pricer.statements import with_statements
 from valuation.portfolio.pricer.subjects import Subjects
 from valuation.portfolio.results import Close
-from valuation.portfolio.valuing import FundValuation
+from valuation.portfolio.valuing import FundValuation, mark_fund
 
 Step = tuple[str, Floats]
 # The figures that a close carries forward. The others are not read, since some list every trade.
@@ -72,15 +71,12 @@ class Attribution:
     def restated(self) -> FundValuation:
         """The opening valuation as it would have been with today's corrections and late arrivals."""
         inputs = replace(self.opening.inputs, book=self._restated_book(), edition=self.closing.inputs.edition)
-        return FundValuation.of(inputs, self.closing.fund, self.opening.date)
+        return mark_fund(inputs, self.closing.fund, self.opening.date)
 
     @cached_property
     def restated_values(self) -> "pd.Series[float]":
         """Whole policies before overrides; NaN where the corrected data cannot value one at that date."""
-        try:
-            return self.restated.whole["model_value"].set_axis(self.restated.held.index)
-        except CalibrationError:
-            return pd.Series(np.nan, self.restated.held.index)
+        return self.restated.whole["model_value"].set_axis(self.restated.held.index)
 
     def steps(self, policy_ids: "pd.Index[str]") -> Iterator[Step]:
         """Each cause, and these policies' whole values once it has acted; NaN where they cannot be valued."""
@@ -90,14 +86,12 @@ class Attribution:
         inputs = replace(
             self.restated.inputs, book=_curve_held(self.restated.inputs.book, self.opening.date, date)
         )
-        try:
-            model, offsets = self.restated.model, _aligned(self.restated.offsets, self.restated, policy_ids)
-        except CalibrationError:
-            model, offsets = self.closing.model, _aligned(self.closing.offsets, self.closing, policy_ids)
+        rated = self.closing if isinstance(self.restated.model, Uncalibrated) else self.restated
+        model, offsets = rated.model, _aligned(rated.offsets, rated, policy_ids)
         # Where the opening date cannot be valued again, the offset that was reported then still holds.
         reported = self.opening.close.marks.set_index("policy_id")["day_one_offset"].reindex(policy_ids)
         offsets = np.where(self.restated_values[policy_ids].isna() & reported.notna(), reported, offsets)
-        del vars(self)["restated"]  # as large as the closing valuation, and the steps need the room
+        del vars(self)["restated"], rated  # as large as the closing valuation, and the steps need the room
         news: dict[str, dict[str, Records]] = {
             "ageing": {},
             "le_updates": {"le_reports": now.le_reports, "events": now.events},
@@ -128,15 +122,16 @@ class Attribution:
                 mortality = closing.inputs.mortality if name == "mortality" else today.mortality
                 today = replace(today, basis=basis, mortality=mortality)
             last = not changed or name == changed[-1]
-            valuation = closing if last else FundValuation.of(today, closing.fund, closing.date)
-            try:
-                if not name:
-                    # A fit's first evidence also takes it off the published model's cash flows.
-                    moved = replace(projection, inputs=inputs_for(valuation.model, inputs))
-                    yield "spread", _values(moved, valuation.model, offsets)
-                yield cause, _aligned(valuation.whole["model_value"].to_numpy(), valuation, policy_ids)
-            except CalibrationError:
+            valuation = closing if last else mark_fund(today, closing.fund, closing.date)
+            if isinstance(valuation.model, Uncalibrated):
                 continue  # the basis may have changed for this very reason; the effect falls to that step
+            if not name:
+                # A fit's first evidence also takes it off the published model's cash flows.
+                basis = inputs_for(valuation.model, inputs).basis
+                same = basis == projection.inputs.basis
+                moved = projection if same else replace(projection, inputs=replace(inputs, basis=basis))
+                yield "spread", _values(moved, valuation.model, offsets)
+            yield cause, _aligned(valuation.whole["model_value"].to_numpy(), valuation, policy_ids)
 
     def _restated_book(self) -> Book:
         then, cutoff = self.opening.inputs.book, self.opening.cutoff_batch

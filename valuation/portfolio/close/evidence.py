@@ -90,11 +90,11 @@ def calibration(valuation: FundValuation) -> dict[str, Any]:
 
 
 def _fitted_prices(valuation: FundValuation, window: pd.DataFrame) -> Any:
-    assert valuation.trades is not None
-    ids = valuation.trades.rows["transaction_id"]
+    assert valuation.market.trades is not None
+    ids = valuation.market.trades.rows["transaction_id"]
     rate = (window["risk_free_rate"] + window["fitted"]).set_axis(window["transaction_id"]).reindex(ids)
     rates, prices = rate.where(rate >= LOWEST_YIELD).to_numpy(), np.full(len(ids), np.nan)
-    for block in valuation.trades.projection:
+    for block in valuation.market.trades.projection:
         prices[block.rows] = present_value(block.flows, rates[block.rows])
     return rounded(pd.Series(prices, ids).reindex(window["transaction_id"]).to_numpy())
 

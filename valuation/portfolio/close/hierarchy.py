@@ -7,7 +7,6 @@ from valuation.arrays import Ints
 from valuation.dates import add_months, days
 from valuation.portfolio.close.flags import joined, outside_range
 from valuation.portfolio.discounting import is_calibrated
-from valuation.portfolio.marking import value_at
 from valuation.portfolio.valuing import FundValuation
 from valuation.spread.calibration import Calibration
 from valuation.spread.price_calibration import PriceCalibration
@@ -54,5 +53,5 @@ def _adjustments(valuation: FundValuation) -> "pd.Series[float]":
     without_offset = np.zeros(len(whole))
     rate = whole["discount_rate"].to_numpy() - valuation.offsets
     for block in valuation.projection:
-        without_offset[block.rows] = value_at(block, rate[block.rows])
+        without_offset[block.rows] = block.value_at(rate[block.rows])
     return (whole["value"] - whole["value_unadjusted"]).abs() + (whole["value"] - without_offset).abs()

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from valuation.arrays import rounded, total
-from valuation.errors import CalibrationError
 from valuation.portfolio.editions import Edition, rule_changes
 from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.valuing import FundValuation
+from valuation.portfolio.valuing import mark_fund
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,8 @@ def revalue_opening(
     """
     values, changes = marks.set_index("policy_id")[["fair_value", "model_value"]], []
     for rule, rules in rule_changes(inputs.edition, edition):
-        valuation = FundValuation.of(replace(inputs, edition=rules), fund, date)
-        try:
-            modelled = rounded(valuation.whole["model_value"].to_numpy() * valuation.share)
-        except CalibrationError:
-            continue
+        valuation = mark_fund(replace(inputs, edition=rules), fund, date)
+        modelled = rounded(valuation.whole["model_value"].to_numpy() * valuation.share)
         revalued = pd.DataFrame(
             {"fair_value": valuation.fair_values, "model_value": modelled}, valuation.held.index
         )

@@ -182,9 +182,10 @@ def _premiums_by_year(valuation: FundValuation) -> list[dict[str, Any]]:
         expected[: premiums.shape[1]] += np.einsum(
             "p,pm,pm->m", share, premiums, block.adjusted[:, : premiums.shape[1]]
         )
-        paid, month = plan.by_month(block.rows)
+        paid = plan.by_month(block.rows)
+        month = paid.month
         scheduled += np.bincount(
-            month[month < months], (paid.amount * share[paid.owner])[month < months], months
+            month[month < months], (paid.amount * share[paid.policy_index])[month < months], months
         )
     by_year = (
         rounded(amounts).reshape(-1, 12).sum(axis=1).round(2).tolist() for amounts in (scheduled, expected)

@@ -15,8 +15,9 @@ from valuation.dates import days
 from valuation.errors import ValuationError
 from valuation.portfolio.book import Book
 from valuation.portfolio.holdings import own_trades
-from valuation.portfolio.pricer.contracts import maturity_date, settlement_date
-from valuation.portfolio.pricer.lives import death_dates, insured_lives
+from valuation.portfolio.in_force import death_dates, policy_status
+from valuation.portfolio.pricer.contracts import settlement_date
+from valuation.portfolio.pricer.lives import insured_lives
 
 Scope = Literal["held", "followed", "all"]
 
@@ -173,16 +174,12 @@ def _held(book: Book, funds: Sequence[str]) -> pd.DataFrame:
 
 def _bounded(book: Book, stakes: pd.DataFrame, lives: pd.DataFrame, date: Any) -> pd.DataFrame:
     """No exposure before the first LE report, nor after a death, lapse, surrender or maturity."""
-    policies, events = book.policies.rows, book.events.rows
-    endings = events.loc[events["kind"].isin(["lapse", "surrender"]), ["policy_id", "date"]]
-    endings = endings.assign(policy=book.policy_rows(endings["policy_id"])).sort_values("date")
-    stakes = stakes.dropna(subset="start").sort_values("start", kind="stable")
-    stakes = pd.merge_asof(
-        stakes, endings, left_on="start", right_on="date", by="policy", direction="forward"
-    )
+    policies = book.policies.rows
+    stakes = stakes.dropna(subset="start").sort_values("start", kind="stable", ignore_index=True)
     at, life = stakes["policy"].to_numpy(), lives.loc[stakes["insured_id"]]
     start = np.maximum(days(stakes["start"]), days(life["first_report"]))
-    ends = (days(stakes["end"]), days(stakes["date"]), maturity_date(policies)[at], days(life["death"]))
+    ended = policy_status(book, policies.take(at), date, days(stakes["start"]))["end_date"]
+    ends = (days(stakes["end"]), days(ended), days(life["death"]))
     end = np.fmin(np.fmin.reduce(ends), date)
     face = policies["face_amount"].to_numpy()[at] * stakes["position"] * stakes["part"]
     bounded = stakes[["insured_id", "policy"]].assign(face=face, start=start, end=end)

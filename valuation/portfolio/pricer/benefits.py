@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Floats, Ints, ranges
+from valuation.arrays import Floats, Ints, matching
 from valuation.dates import days, month_of
 from valuation.mortality.rates import Mortality
 from valuation.portfolio.book import Book
@@ -17,7 +17,7 @@ from valuation.portfolio.pricer.subjects import Faults, Subjects
 
 @dataclass(frozen=True, eq=False)
 class BenefitPlan:
-    """One row a subject, but for `steps`, the scheduled changes still to come."""
+    """Each subject's benefits. `steps` has a row for each scheduled change still to come."""
 
     contracts: Contracts
     gross: Floats  # on the subject's date
@@ -59,21 +59,21 @@ class BenefitPlan:
 
     @property
     def net(self) -> Floats:
-        """For a death on the subject's date."""
+        """The benefit for a death on the subject's date."""
         return np.maximum(self.gross - self.retained - self.contracts.loan, 0)
 
     def monthly(self, rows: Ints, premiums: Floats) -> Floats:
-        """For a death in each month. A step counts from its calendar month, and interest to its end."""
+        """The benefit for a death in each month. A step counts from its month, and interest to its end."""
         months = premiums.shape[1]
-        subject = self.steps["subject"].to_numpy()
-        first = np.searchsorted(subject, rows)
-        owner, step = ranges(first, np.searchsorted(subject, rows, side="right") - first)
+        policy_index, step = matching(self.steps["subject"].to_numpy(), rows)
         benefit: Floats = (self.gross - self.retained)[rows, None]
         if len(step) or self.returns_premiums[rows].any():
             changes = premiums * self.returns_premiums[rows, None]
             month = self.steps["month"].to_numpy()[step]
             inside = month < months
-            np.add.at(changes, (owner[inside], month[inside]), self.steps["change"].to_numpy()[step][inside])
+            np.add.at(
+                changes, (policy_index[inside], month[inside]), self.steps["change"].to_numpy()[step][inside]
+            )
             benefit = benefit + np.cumsum(changes, axis=1)
         return np.broadcast_to(
             np.maximum(benefit - self._loan(rows, np.arange(1, months + 1)), 0), premiums.shape

@@ -10,6 +10,7 @@ from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.dates import add_months, days, month_of, years_between
 from valuation.mortality.rates import risk_class
 from valuation.portfolio.book import Book
+from valuation.portfolio.in_force import maturity_date, youngest_birth
 from valuation.portfolio.pricer.statements import as_stated
 from valuation.portfolio.pricer.subjects import Faults, Subjects
 
@@ -22,29 +23,12 @@ def ticked(column: "pd.Series[bool]") -> Bools:
 
 
 def amount(column: "pd.Series[float]") -> Floats:
-    """A feature that a policy does not state, it does not have."""
+    """The column with zero for a blank: a feature that a policy does not state, it does not have."""
     return np.asarray(column.fillna(0.0), np.float64)
 
 
-def birthday(birth_date: Dates, age: Floats) -> Dates:
-    """NaT where the age is unknown."""
-    on = add_months(birth_date, 12 * np.nan_to_num(age).astype(np.int64))
-    return days(np.where(np.isnan(age), np.datetime64("NaT"), on))
-
-
-def youngest_birth(policies: pd.DataFrame) -> Dates:
-    """A second-to-die policy counts its ages on the younger life."""
-    return days(np.fmax(days(policies["birth_date"]), days(policies["birth_date2"])))
-
-
-def maturity_date(policies: pd.DataFrame) -> Dates:
-    stated = days(policies["maturity_date"])
-    by_age = birthday(youngest_birth(policies), policies["maturity_age"].to_numpy())
-    return days(np.where(np.isnat(stated), by_age, stated))
-
-
 def settlement_date(book: Book, policies: pd.DataFrame) -> Dates:
-    """`settlement_date`, else the policy's earliest transaction, else NaT."""
+    """When the insured first sold: `settlement_date`, else the policy's earliest transaction, else NaT."""
     earliest = book.transactions.rows.groupby("policy_id")["trade_date"].min()
     stated = days(policies["settlement_date"])
     return days(np.where(np.isnat(stated), days(earliest.reindex(policies["policy_id"])), stated))
@@ -52,7 +36,7 @@ def settlement_date(book: Book, policies: pd.DataFrame) -> Dates:
 
 @dataclass(frozen=True, eq=False)
 class Contracts:
-    """One row a subject."""
+    """The terms of each subject's policy, as they stood on its date."""
 
     policies: pd.DataFrame
     birth_date: Dates

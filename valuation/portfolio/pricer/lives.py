@@ -1,7 +1,6 @@
 """Which LE reports speak for each subject, their multipliers and their weights."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from valuation.mortality.rates import Mortality, risk_class
 from valuation.mortality.settings import MortalitySettings
 from valuation.mortality.solving import DEAD_BY_LE, blocks_of_like_age, solve_on_tables
 from valuation.portfolio.book import Book
+from valuation.portfolio.in_force import death_dates
 from valuation.portfolio.pricer.contracts import ticked
 from valuation.portfolio.pricer.subjects import Faults, Subjects
 
@@ -20,17 +20,6 @@ BLEND_WINDOW_MONTHS = 12
 CLOSING_LE = "closing LE"
 OTHER_UNDERWRITERS = "others"
 _LIFE = ["subject", "life"]
-
-
-def death_dates(book: Book) -> "pd.Series[Any]":
-    """By insured. A death recorded under one policy is that life's death under all."""
-    events = book.events.rows
-    deaths = events[events["kind"] == "death"]
-    if deaths.empty:
-        return pd.Series([], pd.Index([], dtype="str"), "datetime64[s]")
-    first_insured = book.policies.rows["insured_id"].set_axis(book.policy_index)
-    insured = deaths["insured_id"].fillna(deaths["policy_id"].map(first_insured).astype("str"))
-    return deaths["date"].groupby(insured).min()
 
 
 def insured_lives(policies: pd.DataFrame) -> pd.DataFrame:
@@ -91,7 +80,7 @@ def choose_reports(
 
 
 def _living(book: Book, subjects: Subjects, policies: pd.DataFrame, faults: Faults) -> pd.DataFrame:
-    """After one death a joint policy follows its survivor. A single life is priced as its parties saw it."""
+    """The lives to project: a joint policy's survivors, and a single life as its parties saw it."""
     lives = insured_lives(policies)
     lives["date"] = subjects.date[lives["subject"]].astype("datetime64[s]")
     died = days(death_dates(book).reindex(lives["insured_id"])) <= days(lives["date"])
@@ -102,6 +91,7 @@ def _living(book: Book, subjects: Subjects, policies: pd.DataFrame, faults: Faul
 
 
 def _newest_reports(book: Book, lives: pd.DataFrame) -> pd.DataFrame:
+    """Each underwriter's newest report by the date, unless over 12 months older than the newest of all."""
     reports = lives.merge(book.le_reports.rows, on="insured_id")
     reports = reports[reports["report_date"] <= reports["date"]]
     reports = reports.sort_values("report_date", kind="stable").drop_duplicates(
@@ -142,7 +132,10 @@ def _table_rows(reports: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
 
 
 def _multipliers(reports: pd.DataFrame, covered: Bools, mortality: Mortality) -> tuple[Floats, Floats]:
-    """The LE decides where there is one. An underwriter's factor scales the LE, given or implied."""
+    """Each report's multiplier k and LE in months.
+
+    The LE decides where there is one. An underwriter's factor scales the LE, given or implied.
+    """
     le, stated, factor = (
         reports[name].to_numpy(np.float64) for name in ("le_months", "multiplier", "le_factor")
     )
@@ -175,6 +168,7 @@ def report_hazards(reports: pd.DataFrame, mortality: Mortality) -> Floats:
 
 
 def _weights(reports: pd.DataFrame, settings: MortalitySettings, faults: Faults) -> Floats:
+    """Each report's weight in its life's blend: equal, unless the basis says otherwise."""
     life = [reports["subject"], reports["life"]]
     subject: Ints = reports["subject"].to_numpy()
     eligible = reports["closing"] == reports["closing"].groupby(life).transform("any")

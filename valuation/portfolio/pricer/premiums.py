@@ -6,11 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Bools, Dates, Floats, Ints, ranges
+from valuation.arrays import Bools, Dates, Floats, Ints, matching, ranges
 from valuation.dates import days, month_of
 from valuation.mortality.rates import Mortality
 from valuation.portfolio.book import Book, Records
-from valuation.portfolio.pricer.contracts import NEVER, Contracts, birthday, ticked
+from valuation.portfolio.in_force import birthday
+from valuation.portfolio.pricer.contracts import NEVER, Contracts, ticked
 from valuation.portfolio.pricer.subjects import Faults, Subjects
 from valuation.pricing.schedules import stamp, stamp_date, stamp_later, stamp_month, unpack
 
@@ -21,12 +22,34 @@ _BEGINNING = np.datetime64("1800-01-01")
 
 
 class Payments(NamedTuple):
-    owner: Ints
+    """Premiums by due date, a row a payment."""
+
+    policy_index: Ints
     stamp: Ints
     amount: Floats
 
     def where(self, keep: Bools) -> "Payments":
-        return Payments(self.owner[keep], self.stamp[keep], self.amount[keep])
+        return Payments(self.policy_index[keep], self.stamp[keep], self.amount[keep])
+
+
+class MonthlyPremiums(NamedTuple):
+    """The premiums of a block's policies, a row a payment."""
+
+    policies: int
+    policy_index: Ints
+    month: Ints
+    amount: Floats
+
+    def total(self, weight: Floats | Bools | float = 1.0) -> Floats:
+        """Each policy's sum of amount x weight."""
+        return np.bincount(self.policy_index, self.amount * weight, self.policies).astype(np.float64)
+
+    def table(self, months: int) -> Floats:
+        """Policies by months."""
+        inside = self.month < months
+        cell = (self.policy_index * months + self.month)[inside]
+        cells = np.bincount(cell, self.amount[inside], self.policies * months)
+        return cells.astype(np.float64).reshape(self.policies, months)
 
 
 def choose_schedules(book: Book, subjects: Subjects, policy_ids: "pd.Series[str]") -> pd.DataFrame:
@@ -62,7 +85,7 @@ def choose_schedules(book: Book, subjects: Subjects, policy_ids: "pd.Series[str]
 
 @dataclass(frozen=True, eq=False)
 class PremiumPlan:
-    """One row a subject, but for `layers`. Ends are stamps, and inclusive."""
+    """Which premiums each subject owes. `layers` has a row a schedule. Ends are stamps, and inclusive."""
 
     schedules: Records
     layers: pd.DataFrame
@@ -122,39 +145,42 @@ class PremiumPlan:
         )
 
     def payments(self, rows: Ints) -> Payments:
-        """Every premium that these subjects have yet to pay. `owner` is a position in `rows`."""
+        """Every premium that these subjects have yet to pay. `policy_index` is a position in `rows`."""
         scheduled = self._scheduled(rows)
         parts = [scheduled]
         if self.extended[rows].any():
-            parts.append(self._extension(rows, scheduled))
+            parts.append(self._extend_schedule(rows, scheduled))
         if self.level[rows].any():
             parts.append(self._level(rows))
         paid = Payments(*map(np.concatenate, zip(*parts, strict=True)))
         return paid.where(
-            (paid.stamp > self.after[rows][paid.owner]) & (paid.stamp <= self.end[rows][paid.owner])
+            (paid.stamp > self.after[rows][paid.policy_index])
+            & (paid.stamp <= self.end[rows][paid.policy_index])
         )
 
-    def by_month(self, rows: Ints) -> tuple[Payments, Ints]:
-        """The payments and the month of each. A trade's premium due on the day itself is in month 0."""
+    def by_month(self, rows: Ints) -> MonthlyPremiums:
+        """The payments by month of the projection. A trade's premium due on the day itself is in month 0."""
         paid = self.payments(rows)
-        return paid, np.maximum(stamp_month(paid.stamp) - self.contracts.first_month[rows][paid.owner], 0)
+        month = np.maximum(stamp_month(paid.stamp) - self.contracts.first_month[rows][paid.policy_index], 0)
+        return MonthlyPremiums(len(rows), paid.policy_index, month, paid.amount)
 
     def _scheduled(self, rows: Ints) -> Payments:
-        subject = self.layers["subject"].to_numpy()
-        first = np.searchsorted(subject, rows)
-        owner, layer = ranges(first, np.searchsorted(subject, rows, side="right") - first)
+        policy_index, layer = matching(self.layers["subject"].to_numpy(), rows)
         of_layer, lines = self.schedules.lines_of(self.layers["record_id"].to_numpy()[layer])
         run, stamps, amounts = unpack(self.schedules.lines, lines)
         until = self.layers["until"].to_numpy()[layer][of_layer][run]
-        return Payments(owner[of_layer][run], stamps, amounts).where(stamps <= until)
+        return Payments(policy_index[of_layer][run], stamps, amounts).where(stamps <= until)
 
-    def _extension(self, rows: Ints, scheduled: Payments) -> Payments:
-        """The last cycle again and again; for universal life, grown as the table's ultimate rates grow."""
+    def _extend_schedule(self, rows: Ints, scheduled: Payments) -> Payments:
+        """The payments that extend a schedule which stops early.
+
+        Its last cycle repeats; for universal life, grown as the table's ultimate rates grow.
+        """
         repeats_after = np.where(
             self.extended[rows], stamp_month(self.last_due[rows]) - self.cycle_months[rows], NEVER
         )
-        tail = scheduled.where(stamp_month(scheduled.stamp) > repeats_after[scheduled.owner])
-        subject = rows[tail.owner]
+        tail = scheduled.where(stamp_month(scheduled.stamp) > repeats_after[scheduled.policy_index])
+        subject = rows[tail.policy_index]
         cycles = (stamp_month(self.extend_to[subject]) - stamp_month(tail.stamp)) // self.cycle_months[
             subject
         ]
@@ -163,8 +189,8 @@ class PremiumPlan:
         stamps = stamp_later(original, number * self.cycle_months[subject])
         universal = (self.contracts.policies["policy_type"].take(rows) == "universal").to_numpy()
         growth = self._ultimate_rate(subject, stamps) / self._ultimate_rate(subject, original)
-        amounts = tail.amount[source] * np.where(universal[tail.owner[source]], growth, 1.0)
-        return Payments(tail.owner[source], stamps, amounts).where(stamps <= self.extend_to[subject])
+        amounts = tail.amount[source] * np.where(universal[tail.policy_index[source]], growth, 1.0)
+        return Payments(tail.policy_index[source], stamps, amounts).where(stamps <= self.extend_to[subject])
 
     def _ultimate_rate(self, subject: Ints, stamps: Ints) -> Floats:
         age = self.mortality.age(self.contracts.birth_date[subject], stamp_date(stamps))
@@ -174,17 +200,20 @@ class PremiumPlan:
         """A twelfth of the annual premium in each month, falling on its last day."""
         first = stamp_month(self.after[rows])
         months = np.where(self.level[rows], stamp_month(self.extend_to[rows]) + 1 - first, 0)
-        owner, month = ranges(first, np.maximum(months, 0))
+        policy_index, month = ranges(first, np.maximum(months, 0))
         stamps = stamp_later(np.full(len(month), 31), month)
-        paid = Payments(owner, stamps, self.contracts.column("annual_premium")[rows][owner] / 12)
+        paid = Payments(
+            policy_index, stamps, self.contracts.column("annual_premium")[rows][policy_index] / 12
+        )
         # Month 0 has one twelfth, even for a trade on the last day of the month before.
         return paid.where(
-            (month >= self.contracts.first_month[rows][owner]) & (stamps <= self.extend_to[rows][owner])
+            (month >= self.contracts.first_month[rows][policy_index])
+            & (stamps <= self.extend_to[rows][policy_index])
         )
 
 
 def _came_with_schedule(book: Book, policies: pd.DataFrame) -> Bools:
-    """Where not, `annual_premium` was all there was until the first schedule, and still holds before it."""
+    """True where a policy came on file with a schedule. Elsewhere `annual_premium` holds before the first."""
     schedules = book.premiums.rows
     first = schedules[schedules["as_of"].isna()].groupby("policy_id")["batch_id"].min()
     arrived = book.policies.first_batches(policies, "policy_id")
@@ -192,7 +221,7 @@ def _came_with_schedule(book: Book, policies: pd.DataFrame) -> Bools:
 
 
 def _contract_end(contracts: Contracts) -> Ints:
-    """Before the birthday at `premium_end_age`, and before the calendar month of maturity."""
+    """The last day of premiums: before the birthday at `premium_end_age`, and the month of maturity."""
     by_age = birthday(contracts.birth_date, contracts.column("premium_end_age"))
     maturity = contracts.maturity.astype("datetime64[M]").astype("datetime64[D]")
     last_day = days(np.fmin(by_age, maturity) - 1)
@@ -240,5 +269,7 @@ def premiums_between(
     due, sums = stamp(subjects.premiums_after), np.zeros(len(subjects))
     for rows in np.array_split(np.arange(len(subjects)), len(subjects) // 1024 + 1):
         paid = plan.payments(rows)
-        sums[rows] = np.bincount(paid.owner, paid.amount * (paid.stamp <= due[rows][paid.owner]), len(rows))
+        sums[rows] = np.bincount(
+            paid.policy_index, paid.amount * (paid.stamp <= due[rows][paid.policy_index]), len(rows)
+        )
     return sums

@@ -73,7 +73,7 @@ def premiums_due(position: Position, months: int) -> pd.DataFrame:
     for rows in np.array_split(np.arange(len(marks)), len(marks) // 1024 + 1):
         paid = plan.payments(rows)
         paid = paid.where((paid.stamp <= last) & (paid.amount > 0))
-        parts.append((rows[paid.owner], paid.stamp, paid.amount))
+        parts.append((rows[paid.policy_index], paid.stamp, paid.amount))
     row, stamps, amount = map(np.concatenate, zip(*parts, strict=True))
     due = pd.DataFrame(
         {

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from valuation.arrays import Bools, Floats
-from valuation.mortality.hazards import curve_le_months
-from valuation.portfolio.close.sensitivity import SHORTEST_LE_MONTHS, with_le
 from valuation.portfolio.pricer.projection import Block
+from valuation.portfolio.pricer.survival import with_le_moved
 from valuation.portfolio.questions.deaths import Life
 from valuation.portfolio.questions.scenarios import Scenario
 
@@ -21,26 +19,19 @@ def shocked_survival(block: Block, scenario: Scenario) -> Block:
 
     Confined to some underwriters it moves only their reports, before the blend. So does a mortality factor.
     """
+    move = scenario.le_factor, scenario.le_months
     if scenario.moves_policy_le:
-        return replace(block, adjusted=_with_moved_le(block, scenario))
+        return replace(block, adjusted=with_le_moved(block.reported, block.adjusted, *move))
     if not scenario.moves_le and scenario.mortality_factor == 1:
         return block
     curves, adjusted = block.curves, block.curves.adjusted.copy()
     names = curves.reports["underwriter"]
     rows = np.flatnonzero(names.isin(scenario.underwriters or names))
     if scenario.moves_le:
-        le = pd.DataFrame({"le_months": curve_le_months(curves.reported[rows])})
-        reports = replace(block, reported=curves.reported[rows], adjusted=adjusted[rows], features=le)
-        adjusted[rows] = _with_moved_le(reports, scenario)
+        adjusted[rows] = with_le_moved(curves.reported[rows], adjusted[rows], *move)
     else:
         adjusted[rows] **= scenario.mortality_factor
     return replace(block, adjusted=curves.blend(adjusted), curves=replace(curves, adjusted=adjusted))
-
-
-def _with_moved_le(block: Block, scenario: Scenario) -> Floats:
-    le = block.features["le_months"].to_numpy()
-    wanted = le * scenario.le_factor + scenario.le_months
-    return with_le(block, np.maximum(wanted, np.minimum(le, SHORTEST_LE_MONTHS)))
 
 
 def cut_short(survival: Floats) -> Bools:

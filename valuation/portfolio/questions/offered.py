@@ -101,10 +101,10 @@ def _in_annual_steps(block: Block, years: int, rate: float) -> tuple[Floats, Con
     """
     terms, months = block.terms, block.terms.premiums.shape[1]
     year = np.minimum(np.arange(months) // 12, years - 1)
-    discount = discount_factors(np.array([rate]), 12 * years + months + 1 + terms.lag_months)[0]
+    discount = discount_factors(np.array([rate]), 12 * years + months + terms.months_to_collect)[0]
     outgo = expected_outgo(block.reported, terms)[0] * discount[:months]
     income = expected_income(block.reported, terms)[0]
-    income = (income * discount[: len(income)])[1 + terms.lag_months :]
+    income = (income * discount[: len(income)])[terms.months_to_collect :]
     alive = np.pad(block.reported[0, ::12], (0, years))[:years]
     dying = -np.diff(alive, append=0)
 

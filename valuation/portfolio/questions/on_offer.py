@@ -4,15 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from valuation.dates import days
 from valuation.errors import Problem, ValuationError
 from valuation.portfolio.book import Book, Records
+from valuation.portfolio.in_force import IN_FORCE, policy_status
 from valuation.portfolio.kinds import KINDS, Kind
-from valuation.portfolio.pricer.contracts import maturity_date
-from valuation.portfolio.pricer.lives import death_dates, insured_lives
+from valuation.portfolio.pricer.lives import insured_lives
 from valuation.text import did_you_mean
 
 OFFERED_KINDS = ("policies", "le_reports", "premiums", "benefits", "illustrations", "events", "transactions")
@@ -88,22 +86,15 @@ def unknown_policies(book: Book, policy_ids: Any) -> list[Problem]:
     ]
 
 
+_ENDED = {
+    "death": "the death that ends it is on file",
+    **dict.fromkeys(("lapse", "surrender"), "it has lapsed or been surrendered"),
+    "matured": "it has matured",
+}
+
+
 def endings(book: Book, policy_ids: Any, date: Any) -> "pd.Series[str]":
     """By id, why those of these policies that are over by the date are so. `book` is as known then."""
     policies = book.policies.rows.take(book.policy_rows(policy_ids)).set_index("policy_id")
-    dead = death_dates(book).index
-    died = policies["insured_id"].isin(dead) & (
-        policies["insured2_id"].isna() | policies["insured2_id"].isin(dead)
-    )
-    events = book.events.rows
-    events = events[events["kind"].isin(["lapse", "surrender"])]
-    # A policy that was traded after it lapsed must have been reinstated.
-    last_trade = book.transactions.rows.groupby("policy_id")["trade_date"].max().reindex(events["policy_id"])
-    given_up = events["policy_id"][~(days(events["date"]) < days(last_trade))]
-    causes = {
-        "the death that ends it is on file": died.to_numpy(),
-        "it has lapsed or been surrendered": policies.index.isin(given_up),
-        "it has matured": maturity_date(policies) <= days(date),
-    }
-    cause = pd.Series(np.select(list(causes.values()), list(causes), ""), policies.index, dtype="str")
-    return cause[cause != ""]
+    status = policy_status(book, policies, date)["status"]
+    return status[status != IN_FORCE].map(_ENDED).astype("str")

@@ -11,8 +11,8 @@ from valuation.arrays import Bools, Dates, Floats, rounded, total
 from valuation.dates import days
 from valuation.errors import Problem
 from valuation.portfolio.book import Book, Records
+from valuation.portfolio.in_force import birthday, maturity_date, youngest_birth
 from valuation.portfolio.kinds import PREMIUMS
-from valuation.portfolio.pricer.contracts import birthday, maturity_date, youngest_birth
 from valuation.portfolio.pricer.premiums import ASSUMED_END_AGE
 from valuation.portfolio.questions.funding import Plan, Target
 from valuation.portfolio.questions.ledgers import MODE_MONTHS, Ledger, newest_ledgers, solve_ledgers

@@ -13,14 +13,13 @@ from valuation.errors import Problem
 from valuation.portfolio.close.flags import joined
 from valuation.portfolio.discounting import FixedRate, SpreadModel, model_spread
 from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.marking import FLAG, mark, value_at
+from valuation.portfolio.marking import FLAG, mark
 from valuation.portfolio.pricer.contracts import settlement_date
 from valuation.portfolio.pricer.projection import Block, Projection, project
 from valuation.portfolio.pricer.subjects import EVERY_BATCH, Subjects
 from valuation.portfolio.questions.on_offer import endings
-from valuation.portfolio.questions.simulation import value_by_death
 from valuation.portfolio.trades import settlement_assumed
-from valuation.pricing.cash_flows import deaths
+from valuation.pricing.cash_flows import deaths, value_by_death
 from valuation.pricing.universal_life import padded
 from valuation.pricing.yields import implied_yield
 
@@ -131,7 +130,7 @@ def _as_trades(inputs: Inputs, policy_ids: Any, date: Any, market: str | None) -
 
 
 def _answers(block: Block, model: SpreadModel | None, rate: Floats, asking: Floats) -> dict[str, Floats]:
-    value = value_at(block, rate)
+    value = block.value_at(rate)
     price = np.where(np.isnan(asking), value, asking)
     discounted, in_cash = value_by_death(block.terms, rate), value_by_death(block.terms, np.zeros(len(rate)))
     # A death in the middle of month m is an LE of m + 0.5.
@@ -141,7 +140,7 @@ def _answers(block: Block, model: SpreadModel | None, rate: Floats, asking: Floa
     return {
         "exit_value": rounded(_exit_value(block, model)),
         "value": rounded(value),
-        "deterministic_value": rounded(np.maximum(discounted[np.arange(len(rate)), at_le], block.floor)),
+        "deterministic_value": rounded(block.floored(discounted[np.arange(len(rate)), at_le])),
         "asking_return": implied_yield(block.flows, asking),
         "break_even_months": _first(lost & possible),
         "break_even_months_at_rate": _first((discounted < price[:, None]) & possible),
@@ -154,7 +153,7 @@ def _exit_value(block: Block, model: SpreadModel | None) -> Floats:
     if model is None:
         return np.full(len(block.rows), np.nan)
     resold = replace(block, features=block.features.assign(tertiary=1.0))
-    return value_at(block, block.risk_free_rate + model_spread(model, resold))
+    return block.value_at(block.risk_free_rate + model_spread(model, resold))
 
 
 def _first(months: Any) -> Floats:

@@ -15,7 +15,7 @@ from valuation.portfolio.questions.position import Position
 from valuation.portfolio.questions.returns import trial_yields
 from valuation.portfolio.questions.simulation_settings import SimulationSettings
 from valuation.portfolio.questions.trials import Stakes, run_trials
-from valuation.pricing.cash_flows import Terms, discount_factors
+from valuation.pricing.cash_flows import value_by_death, while_alive
 
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 RESERVE_LEVELS = (95, 99)
@@ -29,27 +29,11 @@ def stakes_of(block: Block, share: Floats, discount_rate: Floats) -> Stakes:
     value = value_by_death(terms, discount_rate)
     return Stakes(
         _lives(block),
-        _while_alive(terms) * owned,
+        while_alive(terms) * owned,
         terms.benefits * owned,
         value * owned,
-        1 + terms.lag_months,
+        terms.months_to_collect,
     )
-
-
-def value_by_death(terms: Terms, rate: Floats) -> Floats:
-    """Policies by months: the present value if the insured is sure to die in that month."""
-    months, delay = terms.premiums.shape[1], 1 + terms.lag_months
-    discount = discount_factors(rate, months + delay)
-    return (
-        np.cumsum(_while_alive(terms) * discount[:, :months], axis=1) + terms.benefits * discount[:, delay:]
-    )
-
-
-def _while_alive(terms: Terms) -> Floats:
-    flows = -(terms.premiums + terms.fees)
-    maturing = np.flatnonzero(terms.maturity_month < flows.shape[1])
-    flows[maturing, terms.maturity_month[maturing]] += terms.maturity_benefit[maturing]
-    return flows
 
 
 def _lives(block: Block) -> list[list[Life]]:
@@ -57,12 +41,11 @@ def _lives(block: Block) -> list[list[Life]]:
     insured, underwriter, weight = (
         curves.reports[name].to_numpy() for name in ("insured_id", "underwriter", "weight")
     )
-    starts = np.flatnonzero(np.diff(curves.owner * 2 + curves.reports["life"].to_numpy(), prepend=-1))
-    survival = np.add.reduceat(curves.adjusted * weight[:, None], starts)
+    starts, survival = curves.first_of_each_life, curves.by_life(curves.adjusted)
     lives: list[list[Life]] = [[] for _ in block.rows]
     for curve, first, end in zip(survival, starts, [*starts[1:], len(weight)], strict=True):
         weights = dict(zip(underwriter[first:end], weight[first:end], strict=True))
-        lives[curves.owner[first]].append(Life(insured[first], curve, weights))
+        lives[curves.policy_index[first]].append(Life(insured[first], curve, weights))
     return lives
 
 

@@ -11,7 +11,6 @@ import pandas as pd
 from valuation.arrays import Bools, Floats, Ints, total
 from valuation.dates import month_of
 from valuation.errors import Problem, ValuationError
-from valuation.portfolio.marking import value_at
 from valuation.portfolio.pricer.projection import Block
 from valuation.portfolio.questions.funding import Plan, Target
 from valuation.portfolio.questions.ledgers import MODE_MONTHS
@@ -105,7 +104,7 @@ class _Stressed:
 
         def stakes() -> Iterator[Stakes]:
             for block, share, rate in self._blocks():
-                values[block.rows] = value_at(block, rate)
+                values[block.rows] = block.value_at(rate)
                 premiums[block.rows] = share * block.terms.premiums[:, :12].sum(axis=1)
                 cut[block.rows] = cut_short(block.adjusted)
                 yield self._stakes(block, share, rate)

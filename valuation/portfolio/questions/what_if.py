@@ -17,7 +17,7 @@ from valuation.portfolio.questions.position import Position
 from valuation.portfolio.questions.quotes import quote
 from valuation.portfolio.questions.simulation import simulate
 from valuation.portfolio.questions.simulation_settings import SimulationSettings
-from valuation.portfolio.valuing import FundValuation
+from valuation.portfolio.valuing import FundValuation, mark_fund, problems_of
 from valuation.text import did_you_mean
 
 _REFUSED = "These trades cannot be made."
@@ -128,9 +128,9 @@ def _after(before: FundValuation, book: Book, trades: pd.DataFrame) -> FundValua
     )
     book = overlaid(book, {"transactions": Records.of(TRANSACTIONS, rows)})
     book = replace(book, overrides=book.overrides.where(~book.overrides.rows["policy_id"].isin(trades.index)))
-    after = FundValuation.of(replace(before.inputs, book=book), fund, before.date)
-    after = replace(after, trades=before.trades, market=before.market)  # trying a trade moves no market
-    if problems := after.problems():
+    # Trying a trade moves no market.
+    after = mark_fund(replace(before.inputs, book=book), fund, before.date, market=before.market)
+    if problems := problems_of(after):
         raise ValuationError(_REFUSED, problems)
     return after
 
