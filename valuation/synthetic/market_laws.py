@@ -49,7 +49,7 @@ def _past_levels(draw: Draw, path: LevelPath) -> Floats:
             return np.minimum(_GRID, draw.uniform(2, 3)) * (-0.02 if path is LevelPath.RISING else 0.02)
         case LevelPath.WANDERING:  # fat-tailed quarterly moves, of about 1.5 points a year
             moves = 0.0075 * draw.standard_t(4, 4 * YEARS) / np.sqrt(2)
-            return np.interp(_GRID, np.arange(4 * YEARS + 1) / 4, np.cumsum([0, *moves]))
+            return np.asarray(np.interp(_GRID, np.arange(4 * YEARS + 1) / 4, np.cumsum([0, *moves])))
         case LevelPath.JUMPING:  # 3 points either way, on some day of the last two years
             return np.where(draw.uniform(0, 2) < _GRID, draw.choice([-0.03, 0.03]), 0.0)
 

@@ -107,7 +107,7 @@ class PolicyPool:
         own = draw.choice(np.flatnonzero(saleable & ours & self.today.saleable), held, replace=False)
         rows = np.sort(np.concatenate([own, draw.choice(np.flatnonzero(on_offer), others, replace=False)]))
         dealt, holding = self.when_traded.take(rows), self.today.take(own)
-        years_ago = years_between(days(trades["trade_date"])[rows], LAST)
+        years_ago = years_between(days(trades["trade_date"])[rows], days(LAST))
         prices = dealt.prices(law.deal_spreads(draw, dealt.features, years_ago))
         spreads, chances = law.outcomes(holding.features)
         true_value = float(chances @ [holding.prices(outcome).sum() for outcome in spreads])

@@ -198,7 +198,7 @@ def _covers(study: Validation) -> Verdict:
 def _total_errors(study: Validation, tested: Backtest, model: str) -> Floats:
     """Each month's error as a fraction of its total, or under the fit on prices, of the mean month's.
 
-    That fit scores months of a single trade, where one distressed price would be an error of many times itself.
+    That fit scores months of a single trade, where a distressed price would be an error many times itself.
     """
     months = tested.months[tested.months["model"] == model]
     size = months["price"] / months["price"].mean() if study.basis.discount.fit == "prices" else 1.0

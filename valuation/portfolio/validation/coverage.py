@@ -69,6 +69,5 @@ def _coverage(
         lows, highs = ranges.value_low, ranges.value_high
         low, high = ranges.figures["low"], ranges.figures["high"]
     below, above = int((price < lows).sum()), int((price > highs).sum())
-    return MonthsCoverage(
-        month_end(days(fit.date) + 1)[()], len(trades), below, above, price.sum(), low, high
-    )
+    month = month_end(days([fit.date]) + 1)[0]
+    return MonthsCoverage(month, len(trades), below, above, price.sum(), low, high)
