@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from tests.generators.known_market import LAST, KnownMarket
-from valuation.portfolio.trades import price_trades
-from valuation.portfolio.validation.backtest import Rivals, backtest
+from valuation.fund.trades import price_trades
 from valuation.spread.calibration import calibrate
 from valuation.spread.market import window_start
 from valuation.spread.settings import DiscountSettings
+from valuation.validation.backtest import Rivals, backtest
 
 TRADES, MONTHS, TESTED_FROM, TARGET = 3000, 72, dt.date(2020, 1, 1), 3
 

@@ -13,15 +13,15 @@ import numpy as np
 
 from tests.generators.storing import store
 from valuation.arrays import Floats, Ints
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import POLICIES
+from valuation.book.records import DATED_BY, Book, Records
 from valuation.dates import days, years_between
-from valuation.portfolio.book import DATED_BY, Book, Records
-from valuation.portfolio.holdings import holdings
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.kinds import POLICIES
-from valuation.portfolio.pricer.projection import project
-from valuation.portfolio.pricer.subjects import Subjects
-from valuation.synthetic.cast import FUND, LAST
+from valuation.fund.holdings import holdings
+from valuation.pricer.model_points import Subjects
+from valuation.pricer.projection import project
 from valuation.synthetic.fund import synthetic_fund
+from valuation.synthetic.showcase import FUND, LAST
 
 
 def store_fund(policies: int, db: Path) -> None:

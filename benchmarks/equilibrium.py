@@ -8,11 +8,11 @@ from typing import Any
 
 from benchmarks.commands import against
 from tests.generators.storing import store
-from valuation.portfolio.basis import parse_basis
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.valuing import value_fund
-from valuation.synthetic.cast import FUND, LAST
+from valuation.book.basis import parse_basis
+from valuation.book.inputs import Inputs
+from valuation.fund.valuing import value_fund
 from valuation.synthetic.fund import synthetic_fund
+from valuation.synthetic.showcase import FUND, LAST
 from valuation.workflows.closing import run
 
 POLICIES, DATE, TARGET = 1200, LAST.item(), 5

@@ -15,14 +15,14 @@ import pandas as pd
 
 import valuation
 from valuation.arrays import Floats, Ints
+from valuation.book.basis import parse_basis
+from valuation.close.price_ranges import price_ranges
 from valuation.errors import CalibrationError
-from valuation.portfolio.basis import parse_basis
-from valuation.portfolio.close.price_ranges import price_ranges
-from valuation.portfolio.marking import mark
-from valuation.portfolio.price_evidence import PriceMarket
-from valuation.portfolio.pricer.projection import project
-from valuation.portfolio.pricer.subjects import Subjects
-from valuation.portfolio.trades import NO_YIELD
+from valuation.fund.marking import mark
+from valuation.fund.price_evidence import PriceMarket
+from valuation.fund.trades import NO_YIELD
+from valuation.pricer.model_points import Subjects
+from valuation.pricer.projection import project
 from valuation.pricing.cash_flows import present_value
 from valuation.pricing.yields import implied_yield
 from valuation.spread.calibration import Calibration, calibrate

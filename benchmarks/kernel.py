@@ -18,12 +18,12 @@ from benchmarks.books import PlainPolicies
 from valuation.arrays import Floats, Ints
 from valuation.mortality.hazards import RATE_CAP, annual_hazard, horizon_months, monthly_hazard, survival
 from valuation.mortality.solving import blocks_of_like_age, solve_on_tables
-from valuation.portfolio.pricer.contracts import NEVER
-from valuation.portfolio.pricer.projection import BLOCK_SIZE, project
-from valuation.portfolio.pricer.subjects import Subjects
+from valuation.pricer.contracts import NEVER
+from valuation.pricer.model_points import Subjects
+from valuation.pricer.projection import BLOCK_SIZE, project
 from valuation.pricing.cash_flows import Terms, expected_net, present_value
 from valuation.selection.models import Sellers, adjust
-from valuation.synthetic.cast import LAST
+from valuation.synthetic.showcase import LAST
 
 POLICIES = 10_000
 ONE_AT_A_TIME = 200

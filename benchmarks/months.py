@@ -9,8 +9,8 @@ import pandas as pd
 from benchmarks.books import news
 from benchmarks.commands import VALUATION, against, cost_of
 from tests.generators.storing import store
-from valuation.synthetic.cast import FUND, LAST
 from valuation.synthetic.fund import synthetic_fund
+from valuation.synthetic.showcase import FUND, LAST
 from valuation.workflows.closing import run
 
 POLICIES = 300

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from tests.generators.storing import store
-from valuation.synthetic.cast import FUND, LAST
 from valuation.synthetic.fund import synthetic_fund
+from valuation.synthetic.showcase import FUND, LAST
 from valuation.workflows.closing import run
 from valuation.workflows.forecasting import simulate
 

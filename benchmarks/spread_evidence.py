@@ -9,15 +9,15 @@ import pandas as pd
 from tests.generators.known_market import LAST, TRUTH, KnownMarket
 from valuation.arrays import Floats
 from valuation.errors import CalibrationError
-from valuation.portfolio.trades import price_trades
-from valuation.portfolio.validation.backtest import Rivals, score_models
-from valuation.portfolio.validation.comparables import Comparables
-from valuation.portfolio.validation.coverage import range_coverage
+from valuation.fund.trades import price_trades
 from valuation.spread.calibration import calibrate
 from valuation.spread.composition import candidates, full_regression
 from valuation.spread.holdout import holdout
 from valuation.spread.published import PRESETS
 from valuation.spread.settings import DiscountSettings
+from valuation.validation.backtest import Rivals, score_models
+from valuation.validation.comparables import Comparables
+from valuation.validation.coverage import range_coverage
 
 NOISE = 0.03
 START, YEAR_THREE = dt.date(2019, 12, 31), dt.date(2022, 1, 1)

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 import typer
 
+from valuation.book.basis import Basis, ReviewSettings
 from valuation.cli.app import app
-from valuation.portfolio.basis import Basis, ReviewSettings
-from valuation.portfolio.close.flags import describe_flags
-from valuation.portfolio.results import MOVEMENT_LINES
+from valuation.close.results import MOVEMENT_LINES
+from valuation.fund.flags import describe_flags
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

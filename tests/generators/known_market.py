@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import CURVES, LE_REPORTS, POLICIES, PREMIUMS, TRANSACTIONS
+from valuation.book.records import Book, Records
 from valuation.dates import add_months, days, month_of, on_day
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.kinds import CURVES, LE_REPORTS, POLICIES, PREMIUMS, TRANSACTIONS
-from valuation.portfolio.validation.comparables import Comparables
 from valuation.pricing.schedules import pack
 from valuation.spread.regressors import linear_spread
+from valuation.validation.comparables import Comparables
 
 LAST = dt.date(2024, 12, 31)
 # The paper's slopes for universal life (Exhibit 13). They are not Model 3's, so that prior is a little wrong.

@@ -12,8 +12,8 @@ import pandas as pd
 from pymort import MortXML
 
 from valuation.arrays import Floats
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.kinds import KINDS
+from valuation.book.kinds import KINDS
+from valuation.book.records import Book, Records
 
 LAST = dt.date(2024, 12, 31)
 FUND = "Synthetic Fund"

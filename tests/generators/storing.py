@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from valuation.portfolio.book import Book
-from valuation.portfolio.kinds import KINDS
+from valuation.book.kinds import KINDS
+from valuation.book.records import Book
 from valuation.store.batches import append_batch
 from valuation.store.database import writing
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from valuation.book.records import Book
 from valuation.importing.layout.mappings import options_from
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import read_files
-from valuation.portfolio.book import Book
 from valuation.pricing.schedules import stamp_date, unpack
 
 FUND = "Alpha"

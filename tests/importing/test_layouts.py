@@ -7,9 +7,9 @@ import pytest
 
 from tests.importing.books import FUND, Clean, payments, read, small_book
 from tests.importing.layouts import LAYOUTS
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.kinds import LE_REPORTS, POLICIES
-from valuation.portfolio.valuing import value_fund
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import LE_REPORTS, POLICIES
+from valuation.fund.valuing import value_fund
 
 
 def marks(book):

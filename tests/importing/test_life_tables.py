@@ -3,9 +3,9 @@
 import pytest
 
 from tests.importing.books import read
+from valuation.book.basis import parse_basis
+from valuation.book.inputs import Inputs
 from valuation.mortality.tables import soa_xtbml
-from valuation.portfolio.basis import parse_basis
-from valuation.portfolio.inputs import Inputs
 from valuation.workflows.importing import RefusedError
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from tests.engine import books as made
-from valuation.portfolio.kinds import KINDS
+from tests.generators import books as made
+from valuation.book.kinds import KINDS
 from valuation.store.batches import append_batch
 from valuation.store.books import read_records
 from valuation.store.database import writing

@@ -8,10 +8,10 @@ import pytest
 from scipy import integrate, stats
 
 from tests.selection.lives import gompertz_sellers, months_of
+from valuation.replication.zhu_bauer import base_case
 from valuation.selection.equilibrium import settlements
 from valuation.selection.market.offers import price_offer
 from valuation.selection.models import Sellers, adjust
-from valuation.selection.published.zhu_bauer import base_case
 from valuation.selection.settings import SelectionSettings
 
 EQUILIBRIUM = SelectionSettings(model="equilibrium")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from valuation.replication.zhu_bauer import base_case
 from valuation.selection.market.clearing import Supply
 from valuation.selection.market.contract import survival_of
 from valuation.selection.market.heterogeneity import BETA_SHIFTS, scores, weights
@@ -14,7 +15,6 @@ from valuation.selection.market.one_period import (
     lottery_reservation,
     one_period_offers,
 )
-from valuation.selection.published.zhu_bauer import base_case
 
 UNIFORM = (np.arange(2000) + 0.5) / 2000
 

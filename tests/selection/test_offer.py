@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from tests.generators.storing import store
-from tests.questions.books import DATE, book, policy, purchase, report, varied_book
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.pricer.projection import project
-from valuation.portfolio.pricer.subjects import Subjects
-from valuation.portfolio.questions.offered import offered_on_file
+from tests.generators.varied_books import DATE, book, policy, purchase, report, varied_book
+from valuation.book.inputs import Inputs
+from valuation.deals.offered import offered_on_file
+from valuation.pricer.model_points import Subjects
+from valuation.pricer.projection import project
 from valuation.pricing.cash_flows import expected_net, present_value
 from valuation.selection.market.contract import survival_of
 

@@ -7,13 +7,13 @@ import pytest
 
 from tests.generators.known_market import LAST
 from tests.spread.books import with_rows
+from valuation.book.basis import parse_basis
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import LE_REPORTS, POLICIES, PREMIUMS, TRANSACTIONS
+from valuation.book.records import Book, Records
 from valuation.errors import ValuationError
-from valuation.portfolio.basis import parse_basis
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.kinds import LE_REPORTS, POLICIES, PREMIUMS, TRANSACTIONS
-from valuation.portfolio.trades import price_trades
-from valuation.portfolio.valuing import value_fund
+from valuation.fund.trades import price_trades
+from valuation.fund.valuing import value_fund
 from valuation.pricing.schedules import pack
 from valuation.spread.regressors import REGRESSORS
 

@@ -8,9 +8,9 @@ import pandas as pd
 import psycopg
 from sqlalchemy import MetaData, inspect
 
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import KINDS, typed
-from valuation.portfolio.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close, RunRequest
+from valuation.book.kinds import KINDS, typed
+from valuation.book.records import Records
+from valuation.close.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close, RunRequest
 from valuation.store.batches import Source, append_batch
 from valuation.store.books import latest_batch
 from valuation.store.database import snapshot, writing

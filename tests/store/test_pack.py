@@ -8,8 +8,8 @@ import zipfile
 import pandas as pd
 import pytest
 
+from valuation.book.basis import parse_basis
 from valuation.errors import ValuationError
-from valuation.portfolio.basis import parse_basis
 from valuation.reports.pack import open_pack, write_pack
 from valuation.reports.readable import basis_toml
 from valuation.store.books import read_book

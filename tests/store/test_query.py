@@ -6,8 +6,8 @@ import pytest
 
 from tests.store import ledger
 from tests.store.ledger import sql
+from valuation.close.results import Close
 from valuation.errors import NotFoundError, ValuationError
-from valuation.portfolio.results import Close
 from valuation.workflows.query import named_query, query, schema
 
 ENDLESS = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT {} FROM n"

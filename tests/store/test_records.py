@@ -3,8 +3,8 @@ import pytest
 
 from tests.store import ledger
 from tests.store.ledger import policy, records, store
+from valuation.book.kinds import KINDS
 from valuation.errors import NotFoundError, ValuationError
-from valuation.portfolio.kinds import KINDS
 from valuation.store.batches import compare, withdraw_batch, withdraw_records
 from valuation.store.books import latest_batch, read_book, read_records, read_sources
 from valuation.store.database import reading, writing

@@ -7,11 +7,11 @@ import pytest
 from argon2 import PasswordHasher
 
 from tests.web.sites import ROLES, Site
+from valuation.service import passwords
 from valuation.synthetic.files import write_files
 from valuation.synthetic.fund import synthetic_fund
 from valuation.workflows.closing import run
 from valuation.workflows.importing import import_files
-from valuation.workflows.service import passwords
 
 MARKUP = "<script>'\"&</script>"
 _TEXT = {

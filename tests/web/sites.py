@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 from fastapi.testclient import TestClient
 
+from valuation.service import accounts, credentials
+from valuation.service.access import Actor, Role
 from valuation.web.app import create_app
 from valuation.web.service import Service
-from valuation.workflows.service import accounts, credentials
-from valuation.workflows.service.access import Actor, Role
 
 PASSWORD = "four unrelated test words"
 OPERATOR = Actor("operator", Role.ADMIN)

@@ -11,9 +11,9 @@ from tests.store.ledger import sql
 from tests.web.sites import OPERATOR, PASSWORD, Site, csrf_of
 from valuation.cli.commands.serve import RoleName
 from valuation.errors import ValuationError
-from valuation.workflows.service import accounts, credentials
-from valuation.workflows.service.access import BusyError, Role
-from valuation.workflows.service.passwords import Throttle
+from valuation.service import accounts, credentials
+from valuation.service.access import BusyError, Role
+from valuation.service.passwords import Throttle
 
 ANOTHER = "another set of test words"
 

@@ -10,10 +10,10 @@ import pytest
 
 from tests.store import ledger
 from tests.web.sites import OPERATOR
-from valuation.portfolio.kinds import typed
-from valuation.portfolio.results import MARK_COLUMNS, Close
-from valuation.store.service import browsing
-from valuation.workflows.service.marks import MarkFilter, choices, export_marks, marks_page
+from valuation.book.kinds import typed
+from valuation.close.results import MARK_COLUMNS, Close
+from valuation.service.marks import MarkFilter, choices, export_marks, marks_page
+from valuation.service.store import browsing
 
 COUNT = 240
 

@@ -13,9 +13,9 @@ import pytest
 import valuation
 from tests.web.sites import FIXED_RATE, SMALL_FUND, Site, done, finished, upload, wait_for, write_small_fund
 from valuation.errors import ValuationError
+from valuation.service.worker import Worker
 from valuation.store.database import writing
 from valuation.workflows.importing import import_files
-from valuation.workflows.service.worker import Worker
 
 CURVE = {"curves.csv": "date,tenor_years,zero_rate\n2019-01-31,1,0.02\n"}
 

@@ -14,9 +14,9 @@ from pypdf import PdfReader
 import valuation
 from tests.web.sites import FIXED_RATE, Site, done, finished, upload, write_small_fund
 from valuation.errors import Problem, ValuationError
+from valuation.service import browsing
 from valuation.web.plots import Axis, dollar_tick
 from valuation.workflows.importing import import_files
-from valuation.workflows.service import browsing
 
 RUN_PAGES = ("", "/policies", "/calibration", "/experience", "/experience?measure=face", "/review")
 RUN_API = ("", "/overview", "/basis", "/marks", "/marks.csv", "/calibration", "/trades", "/experience")

@@ -8,11 +8,11 @@ from contextlib import closing
 import pytest
 
 import valuation
-from valuation.portfolio.basis import parse_basis
+from valuation.book.basis import parse_basis
+from valuation.service import orders, tasks
 from valuation.workflows import quoting
 from valuation.workflows.database import backup, copy, restore
 from valuation.workflows.readiness import ready
-from valuation.workflows.service import orders, tasks
 
 AT_15 = {"discount": {"method": "fixed", "rate": 0.15}, "simulation": {"trials": 100}}
 

@@ -10,9 +10,9 @@ from pypdf import PdfReader
 
 import valuation
 from tests.released.using import FROZEN, thawed
-from valuation.portfolio.close import closing, exception_wording, hierarchy, review
-from valuation.portfolio.close.flags import Flag
-from valuation.portfolio.editions import edition
+from valuation.book.editions import edition
+from valuation.close import closing, exception_wording, hierarchy, review
+from valuation.fund.flags import Flag
 
 CASE = Path(__file__).parents[1] / "cases" / "valuing" / "negative-rate"
 # What release 8c41b90 reported for the two policies that cost more than they pay.

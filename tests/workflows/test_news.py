@@ -3,8 +3,8 @@
 import pytest
 
 import valuation
-from valuation.portfolio.trades import price_trades
-from valuation.portfolio.valuing import value_fund
+from valuation.fund.trades import price_trades
+from valuation.fund.valuing import value_fund
 from valuation.store.database import reading
 from valuation.workflows.inputs import as_date, current_inputs
 

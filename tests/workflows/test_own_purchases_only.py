@@ -10,8 +10,8 @@ import pytest
 import valuation
 from tests.reports.pages import page_lines
 from tests.web.sites import Site
+from valuation.service import browsing
 from valuation.workflows import forecasting, quoting
-from valuation.workflows.service import browsing
 
 CASE = Path(__file__).parents[1] / "cases" / "valuing" / "own-purchases-only"
 DATE, TRUE_EXIT_VALUE = "2025-12-31", 12_436_863

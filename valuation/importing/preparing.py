@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from valuation.book.kinds import KINDS, POLICIES
+from valuation.book.records import Book, Records
+from valuation.deals.on_offer import overlaid
 from valuation.importing.reading import Delivery
 from valuation.importing.records.consistency import check_book
 from valuation.importing.records.curves import curve_records
@@ -19,9 +22,6 @@ from valuation.importing.records.premiums import schedule_records
 from valuation.importing.records.quotes import quote_rows
 from valuation.importing.records.statuses import check_statuses, warn_of_future
 from valuation.importing.records.trades import trade_rows
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.kinds import KINDS, POLICIES
-from valuation.portfolio.questions.on_offer import overlaid
 
 # Each kind's rows from every sheet to its checked rows, or to its records if it has lines.
 _CHECKED: Mapping[str, Callable[[list[pd.DataFrame], Intake], pd.DataFrame | Records]] = {

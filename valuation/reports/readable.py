@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import KINDS, Columns, Kind
-from valuation.portfolio.results import MARK_COLUMNS
+from valuation.book.kinds import KINDS, Columns, Kind
+from valuation.book.records import Records
+from valuation.close.results import MARK_COLUMNS
 from valuation.pricing.schedules import stamp_date, unpack
 from valuation.store.books import read_records, read_sources
 from valuation.store.closes import load_results

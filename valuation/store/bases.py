@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
-from valuation.portfolio.basis import Basis, parse_basis
+from valuation.book.basis import Basis, parse_basis
 from valuation.store.closes import to_json
 from valuation.store.digests import NO_SEAL, digest_without, sealed
 from valuation.store.faults import StoreError

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, select
 
+from valuation.book.kinds import Kind
+from valuation.book.records import Records
 from valuation.errors import NotFoundError, ValuationError
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import Kind
 from valuation.store.books import in_force, is_current, kind_of, latest_batch
 from valuation.store.digests import NO_SEAL, Tally, canonical, digest_without, sealed
 from valuation.store.models import BATCHES, LINES, RECORDS, SOURCES, stored_names

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import ColumnElement, Connection, Exists, FromClause, Select, Table, exists, select, true
 
+from valuation.book.kinds import KINDS, PROVENANCE, Columns, Kind
+from valuation.book.records import REMEMBERED, Book, Records
 from valuation.errors import NotFoundError
-from valuation.portfolio.book import REMEMBERED, Book, Records
-from valuation.portfolio.kinds import KINDS, PROVENANCE, Columns, Kind
 from valuation.store.encoding import decode
 from valuation.store.models import BATCHES, LINES, RECORDS, SOURCES, stored_names
 from valuation.store.rows import among, blocks, fetch, last_id, stream

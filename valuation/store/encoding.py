@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from valuation.portfolio.kinds import DTYPES, Columns, ColumnType
+from valuation.book.kinds import DTYPES, Columns, ColumnType
 from valuation.store.faults import StoreError
 from valuation.store.rows import Row, require_storable
 

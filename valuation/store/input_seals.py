@@ -6,8 +6,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Table
 
+from valuation.book.kinds import KINDS, Kind
 from valuation.errors import Problem
-from valuation.portfolio.kinds import KINDS, Kind
 from valuation.store.digests import Tally, digest_without
 from valuation.store.models import BATCHES, RECORDS, SOURCES
 from valuation.store.rows import Fields, Row, blocks, fetch, fetch_fields

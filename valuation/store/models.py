@@ -25,8 +25,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
-from valuation.portfolio.kinds import KINDS, Columns, ColumnType, Kind
-from valuation.portfolio.results import MARK_COLUMNS, MOVEMENT_COLUMNS
+from valuation.book.kinds import KINDS, Columns, ColumnType, Kind
+from valuation.close.results import MARK_COLUMNS, MOVEMENT_COLUMNS
 
 metadata = MetaData(
     naming_convention={

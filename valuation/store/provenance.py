@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from sqlalchemy import ColumnElement, Connection, Table, func, or_
 
+from valuation.book.kinds import Kind
 from valuation.errors import ValuationError
-from valuation.portfolio.kinds import Kind
 from valuation.store.books import is_current, read_sources, read_where
 from valuation.store.digests import canonical
 from valuation.store.models import BATCHES, RECORDS

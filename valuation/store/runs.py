@@ -11,8 +11,8 @@ import pandas as pd
 from sqlalchemy import ColumnElement, Connection, Table, func, select, text
 
 from valuation.arrays import total
+from valuation.close.results import Close, RunRequest
 from valuation.errors import NotFoundError, ValuationError
-from valuation.portfolio.results import Close, RunRequest
 from valuation.store.batches import batch_seal
 from valuation.store.closes import EncodedClose, load_figures, load_results, to_json
 from valuation.store.digests import NO_SEAL, sealed, text_digest

@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import Kind
+from valuation.book.kinds import Kind
+from valuation.book.records import Records
 from valuation.store.digests import canonical, digest
 from valuation.store.encoding import encode
 from valuation.store.models import LINES, RECORDS, stored_names

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.kinds import KINDS
-from valuation.portfolio.recommended import RECOMMENDED
+from valuation.book.kinds import KINDS
+from valuation.book.recommended import RECOMMENDED
+from valuation.book.records import Book, Records
 from valuation.pricing.schedules import stamp_date, unpack
 from valuation.resources import TEMPLATES
-from valuation.synthetic.cast import LAST
 from valuation.synthetic.fund import SyntheticFund
+from valuation.synthetic.showcase import LAST
 
 MARKER = "# SYNTHETIC data, made up by `valuation demo`. Delete this line when you fill in real data."
 BASIS = Path("basis.toml")

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Dates, Floats
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import EVENTS, LE_REPORTS, OVERRIDES, POLICIES, PROVENANCE, TRANSACTIONS
+from valuation.book.records import Book, Records
 from valuation.dates import days, month_of, on_day
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.holdings import holdings
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.kinds import EVENTS, LE_REPORTS, OVERRIDES, POLICIES, PROVENANCE, TRANSACTIONS
-from valuation.portfolio.trades import Trades
+from valuation.fund.holdings import holdings
+from valuation.fund.trades import Trades
 from valuation.synthetic import history, market, underwriting
-from valuation.synthetic.cast import CAST, ENDINGS, FUND, LAST, benefit_schedules, plays, with_cast
 from valuation.synthetic.illustrations import illustrations
 from valuation.synthetic.population import Draw, draw_cases
 from valuation.synthetic.premiums import is_repriced, schedules
+from valuation.synthetic.showcase import CAST, ENDINGS, FUND, LAST, benefit_schedules, plays, with_cast
 from valuation.synthetic.tape import tape_on_offer
 
 # The market opens a year before the fund, so that its first purchases have trades to be calibrated on.

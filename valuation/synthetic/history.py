@@ -5,10 +5,10 @@ import pandas as pd
 
 from valuation.arrays import Dates
 from valuation.dates import DAYS_A_YEAR, days
-from valuation.portfolio.pricer.projection import Block
-from valuation.synthetic.cast import LAST, plays
+from valuation.pricer.projection import Block
 from valuation.synthetic.population import Draw
 from valuation.synthetic.premiums import is_repriced, payments, raised
+from valuation.synthetic.showcase import LAST, plays
 
 # Days before the last valuation date.
 _SCRIPTED_DEATHS = {  # and its report

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from valuation.book.kinds import ILLUSTRATIONS
+from valuation.book.records import Records
 from valuation.dates import add_months, completed_months, days
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import ILLUSTRATIONS
-from valuation.pricing.universal_life import Account, roll_forward
-from valuation.pricing.universal_life_premiums import Funding, least_premiums
-from valuation.synthetic.cast import LAST, plays
 from valuation.synthetic.population import PREMIUM_END_AGE
+from valuation.synthetic.showcase import LAST, plays
+from valuation.universal_life.account import Account, roll_forward
+from valuation.universal_life.least_premiums import Funding, least_premiums
 
 _TERMS = {"crediting_rate": 0.04, "premium_load": 0.06, "monthly_charge": 15.0, "discount_rate": 0.03}
 _CUSHION = 0.03  # of face: what the carrier's premiums keep in the account, and an optimiser can spend

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats
+from valuation.book.kinds import CURVES
+from valuation.book.records import Records
 from valuation.dates import days, month_of, on_day
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import CURVES
-from valuation.portfolio.pricer.projection import Block
+from valuation.pricer.projection import Block
 from valuation.pricing.cash_flows import present_value
 from valuation.spread.regressors import linear_spread
-from valuation.synthetic.cast import LAST
 from valuation.synthetic.population import Draw, scatter
+from valuation.synthetic.showcase import LAST
 
 # The spread on adjusted cash flows, which a calibration on the default basis should find again.
 PLANTED = {"intercept": 0.38, "ln_le": -0.048, "tertiary": -0.03, "premium_ratio": -0.14}

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import ranges
+from valuation.book.kinds import PREMIUMS
+from valuation.book.records import Records
 from valuation.dates import add_months, day_of, days, month_of, on_day
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import PREMIUMS
 from valuation.pricing.schedules import pack
-from valuation.synthetic.cast import LAST, REPRICING_CARRIER
 from valuation.synthetic.population import PREMIUM_END_AGE
+from valuation.synthetic.showcase import LAST, REPRICING_CARRIER
 
 REPRICED_ON = LAST - 26
 INCREASE = 0.18

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.kinds import LE_REPORTS, POLICIES
-from valuation.portfolio.pricer.projection import project
-from valuation.portfolio.pricer.subjects import Subjects
-from valuation.synthetic.cast import LAST, ordinary_terms
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import LE_REPORTS, POLICIES
+from valuation.book.records import Book, Records
+from valuation.pricer.model_points import Subjects
+from valuation.pricer.projection import project
 from valuation.synthetic.market import price_at
 from valuation.synthetic.population import Draw, draw_cases
+from valuation.synthetic.showcase import LAST, ordinary_terms
 
 _POLICIES = 8
 _COLUMNS = [

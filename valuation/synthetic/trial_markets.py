@@ -13,19 +13,19 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, Ints
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import LE_REPORTS, POLICIES, TRANSACTIONS, typed
+from valuation.book.records import Book, Records
 from valuation.dates import days, years_between
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.kinds import LE_REPORTS, POLICIES, TRANSACTIONS, typed
-from valuation.portfolio.pricer.projection import Block, project
-from valuation.portfolio.pricer.subjects import Subjects
-from valuation.portfolio.trades import Trades
+from valuation.fund.trades import Trades
+from valuation.pricer.model_points import Subjects
+from valuation.pricer.projection import Block, project
 from valuation.pricing.cash_flows import present_value
-from valuation.synthetic.cast import LAST
 from valuation.synthetic.market import curves
 from valuation.synthetic.market_laws import YEARS, MarketLaw
 from valuation.synthetic.population import Draw, draw_cases
 from valuation.synthetic.premiums import schedules
+from valuation.synthetic.showcase import LAST
 from valuation.synthetic.underwriting import first_reports
 
 FUND = "Trial"

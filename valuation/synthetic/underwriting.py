@@ -6,9 +6,9 @@ import pandas as pd
 from valuation.arrays import Dates
 from valuation.dates import days
 from valuation.mortality.rates import Mortality
-from valuation.portfolio.pricer.lives import insured_lives, solve_reports
-from valuation.synthetic.cast import LAST, plays
+from valuation.pricer.lives import insured_lives, solve_reports
 from valuation.synthetic.population import Draw, pick, scatter
+from valuation.synthetic.showcase import LAST, plays
 
 # The share of lives that each sees, how it states an LE, and about how that compares with the mean.
 _UNDERWRITERS = (

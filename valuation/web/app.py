@@ -13,11 +13,11 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from valuation.errors import ValuationError
+from valuation.service.accounts import has_users
 from valuation.version import __version__
 from valuation.web import api, assets, pages
 from valuation.web.failures import handle_failures
 from valuation.web.service import Service
-from valuation.workflows.service.accounts import has_users
 
 _POLICY = (
     "default-src 'none'; style-src 'self'; script-src 'self'; font-src 'self'; img-src 'self'; "

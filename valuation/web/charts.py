@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from valuation.reports.formats import money, number, percent
+from valuation.service.figures import CashYear, ExperienceRow, Trade, Valued
+from valuation.service.policy import CashFlow, PastMark
 from valuation.web.plots import Axis, Plot, dollar_tick, percent_tick, plain_tick
-from valuation.workflows.service.figures import CashYear, ExperienceRow, Trade, Valued
-from valuation.workflows.service.policy import CashFlow, PastMark
 
 YEARS_SHOWN = 20
 MOST_DOTS = 1_000

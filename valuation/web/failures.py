@@ -10,10 +10,10 @@ from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
 
 from valuation.errors import NotFoundError, Problem, ValuationError
+from valuation.service.access import BusyError, ForbiddenError, NotSignedInError, StoreError
+from valuation.service.orders import MOST_PROBLEMS, Failure
 from valuation.web.guard import is_api
 from valuation.web.rendering import render
-from valuation.workflows.service.access import BusyError, ForbiddenError, NotSignedInError, StoreError
-from valuation.workflows.service.orders import MOST_PROBLEMS, Failure
 
 _STATUSES = {NotSignedInError: 401, ForbiddenError: 403, NotFoundError: 404, BusyError: 429, StoreError: 503}
 _KINDS = {

@@ -14,9 +14,9 @@ from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
 from starlette.types import Message
 
+from valuation.service import credentials
+from valuation.service.access import Actor, ForbiddenError, NotSignedInError, Permission
 from valuation.web.service import Service
-from valuation.workflows.service import credentials
-from valuation.workflows.service.access import Actor, ForbiddenError, NotSignedInError, Permission
 
 PERMISSION = "x-permission"
 _UPLOADS = "x-uploads"

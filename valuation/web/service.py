@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
 from valuation.errors import ValuationError
-from valuation.workflows.service.jobs import Jobs
-from valuation.workflows.service.passwords import Throttle
-from valuation.workflows.service.queues import Queues
+from valuation.service.jobs import Jobs
+from valuation.service.passwords import Throttle
+from valuation.service.queues import Queues
 
 DEFAULT_UPLOAD_MB = 200
 

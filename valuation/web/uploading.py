@@ -5,10 +5,10 @@ from typing import Annotated, Any
 from fastapi import Form, UploadFile
 from pydantic import BaseModel, Field
 
+from valuation.service.jobs import Job
+from valuation.service.orders import ImportOptions
+from valuation.service.uploads import Upload
 from valuation.web.guard import Visit
-from valuation.workflows.service.jobs import Job
-from valuation.workflows.service.orders import ImportOptions
-from valuation.workflows.service.uploads import Upload
 from valuation.workflows.toml_files import parse_toml
 
 _TOML_BYTES = 2_000_000  # enough for the parser to see that a file is too large

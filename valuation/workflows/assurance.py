@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from valuation.book.basis import parse_basis
+from valuation.close.closing import REVISIONS, close
+from valuation.close.differences import differences
 from valuation.errors import Problem, ValuationError
-from valuation.portfolio.basis import parse_basis
-from valuation.portfolio.close.closing import REVISIONS, close
-from valuation.portfolio.close.differences import differences
 from valuation.store import runs, seals
 from valuation.store.database import DbLocation, reading, writing
 from valuation.version import __version__

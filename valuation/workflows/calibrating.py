@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from valuation.portfolio.calibration_figures import calibration_figures
-from valuation.portfolio.discounting import spread_model
-from valuation.portfolio.holdings import require_fund
+from valuation.fund.calibration_figures import calibration_figures
+from valuation.fund.discounting import spread_model
+from valuation.fund.holdings import require_fund
 from valuation.spread.calibration import Calibration
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.wording import worded_calibration

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
+from valuation.book.basis import Basis, changes, parse_basis
+from valuation.close.closing import REVISIONS, Progress, close
+from valuation.close.exception_wording import worded
+from valuation.close.results import RunRequest
+from valuation.close.review import DEFAULTS_TAKEN, ReviewException
 from valuation.errors import ValuationError
-from valuation.portfolio.basis import Basis, changes, parse_basis
-from valuation.portfolio.close.closing import REVISIONS, Progress, close
-from valuation.portfolio.close.exception_wording import worded
-from valuation.portfolio.close.review import DEFAULTS_TAKEN, ReviewException
-from valuation.portfolio.holdings import require_fund
-from valuation.portfolio.results import RunRequest
+from valuation.fund.holdings import require_fund
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading, writing
 from valuation.version import __version__, software_versions

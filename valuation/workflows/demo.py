@@ -13,15 +13,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from valuation.close.closing import Progress
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
-from valuation.portfolio.close.closing import Progress
 from valuation.store import books, runs
 from valuation.store.database import DbLocation, reading
 from valuation.store.location import locate
-from valuation.synthetic.cast import FUND
 from valuation.synthetic.files import DemoFiles, write_files
 from valuation.synthetic.fund import synthetic_fund
+from valuation.synthetic.showcase import FUND
 from valuation.workflows.assurance import approve
 from valuation.workflows.month_end import close
 

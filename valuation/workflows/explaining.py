@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection
 
+from valuation.book.basis import parse_basis
 from valuation.errors import NotFoundError, ValuationError
-from valuation.portfolio.basis import parse_basis
-from valuation.portfolio.close.flags import describe_flags
-from valuation.portfolio.discounting import model_from_json
-from valuation.portfolio.explanation import Workings, workings
-from valuation.portfolio.valuing import mark_again
+from valuation.fund.discounting import model_from_json
+from valuation.fund.explanation import Workings, workings
+from valuation.fund.flags import describe_flags
+from valuation.fund.valuing import mark_again
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading
 from valuation.text import did_you_mean

@@ -8,8 +8,8 @@ from enum import StrEnum
 import pandas as pd
 from sqlalchemy import Connection
 
-from valuation.portfolio.basis import Basis, parse_basis
-from valuation.portfolio.recommended import recommended_basis
+from valuation.book.basis import Basis, parse_basis
+from valuation.book.recommended import recommended_basis
 from valuation.store import runs
 from valuation.store.bases import StoredBasis, stored_basis
 from valuation.workflows.inputs import BasisLike, load_basis

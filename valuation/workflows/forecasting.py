@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 
 from valuation.arrays import total
+from valuation.book.basis import Basis, parse_basis
+from valuation.book.simulation_settings import SimulationSettings
 from valuation.errors import ValuationError
 from valuation.files import replacing
-from valuation.portfolio.basis import Basis, parse_basis
-from valuation.portfolio.discounting import inputs_for, model_from_json
-from valuation.portfolio.questions import simulation
-from valuation.portfolio.questions.expected_cash import expected_cash, premiums_due
-from valuation.portfolio.questions.position import Position
-from valuation.portfolio.questions.scenarios import parse_scenarios
-from valuation.portfolio.questions.simulation_settings import SimulationSettings
-from valuation.portfolio.questions.stress import stress as stress_fund
-from valuation.portfolio.valuing import value_fund
+from valuation.forecast import simulation
+from valuation.forecast.expected_cash import expected_cash, premiums_due
+from valuation.forecast.position import Position
+from valuation.forecast.scenarios import parse_scenarios
+from valuation.forecast.stress import stress as stress_fund
+from valuation.fund.discounting import inputs_for, model_from_json
+from valuation.fund.valuing import value_fund
 from valuation.store import closes, runs
 from valuation.store.database import DbLocation, reading
 from valuation.workflows.inputs import run_inputs

@@ -9,9 +9,9 @@ from pathlib import Path
 import tomli_w
 from sqlalchemy import Connection
 
+from valuation.book.basis import Basis, changes
+from valuation.book.recommended import recommended_basis
 from valuation.errors import NotFoundError, ValuationError
-from valuation.portfolio.basis import Basis, changes
-from valuation.portfolio.recommended import recommended_basis
 from valuation.store import books, runs
 from valuation.store.bases import StoredBasis, save_basis, stored_basis
 from valuation.store.database import DbLocation, reading, writing

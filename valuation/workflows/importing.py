@@ -10,6 +10,7 @@ from pathlib import Path, PurePath
 import pandas as pd
 from sqlalchemy import Connection
 
+from valuation.book.records import Records
 from valuation.importing.files.paths import Files
 from valuation.importing.findings import Finding, RefusedError
 from valuation.importing.layout.forms import ColumnReading
@@ -19,7 +20,6 @@ from valuation.importing.layout.trades import IF_MARKET_TRADES
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import Delivery, Progress, SheetReading, read_files
 from valuation.importing.records.statuses import warn_of_missing
-from valuation.portfolio.book import Records
 from valuation.reports.authorship import is_own_document
 from valuation.store.batches import append_batch, compare
 from valuation.store.books import read_book, read_records, read_sources

@@ -9,14 +9,14 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from valuation.book.basis import Basis, parse_basis
+from valuation.book.editions import edition
+from valuation.book.inputs import Inputs
+from valuation.book.records import Book, Records
+from valuation.close.attribution import OPENING_SECTIONS, Opening
 from valuation.errors import Problem, ValuationError
 from valuation.mortality.rates import Mortality
-from valuation.portfolio.basis import Basis, parse_basis
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.close.attribution import OPENING_SECTIONS, Opening
-from valuation.portfolio.editions import edition
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.pricer.lives import CLOSING_LE, OTHER_UNDERWRITERS
+from valuation.pricer.lives import CLOSING_LE, OTHER_UNDERWRITERS
 from valuation.pricing.risk_free import OLDEST_CURVE_DAYS
 from valuation.store import books, closes, runs
 from valuation.text import did_you_mean

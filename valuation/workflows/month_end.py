@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from valuation.book.records import Book
+from valuation.close.closing import Progress
 from valuation.errors import Problem, ValuationError
+from valuation.fund.holdings import require_fund
 from valuation.importing.files.paths import PathLike
 from valuation.importing.layout.mappings import MappingSource
-from valuation.portfolio.book import Book
-from valuation.portfolio.close.closing import Progress
-from valuation.portfolio.holdings import require_fund
 from valuation.store import books, closes, runs
 from valuation.store.bases import save_basis, stored_basis
 from valuation.store.database import DbLocation, reading, writing

@@ -10,9 +10,9 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import ValidationError
 
+from valuation.book.basis import Basis
+from valuation.deals.offered import Offered, offered_on_file
 from valuation.errors import Problem, ValuationError
-from valuation.portfolio.basis import Basis
-from valuation.portfolio.questions.offered import Offered, offered_on_file
 from valuation.reports.exhibits import require_suffix, write_svg
 from valuation.selection.market.clearing import THINNEST_MARKET
 from valuation.selection.market.heterogeneity import BETA_SHIFTS
@@ -23,7 +23,7 @@ from valuation.selection.settings import SelectionSettings
 from valuation.store.books import is_synthetic
 from valuation.store.database import DbLocation, reading
 from valuation.text import SYNTHETIC, doubts_of_le
-from valuation.workflows.described import DescribedPolicy, offered_as_described
+from valuation.workflows.described_policy import DescribedPolicy, offered_as_described
 from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs, load_basis
 
 _OUTCOMES = {

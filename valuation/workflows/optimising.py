@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from valuation.book.inputs import Inputs
+from valuation.book.records import Book
+from valuation.deals.on_offer import endings, unknown_policies
 from valuation.errors import Problem, ValuationError
-from valuation.portfolio.book import Book
-from valuation.portfolio.holdings import holdings, require_fund
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.questions.funding import Target
-from valuation.portfolio.questions.on_offer import endings, unknown_policies
-from valuation.portfolio.questions.optimising import Optimum, as_schedules, optimise_book
+from valuation.fund.holdings import holdings, require_fund
 from valuation.store import batches, books
 from valuation.store.database import DbLocation, reading, writing
+from valuation.universal_life.funding import Target
+from valuation.universal_life.optimising import Optimum, as_schedules, optimise_book
 from valuation.workflows.identity import acting_user
 from valuation.workflows.inputs import DateLike, as_date
 

@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
+from valuation.book.kinds import OVERRIDES
+from valuation.book.records import Records
 from valuation.errors import NotFoundError, ValuationError
-from valuation.portfolio.book import Records
-from valuation.portfolio.holdings import holdings, require_fund
-from valuation.portfolio.kinds import OVERRIDES
+from valuation.fund.holdings import holdings, require_fund
 from valuation.store import batches, books
 from valuation.store.database import DbLocation, reading, writing
 from valuation.text import did_you_mean

@@ -10,8 +10,8 @@ import pandas as pd
 
 from valuation.errors import ValuationError
 from valuation.importing.files.hmd import read_hmd
-from valuation.selection.published import bauer_russ_zhu, braun_xu, estimators, mccarthy, zhu_bauer
-from valuation.selection.published.figure import Figure
+from valuation.replication import bauer_russ_zhu, braun_xu, estimators, mccarthy, zhu_bauer
+from valuation.replication.figure import Figure
 
 _PUBLIC_DATA = ("USA.Mx_1x1.txt", "bladder2.csv", "bmt.txt")
 

@@ -9,27 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import CURVES
+from valuation.book.records import Book, Records
 from valuation.dates import days
+from valuation.deals.on_offer import about, overlaid, unknown_policies, with_offers
+from valuation.deals.prospects import PROSPECT_ID, Prospect
+from valuation.deals.quotes import quote
+from valuation.deals.what_if import trade_effect
 from valuation.errors import CalibrationError, Problem, ValuationError
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.discounting import SpreadModel, inputs_for, lacks_evidence, spread_model
-from valuation.portfolio.inputs import Inputs
-from valuation.portfolio.kinds import CURVES
-from valuation.portfolio.pricer.curves import curve_problem, lacks_curve
-from valuation.portfolio.questions.funding import Target
-from valuation.portfolio.questions.on_offer import about, overlaid, unknown_policies, with_offers
-from valuation.portfolio.questions.optimising import as_schedules, optimise_book
-from valuation.portfolio.questions.prospects import PROSPECT_ID, Prospect
-from valuation.portfolio.questions.quotes import quote
-from valuation.portfolio.questions.what_if import trade_effect
-from valuation.portfolio.valuing import value_fund
+from valuation.fund.discounting import SpreadModel, inputs_for, lacks_evidence, spread_model
+from valuation.fund.valuing import value_fund
+from valuation.pricer.curves import curve_problem, lacks_curve
 from valuation.pricing.yields import LOWEST_YIELD
 from valuation.spread.wording import NO_EVIDENCE
 from valuation.store.database import DbLocation, reading
 from valuation.text import doubts_of_le
+from valuation.universal_life.funding import Target
+from valuation.universal_life.optimising import as_schedules, optimise_book
 from valuation.workflows.forecasting import simulation_settings
 from valuation.workflows.inputs import BasisLike, DateLike
-from valuation.workflows.standpoint import Standpoint
+from valuation.workflows.question_context import Standpoint
 from valuation.workflows.tapes import Tape, read_offers
 
 __all__ = ["Pricing", "Prospect", "Tape", "WhatIf", "price", "what_if"]

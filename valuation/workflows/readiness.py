@@ -4,11 +4,11 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from valuation.book.kinds import KINDS
 from valuation.dates import days
 from valuation.errors import Problem, ValuationError
-from valuation.portfolio.kinds import KINDS
-from valuation.portfolio.pricer.curves import curve_problem, lacks_curve
-from valuation.portfolio.valuing import value_fund
+from valuation.fund.valuing import value_fund
+from valuation.pricer.curves import curve_problem, lacks_curve
 from valuation.store.database import DbLocation, reading
 from valuation.workflows.finding_basis import find_basis
 from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs

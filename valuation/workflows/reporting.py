@@ -9,9 +9,9 @@ from sqlalchemy import Connection
 
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
-from valuation.portfolio.discounting import model_from_json
-from valuation.portfolio.explanation import Workings, workings
-from valuation.portfolio.valuing import mark_again
+from valuation.fund.discounting import model_from_json
+from valuation.fund.explanation import Workings, workings
+from valuation.fund.valuing import mark_again
 from valuation.reports.pack import write_pack
 from valuation.store import books, runs, seals
 from valuation.store.database import DbLocation, reading

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import rounded, total
+from valuation.book.basis import changes, parse_basis
 from valuation.errors import NotFoundError
-from valuation.portfolio.basis import changes, parse_basis
 from valuation.store import books, closes
 from valuation.store import runs as stored
 from valuation.store.database import DbLocation, reading

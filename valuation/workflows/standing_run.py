@@ -6,11 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 from sqlalchemy import Connection
 
+from valuation.book.basis import Basis, parse_basis
+from valuation.book.editions import NEWEST
+from valuation.close import profile
 from valuation.errors import ValuationError
-from valuation.portfolio.basis import Basis, parse_basis
-from valuation.portfolio.close import profile
-from valuation.portfolio.editions import NEWEST
-from valuation.portfolio.valuing import value_fund
+from valuation.fund.valuing import value_fund
 from valuation.store import books, closes, runs
 from valuation.workflows.finding_basis import BasisSource, FoundBasis
 from valuation.workflows.inputs import run_inputs

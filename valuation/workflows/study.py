@@ -7,14 +7,14 @@ from typing import Any, get_args
 import pandas as pd
 
 from valuation.errors import Problem, ValuationError
-from valuation.portfolio.experience.cohort import Reports
-from valuation.portfolio.experience.observation import Scope
-from valuation.portfolio.experience.studies import Sample, StudyDesign
-from valuation.portfolio.figures import records
+from valuation.experience.cohort import Reports
+from valuation.experience.estimators.credibility import Model, WeightedTerms, credibility
+from valuation.experience.estimators.estimates import CONFIDENCE
+from valuation.experience.estimators.findings import investigate
+from valuation.experience.observation import Scope
+from valuation.experience.studies import Sample, StudyDesign
+from valuation.figures import records
 from valuation.reports.exhibits import require_suffix, write_study, write_svg
-from valuation.selection.studies.credibility import Model, WeightedTerms, credibility
-from valuation.selection.studies.estimates import CONFIDENCE
-from valuation.selection.studies.findings import investigate
 from valuation.store.books import is_synthetic
 from valuation.store.database import DbLocation, reading
 from valuation.store.runs import list_runs

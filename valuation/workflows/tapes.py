@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from valuation.book.records import Book, Records
+from valuation.deals.on_offer import OFFERED_KINDS
 from valuation.errors import ValuationError
 from valuation.importing.files.paths import PathLike
 from valuation.importing.layout.mappings import MappingSource, options_from
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import read_files
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.questions.on_offer import OFFERED_KINDS
 
 
 @dataclass(frozen=True)

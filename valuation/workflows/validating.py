@@ -6,10 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from valuation.portfolio.holdings import require_fund
-from valuation.portfolio.validation import backtest as backtesting
-from valuation.portfolio.validation import findings as validation
-from valuation.portfolio.validation.figures import validation_figures
+from valuation.fund.holdings import require_fund
 from valuation.reports.charts.spread import coefficient_paths
 from valuation.reports.exhibits import require_suffix, write_svg
 from valuation.reports.validation import write_validation
@@ -17,6 +14,9 @@ from valuation.spread.published import comparable_coefficients, preset
 from valuation.spread.variants import WINDOWS
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading
+from valuation.validation import backtest as backtesting
+from valuation.validation import findings as validation
+from valuation.validation.figures import validation_figures
 from valuation.version import __version__
 from valuation.workflows.finding_basis import find_basis
 from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs

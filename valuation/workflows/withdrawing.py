@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 from sqlalchemy import Connection
 
+from valuation.book.kinds import KINDS, POLICIES, Kind
+from valuation.book.records import Book
 from valuation.errors import NotFoundError, Problem, ValuationError
-from valuation.portfolio.book import Book
-from valuation.portfolio.kinds import KINDS, POLICIES, Kind
 from valuation.store import batches, books
 from valuation.store.database import DbLocation, reading, writing
 from valuation.store.provenance import key_value

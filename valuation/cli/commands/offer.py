@@ -101,7 +101,7 @@ def offer(
         raise typer.BadParameter("give --policy, or all of --sex, --age, --face and --premium.")
 
     from valuation.workflows import offer as workflow
-    from valuation.workflows.described import DescribedPolicy
+    from valuation.workflows.described_policy import DescribedPolicy
 
     terms = workflow.OfferTerms(
         wealth=wealth,

@@ -50,7 +50,7 @@ def serve(
 @users.command("list")
 def list_users(output: Output = Format.TABLE, db: Db = None) -> None:
     """List users and their roles."""
-    from valuation.workflows.service import accounts
+    from valuation.service import accounts
 
     print_rows(
         [user.model_dump() for user in accounts.users(db=db)],
@@ -64,7 +64,7 @@ def add_user(
     name: Name, role: Annotated[RoleName, typer.Option(help="What they may do.")], db: Db = None
 ) -> None:
     """Add a user. The password is asked for, or read from standard input."""
-    from valuation.workflows.service import access, accounts
+    from valuation.service import access, accounts
 
     user = accounts.add_user(name, access.Role(role), _password(), by=accounts.operator(), db=db)
     note(f"Added {user.name} as {user.role}.")
@@ -81,7 +81,7 @@ def change_user(
     db: Db = None,
 ) -> None:
     """Change a user's role or password, or disable them."""
-    from valuation.workflows.service import access, accounts
+    from valuation.service import access, accounts
 
     if role is None and enabled is None and not password:
         raise typer.BadParameter("give --role, --enable, --disable or --password.")
@@ -99,7 +99,7 @@ def change_user(
 @tokens.command("list")
 def list_tokens(output: Output = Format.TABLE, db: Db = None) -> None:
     """List API tokens, without their secrets."""
-    from valuation.workflows.service import accounts, credentials
+    from valuation.service import accounts, credentials
 
     rows = [token.model_dump() for token in credentials.tokens(by=accounts.operator(), db=db)]
     print_rows(rows, output, columns=list(credentials.Token.model_fields))
@@ -113,7 +113,7 @@ def create_token(
     db: Db = None,
 ) -> None:
     """Print a new API token that acts as this user. It cannot be shown again."""
-    from valuation.workflows.service import accounts, credentials
+    from valuation.service import accounts, credentials
 
     token = credentials.create_token(name, label, days, by=accounts.operator(), db=db)
     note(f"Token {token.id} acts as {token.user} until {token.expires_at}.")
@@ -125,7 +125,7 @@ def revoke_token(
     token: Annotated[int, typer.Argument(metavar="ID", help="The token's id.")], db: Db = None
 ) -> None:
     """Revoke an API token."""
-    from valuation.workflows.service import accounts, credentials
+    from valuation.service import accounts, credentials
 
     credentials.revoke_token(token, by=accounts.operator(), db=db)
     note(f"Token {token} is revoked.")

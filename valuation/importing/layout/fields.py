@@ -7,10 +7,10 @@ earlier is preferred.
 from collections.abc import Mapping
 from dataclasses import replace
 
+from valuation.book.kinds import KINDS
 from valuation.importing.values import words
 from valuation.importing.values.columns import Field
 from valuation.importing.values.dates import Era
-from valuation.portfolio.kinds import KINDS
 
 
 def _date(name: str, spellings: str = "", era: Era = "past") -> Field:

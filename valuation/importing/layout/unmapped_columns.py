@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools
+from valuation.book.kinds import POLICIES
 from valuation.importing.files.sheets import as_text
 from valuation.importing.headings import heading, squashed
 from valuation.importing.layout.forms import Form
 from valuation.importing.values.columns import Column
 from valuation.importing.values.words import ENDED
-from valuation.portfolio.kinds import POLICIES
 
 _NAME_IT = "Name its field in a --mapping file, or set it to ignore there"
 _ENDED = "The column says that a policy has ended, and is not one that can be read"

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats
+from valuation.book.in_force import maturity_date
+from valuation.book.records import Book
 from valuation.dates import completed_months, days
 from valuation.importing.findings import PLACE, Findings, Tally, shown
 from valuation.importing.records.identifiers import is_stranger
@@ -13,8 +15,6 @@ from valuation.importing.records.intake import looked_up
 from valuation.importing.records.trades import LOWEST_USUAL_PRICE, SETTLING
 from valuation.importing.values.words import CLAIM, PAID
 from valuation.mortality.solving import DEAD_BY_LE, le_limits_months
-from valuation.portfolio.book import Book
-from valuation.portfolio.in_force import maturity_date
 
 _CORRECT = "Correct one of the dates"
 _CHECK_UNITS = "Check both, and their units"

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from valuation.book.kinds import CURVES
+from valuation.book.records import Records
 from valuation.importing.findings import Findings, shown
 from valuation.importing.records.intake import Intake, looked_up
 from valuation.importing.values.words import ORIGINS, PAR
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import CURVES
 from valuation.pricing.bootstrap import zero_rates
 
 _RATES = (-0.05, 0.25)

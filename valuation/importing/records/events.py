@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from valuation.book.kinds import EVENTS
 from valuation.importing.findings import Findings
 from valuation.importing.records.identifiers import is_stranger, refuse_strangers
 from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
 from valuation.importing.records.policies import check_order
 from valuation.importing.values.words import PAID
-from valuation.portfolio.kinds import EVENTS
 
 _DAY = ["policy_id", "date"]
 _PAYMENT = [*_DAY, "amount", "twin"]

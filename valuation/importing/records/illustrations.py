@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from valuation.book.kinds import ILLUSTRATIONS, typed
+from valuation.book.records import Records
 from valuation.importing.findings import PLACE
 from valuation.importing.records.intake import Intake, looked_up, stacked
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import ILLUSTRATIONS, typed
-from valuation.portfolio.questions.ledgers import MODE_MONTHS
+from valuation.universal_life.ledgers import MODE_MONTHS
 
 _KEY = list(ILLUSTRATIONS.key)
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Ints
+from valuation.book.kinds import Kind, typed
+from valuation.book.records import Book, Records
 from valuation.importing.findings import PLACE, Findings, shown
 from valuation.importing.options import Options
 from valuation.importing.records.identifiers import with_known_ids
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.kinds import Kind, typed
 
 
 def had_column(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from valuation.book.kinds import LE_REPORTS
 from valuation.importing.findings import Findings
 from valuation.importing.records.identifiers import (
     is_stranger,
@@ -10,7 +11,6 @@ from valuation.importing.records.identifiers import (
     with_known_ids,
 )
 from valuation.importing.records.intake import Intake, looked_up, stacked
-from valuation.portfolio.kinds import LE_REPORTS
 
 
 def report_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from valuation.book.kinds import MORTALITY_TABLES
+from valuation.book.records import Records
 from valuation.errors import ValuationError
 from valuation.importing.findings import UnreadableError
 from valuation.importing.records.intake import Intake
 from valuation.mortality.tables import from_rates
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import MORTALITY_TABLES
 
 
 def table_records(parts: list[pd.DataFrame], intake: Intake) -> Records:

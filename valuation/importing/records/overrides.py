@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from valuation.book.kinds import BENEFITS, OVERRIDES
 from valuation.importing.records.identifiers import one_spelling
 from valuation.importing.records.intake import Intake, stacked
-from valuation.portfolio.kinds import BENEFITS, OVERRIDES
 
 
 def benefit_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:

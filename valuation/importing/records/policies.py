@@ -4,11 +4,11 @@ from itertools import compress
 
 import pandas as pd
 
+from valuation.book.in_force import maturity_date
+from valuation.book.kinds import POLICIES
 from valuation.importing.findings import Findings, shown
 from valuation.importing.records.identifiers import near_ids, respelt
 from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
-from valuation.portfolio.in_force import maturity_date
-from valuation.portfolio.kinds import POLICIES
 
 _SECOND_LIFE = ["sex2", "birth_date2"]
 _AMOUNTS = ("annual_premium", "loan_balance", "retained_benefit", "maturity_benefit", "servicing_fee")

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats, Ints, ranges, rounded, to_cents
+from valuation.book.kinds import PREMIUMS
+from valuation.book.records import Records
 from valuation.dates import add_months, days
 from valuation.importing.findings import PLACE
 from valuation.importing.records.intake import Intake, looked_up
 from valuation.importing.values.words import PAYMENTS_A_YEAR
-from valuation.portfolio.book import Records
-from valuation.portfolio.kinds import PREMIUMS
-from valuation.portfolio.pricer.premiums import SHORT_BY_MONTHS
+from valuation.pricer.premiums import SHORT_BY_MONTHS
 from valuation.pricing.schedules import pack, stamp_date, unpack
 
 _SCHEDULE = ["policy_id", "as_of"]

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from valuation.book.kinds import QUOTES
 from valuation.importing.findings import Findings
 from valuation.importing.records.identifiers import one_spelling
 from valuation.importing.records.intake import Intake, looked_up, stacked
 from valuation.importing.records.trades import LOWEST_USUAL_PRICE
-from valuation.portfolio.kinds import QUOTES
 
 _USUAL_RATES = (0.05, 0.40)
 _LONGEST_LE_MONTHS = 600

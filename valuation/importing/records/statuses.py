@@ -4,13 +4,13 @@ import datetime as dt
 
 import pandas as pd
 
+from valuation.book.in_force import death_dates, maturity_date
+from valuation.book.records import DATED_BY, Book
 from valuation.dates import days
 from valuation.importing.findings import Findings, shown
 from valuation.importing.records.intake import Intake, had_column, looked_up
 from valuation.importing.records.policies import matures_young
 from valuation.importing.values.words import ENDINGS
-from valuation.portfolio.book import DATED_BY, Book
-from valuation.portfolio.in_force import death_dates, maturity_date
 
 _IN_FORCE = (
     r"force|active|grace|a?live|living|current|open|owned|held|paying|paid.?up|good standing|^(?:a|if)$"

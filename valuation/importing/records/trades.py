@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from valuation.book.kinds import TRANSACTIONS
 from valuation.importing.records.identifiers import one_spelling
 from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
 from valuation.importing.values.words import EXTRACT_ID
-from valuation.portfolio.kinds import TRANSACTIONS
 
 _DAY = ["policy_id", "trade_date"]
 SETTLING = pd.Timedelta(days=90)  # from a sale to its settlement date, at most

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from xlsxwriter.utility import xl_col_to_name
 
-from valuation.portfolio.explanation import Workings
+from valuation.fund.explanation import Workings
 from valuation.reports.close.sheets import FIRST_ROW, Formula, Sheets
 
 _MARKS = {

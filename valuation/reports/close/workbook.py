@@ -10,12 +10,12 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
-from valuation.portfolio.basis import parse_basis
-from valuation.portfolio.book import Book, Records
-from valuation.portfolio.explanation import Workings
-from valuation.portfolio.kinds import KINDS
-from valuation.portfolio.pricer.curves import newest_curve
-from valuation.portfolio.results import MARK_COLUMNS, MOVEMENT_COLUMNS
+from valuation.book.basis import parse_basis
+from valuation.book.kinds import KINDS
+from valuation.book.records import Book, Records
+from valuation.close.results import MARK_COLUMNS, MOVEMENT_COLUMNS
+from valuation.fund.explanation import Workings
+from valuation.pricer.curves import newest_curve
 from valuation.reports.authorship import AUTHOR
 from valuation.reports.close.reperformance import add_reperformance
 from valuation.reports.close.sheets import FIRST_ROW, Formula, Sheets

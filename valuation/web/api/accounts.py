@@ -4,12 +4,12 @@ from typing import Annotated
 
 from fastapi import Query
 
+from valuation.service import accounts, credentials, review
+from valuation.service.access import Role
+from valuation.service.orders import Order
+from valuation.service.paging import Page
 from valuation.web.api.routing import Paged, api_router
 from valuation.web.guard import ADMINISTER, INSPECT, READ, Visiting
-from valuation.workflows.service import accounts, credentials, review
-from valuation.workflows.service.access import Role
-from valuation.workflows.service.orders import Order
-from valuation.workflows.service.paging import Page
 
 router = api_router("Accounts")
 

@@ -5,13 +5,13 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 from pydantic import BaseModel
 
+from valuation.service import browsing, marks, policy, sql
+from valuation.service.figures import Calibration, Experience, Overview, Run, Trade
+from valuation.service.paging import Page, Window
 from valuation.web.api.routing import Paged, api_router
 from valuation.web.guard import INSPECT, READ, Visiting
 from valuation.web.rendering import csv_file
 from valuation.workflows.query import View, schema
-from valuation.workflows.service import browsing, marks, policy, sql
-from valuation.workflows.service.figures import Calibration, Experience, Overview, Run, Trade
-from valuation.workflows.service.paging import Page, Window
 
 router = api_router("Results")
 

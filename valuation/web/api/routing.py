@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from valuation.service.paging import Window
 from valuation.web.failures import Error
 from valuation.web.guard import guarded_router
-from valuation.workflows.service.paging import Window
 
 Paged = Annotated[Window, Query()]
 

@@ -3,12 +3,12 @@
 from fastapi.responses import FileResponse
 from pydantic import Field
 
+from valuation.service import orders, review
+from valuation.service.jobs import Job
+from valuation.service.paging import Page
 from valuation.web import uploading
 from valuation.web.api.routing import Paged, api_router
 from valuation.web.guard import APPROVE, COMMENT, INSPECT, PREPARE, READ, UPLOAD, Visiting
-from valuation.workflows.service import orders, review
-from valuation.workflows.service.jobs import Job
-from valuation.workflows.service.paging import Page
 
 router = api_router("Work")
 

@@ -6,12 +6,12 @@ from typing import Annotated, Any, get_args
 from fastapi import Query, Response
 from pydantic import BaseModel
 
+from valuation.service import accounts, credentials, review
+from valuation.service.access import Role
 from valuation.web.guard import ADMINISTER, INSPECT, READ, Visit, Visiting
 from valuation.web.pages.framing import Submitted, attempt, filled, page, page_router
 from valuation.web.pages.signing_in import confirmed
 from valuation.web.rendering import see
-from valuation.workflows.service import accounts, credentials, review
-from valuation.workflows.service.access import Role
 
 router = page_router()
 

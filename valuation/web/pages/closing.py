@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal
 
 from fastapi import Query, Response, UploadFile
 
+from valuation.service import browsing, orders, review, uploads
+from valuation.service.access import Permission
+from valuation.service.figures import Run
+from valuation.service.jobs import Job
+from valuation.service.paging import Window
 from valuation.web import uploading
 from valuation.web.guard import APPROVE, COMMENT, INSPECT, PREPARE, READ, UPLOAD, Visit, Visiting
 from valuation.web.pages.framing import Submitted, about, attempt, filled, page, page_router
 from valuation.web.rendering import see
-from valuation.workflows.service import browsing, orders, review, uploads
-from valuation.workflows.service.access import Permission
-from valuation.workflows.service.figures import Run
-from valuation.workflows.service.jobs import Job
-from valuation.workflows.service.paging import Window
 
 router = page_router()
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request, Response
 
+from valuation.service import browsing
 from valuation.web.failures import MISTAKES, describe
 from valuation.web.guard import Visit, guarded_router
 from valuation.web.rendering import render
-from valuation.workflows.service import browsing
 
 Sent = dict[str, str]
 

@@ -6,12 +6,12 @@ from typing import Any
 from fastapi import Response
 
 from valuation.errors import ValuationError
+from valuation.service import orders, sql
 from valuation.web.guard import INSPECT, PERMISSION, READ, Visit, Visiting
 from valuation.web.pages.closing import follow
 from valuation.web.pages.framing import Sent, Submitted, about, attempt, filled, page, page_router
 from valuation.web.rendering import csv_file
 from valuation.workflows.query import schema
-from valuation.workflows.service import orders, sql
 
 router = page_router()
 

@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from fastapi import Query, Response
 
+from valuation.service import browsing, marks, policy
+from valuation.service.figures import ExperienceRow, Run, Trade
+from valuation.service.paging import Page, Window
 from valuation.web import charts
 from valuation.web.guard import READ, Visiting
 from valuation.web.pages.framing import about, page, page_router
 from valuation.web.rendering import see
-from valuation.workflows.service import browsing, marks, policy
-from valuation.workflows.service.figures import ExperienceRow, Run, Trade
-from valuation.workflows.service.paging import Page, Window
 
 router = page_router()
 

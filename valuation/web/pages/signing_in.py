@@ -8,12 +8,12 @@ from typing import Any
 from fastapi import Request, Response
 
 from valuation.errors import ValuationError
+from valuation.service import accounts, credentials
+from valuation.service.access import ForbiddenError
 from valuation.web.guard import PUBLIC, READ, Visiting, address_of, csrf_token, same_secret, service_of
 from valuation.web.pages.framing import Sent, Submitted, attempt, page_router
 from valuation.web.rendering import render, see
 from valuation.web.service import Service
-from valuation.workflows.service import accounts, credentials
-from valuation.workflows.service.access import ForbiddenError
 
 _OWN_PATH = re.compile(r"/(?![/\\])[!-~]*")
 

@@ -1,0 +1,1 @@
+"""The kinds of record, the basis, and whether a policy is in force."""

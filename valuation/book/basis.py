@@ -1,0 +1,163 @@
+"""The basis: every assumption of a run."""
+
+import json
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import BaseModel, Field, ValidationError, model_validator
+
+from valuation.book.simulation_settings import SimulationSettings
+from valuation.errors import Problem, ValuationError
+from valuation.mortality.settings import MortalitySettings
+from valuation.selection.settings import SelectionSettings
+from valuation.settings import Section
+from valuation.spread.settings import DiscountSettings
+from valuation.text import did_you_mean
+
+
+class CashFlowSettings(Section):
+    collection_lag_months: int = Field(default=2, ge=0, le=60)
+    servicing_fee: float = Field(default=0.0, ge=0)  # dollars a policy a year, where the policy gives none
+
+
+class HierarchySettings(Section):
+    """The optional test that moves a policy from Level 3 to Level 2."""
+
+    level_2: bool = False
+    max_le_age_months: int = Field(default=12, ge=1)
+    min_underwriters: int = Field(default=2, ge=1)
+    recent_months: int = Field(default=6, ge=1)
+    min_recent_trades: int = Field(default=30, ge=1)
+    max_adjustment: float = Field(default=0.05, ge=0, le=1)
+
+
+class ReviewSettings(Section):
+    """Thresholds of the review exceptions."""
+
+    stale_le_months: int = Field(default=24, ge=1)
+    min_underwriters: int = Field(default=2, ge=1)
+    underwriter_gap: float = Field(default=0.30, gt=0, le=5)
+    large_move: float = Field(default=0.10, gt=0, le=5)
+    premium_gap: float = Field(default=0.25, gt=0, le=5)
+    overdue_claim_months: int = Field(default=6, ge=1)
+
+
+class ReportSettings(Section):
+    """The fund's own wording."""
+
+    valuation_process: str | None = None
+    balance_sheet_line: str | None = None
+    realised_gain_line: str | None = None
+    unrealised_gain_line: str | None = None
+
+
+# The sections that can move a value, in the order that a change of basis is attributed.
+VALUING_SECTIONS = ("mortality", "cash_flows", "adverse_selection", "discount")
+
+
+class Basis(Section):
+    mortality: MortalitySettings = MortalitySettings()
+    cash_flows: CashFlowSettings = CashFlowSettings()
+    discount: DiscountSettings = DiscountSettings()
+    adverse_selection: SelectionSettings = SelectionSettings()
+    hierarchy: HierarchySettings = HierarchySettings()
+    review: ReviewSettings = ReviewSettings()
+    simulation: SimulationSettings = SimulationSettings()
+    report: ReportSettings = ReportSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _published_defaults(cls, given: Any) -> Any:
+        """The published coefficients were fitted on reported curves with no lag, so they default to those."""
+        if not isinstance(given, dict):
+            return given
+        discount, cash_flows = given.get("discount"), given.get("cash_flows", {})
+        if (
+            discount.get("method") if isinstance(discount, dict) else getattr(discount, "method", "")
+        ) != "published":
+            return given
+        if isinstance(cash_flows, dict):
+            cash_flows = {"collection_lag_months": 0, **cash_flows}
+        selection = given.get("adverse_selection") or {"model": "none"}
+        return {**given, "cash_flows": cash_flows, "adverse_selection": selection}
+
+    def to_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    def with_selection(self, model: Any) -> "Basis":
+        return self.model_copy(update={"adverse_selection": self.adverse_selection.for_model(model)})
+
+
+def parse_basis(given: Mapping[str, Any], source: str = "basis") -> Basis:
+    try:
+        basis = Basis.model_validate(json.loads(json.dumps(given, default=_plain)))
+    except ValidationError as error:
+        problems = {
+            problem.place: problem for problem in (_problem(e, source) for e in reversed(error.errors()))
+        }
+        raise ValuationError(f"The {source} cannot be used.", reversed(problems.values())) from None
+    if wrong := list(_truth_values_as_numbers(given, basis.to_json(), source)):
+        raise ValuationError(f"The {source} cannot be used.", wrong)
+    return basis
+
+
+def changes(before: Basis, after: Basis) -> list[dict[str, Any]]:
+    """Each assumption that differs. The report's wording is not an assumption."""
+    old, new = before.to_json(), after.to_json()
+    return [
+        {"section": section, "key": key, "before": old[section][key], "after": value}
+        for section, values in new.items()
+        for key, value in values.items()
+        if section != "report" and old[section][key] != value
+    ]
+
+
+def _plain(value: Any) -> Any:
+    return value.model_dump(mode="json") if isinstance(value, BaseModel) else str(value)
+
+
+def _truth_values_as_numbers(
+    given: Mapping[str, Any], read: Mapping[str, Any], place: str
+) -> Iterator[Problem]:
+    """pydantic reads `true` as 1, which for a rate or a number of months is a guess."""
+    for key, value in given.items():
+        if isinstance(value, Mapping) and isinstance(read.get(key), Mapping):
+            yield from _truth_values_as_numbers(value, read[key], f"{place}, {key}")
+        elif isinstance(value, bool) and not isinstance(read.get(key), bool):
+            yield Problem(f"{place}, {key}", "true or false is not a number", "Give the number itself")
+
+
+def _problem(error: Any, source: str) -> Problem:
+    model: type[BaseModel] | None = Basis
+    path: list[str] = []
+    for step in map(str, error["loc"]):
+        if model is None or step == model.__name__:
+            continue  # pydantic names the member of a union that it tried
+        if error["type"] == "extra_forbidden" and step == error["loc"][-1]:
+            return Problem(
+                f"{source}, {'.'.join([*path, step])}", "there is no such key", _suggest(step, model)
+            )
+        if step in model.model_fields:
+            path.append(step)
+            model = _section_in(model.model_fields[step].annotation)
+    cause = error["msg"].removeprefix("Value error, ").rstrip(".")
+    found = "" if isinstance(error["input"], dict) else f" (found {error['input']!r})"
+    return Problem(
+        ", ".join([source, ".".join(path)] if path else [source]),
+        f"{cause[0].lower()}{cause[1:]}{found}",
+        "Correct it, or remove it to take the default",
+    )
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    members = (annotation, *typing.get_args(annotation))
+    return next((m for m in members if isinstance(m, type) and issubclass(m, BaseModel)), None)
+
+
+def _suggest(key: str, model: type[BaseModel]) -> str:
+    for name, field in Basis.model_fields.items():
+        section = _section_in(field.annotation)
+        if section and key in section.model_fields:
+            return f"Move it under [{name}]"
+    return did_you_mean(key, model.model_fields)

@@ -1,0 +1,111 @@
+"""A book: every current record as the store held it at one cut-off."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Ints, matching
+from valuation.book.kinds import KINDS, PROVENANCE, Kind, typed
+from valuation.dates import days
+
+# What a carrier's statement updates. With a later values_date, a change in these is news, not a correction.
+STATED = ("values_date", "cash_surrender_value", "loan_balance", "loan_rate", "annual_premium")
+# What a valuation needs of the versions that were superseded. The first column is the kind's key.
+REMEMBERED = {"policies": ("policy_id", "face_amount", *STATED), "transactions": ("transaction_id",)}
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The records of one kind.
+
+    `rows` has the kind's columns and `PROVENANCE`. `lines` has the kind's line columns and the
+    `record_id` of their row, sorted by it; it may also hold lines of rows that were filtered out.
+    `superseded` has the `REMEMBERED` columns and `batch_id` of the rows' earlier versions, if any.
+    """
+
+    rows: pd.DataFrame
+    lines: pd.DataFrame
+    superseded: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, kind: Kind, rows: pd.DataFrame | None = None, lines: pd.DataFrame | None = None) -> Self:
+        """Type the columns and fill in absent ones. `record_id` defaults to the row's position."""
+        rows = pd.DataFrame() if rows is None else rows.reset_index(drop=True)
+        defaults = dict.fromkeys(PROVENANCE, 0) | {"record_id": np.arange(len(rows))}
+        provenance = {name: np.asarray(rows.get(name, value), np.int64) for name, value in defaults.items()}
+        lines = pd.DataFrame({"record_id": []}) if lines is None else lines
+        lines = typed(lines, kind.lines).assign(record_id=lines["record_id"].to_numpy(np.int64))
+        if not lines["record_id"].is_monotonic_increasing:
+            lines = lines.sort_values("record_id", kind="stable")
+        return cls(typed(rows, kind.columns).assign(**provenance), lines.reset_index(drop=True))
+
+    def where(self, keep: Any) -> Self:
+        keep = np.asarray(keep)
+        rows = self.rows if keep.dtype == bool and keep.all() else self.rows[keep]  # a copy only if needed
+        return replace(self, rows=rows.reset_index(drop=True))
+
+    def first_batches(self, rows: pd.DataFrame, key: str) -> Ints:
+        """When each of these rows first came on file, whatever has been corrected since."""
+        batches = rows["batch_id"]
+        if self.superseded is not None:
+            batches = rows[key].map(self.superseded.groupby(key)["batch_id"].min()).fillna(batches)
+        return batches.to_numpy(np.int64)
+
+    def lines_of(self, record_ids: Ints) -> tuple[Ints, Ints]:
+        """For each line of these records: the position of its record in `record_ids`, and its own."""
+        return matching(self.lines["record_id"].to_numpy(), record_ids)
+
+
+# The column that says when a record became true. Undated records are always known.
+DATED_BY = {
+    "le_reports": "report_date",
+    "premiums": "as_of",
+    "transactions": "trade_date",
+    "events": "date",
+    "curves": "date",
+    "illustrations": "as_of",
+    "overrides": "date",
+    "quotes": "date",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    policies: Records
+    le_reports: Records
+    premiums: Records
+    transactions: Records
+    events: Records
+    curves: Records
+    benefits: Records
+    illustrations: Records
+    mortality_tables: Records
+    overrides: Records
+    quotes: Records
+
+    @classmethod
+    def of(cls, **records: Records) -> Self:
+        """A book of these kinds, and nothing of the others."""
+        return cls(
+            **{name: Records.of(kind) for name, kind in KINDS.items() if name not in records}, **records
+        )
+
+    def known_at(self, date: Any) -> Self:
+        """Without anything dated after `date`."""
+        known = {}
+        for name, column in DATED_BY.items():
+            records: Records = getattr(self, name)
+            known[name] = records.where(~(days(records.rows[column]) > days(date)))
+        return replace(self, **known)
+
+    @cached_property
+    def policy_index(self) -> "pd.Index[str]":
+        index: pd.Index[str] = pd.Index(self.policies.rows["policy_id"])
+        return index
+
+    def policy_rows(self, policy_ids: Any) -> Ints:
+        """Positions in `policies.rows`, and -1 for an id that is not there."""
+        return np.asarray(self.policy_index.get_indexer(pd.Index(policy_ids, dtype="str")), np.int64)

@@ -1,0 +1,189 @@
+"""Why values moved: the opening book is turned into the closing one an input at a time, and revalued."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Floats
+from valuation.book.basis import VALUING_SECTIONS
+from valuation.book.inputs import Inputs
+from valuation.book.records import Book, Records
+from valuation.close.method_change import MethodChange, revalue_opening
+from valuation.close.results import Close
+from valuation.dates import days
+from valuation.fund.discounting import SpreadModel, Uncalibrated, inputs_for
+from valuation.fund.holdings import Holdings, holdings
+from valuation.fund.marking import mark
+from valuation.fund.valuing import FundValuation, mark_fund
+from valuation.pricer.curves import newest_curve
+from valuation.pricer.model_points import Subjects
+from valuation.pricer.projection import Projection, project
+from valuation.pricer.statements import with_statements
+
+Step = tuple[str, Floats]
+# The figures that a close carries forward. The others are not read, since some list every trade.
+OPENING_SECTIONS = ("rollforward", "look_back", "history", "method_changes")
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """The fund's previous valuation: its stored results, and the inputs as they stood for it."""
+
+    run_id: int
+    date: dt.date
+    cutoff_batch: int
+    inputs: Inputs
+    close: Close
+
+
+@dataclass(frozen=True, eq=False)
+class Attribution:
+    opening: Opening
+    closing: FundValuation
+    book: Book  # at the closing run's cut-off
+
+    @cached_property
+    def opening_holdings(self) -> Holdings:
+        return holdings(self.opening.inputs, self.closing.fund, self.opening.date)
+
+    @cached_property
+    def _revalued(self) -> tuple[pd.DataFrame, list[MethodChange]]:
+        opening, closing = self.opening, self.closing
+        return revalue_opening(
+            opening.inputs, closing.fund, opening.date, opening.close.marks, closing.inputs.edition
+        )
+
+    @property
+    def revalued(self) -> pd.DataFrame:
+        """The opening `fair_value` and `model_value` by policy, under the closing run's edition."""
+        return self._revalued[0]
+
+    @property
+    def method_changes(self) -> list[MethodChange]:
+        return self._revalued[1]
+
+    @cached_property
+    def restated(self) -> FundValuation:
+        """The opening valuation as it would have been with today's corrections and late arrivals."""
+        inputs = replace(self.opening.inputs, book=self._restated_book(), edition=self.closing.inputs.edition)
+        return mark_fund(inputs, self.closing.fund, self.opening.date)
+
+    @cached_property
+    def restated_values(self) -> "pd.Series[float]":
+        """Whole policies before overrides; NaN where the corrected data cannot value one at that date."""
+        return self.restated.whole["model_value"].set_axis(self.restated.held.index)
+
+    def steps(self, policy_ids: "pd.Index[str]") -> Iterator[Step]:
+        """Each cause, and these policies' whole values once it has acted; NaN where they cannot be valued."""
+        if policy_ids.empty:
+            return
+        now, date = self.closing.inputs.book, self.closing.date
+        inputs = replace(
+            self.restated.inputs, book=_curve_held(self.restated.inputs.book, self.opening.date, date)
+        )
+        rated = self.closing if isinstance(self.restated.model, Uncalibrated) else self.restated
+        model, offsets = rated.model, _aligned(rated.offsets, rated, policy_ids)
+        # Where the opening date cannot be valued again, the offset that was reported then still holds.
+        reported = self.opening.close.marks.set_index("policy_id")["day_one_offset"].reindex(policy_ids)
+        offsets = np.where(self.restated_values[policy_ids].isna() & reported.notna(), reported, offsets)
+        del vars(self)["restated"], rated  # as large as the closing valuation, and the steps need the room
+        news: dict[str, dict[str, Records]] = {
+            "ageing": {},
+            "le_updates": {"le_reports": now.le_reports, "events": now.events},
+            "premium_changes": {"premiums": now.premiums},
+            "policy_changes": {"policies": now.policies, "benefits": now.benefits},
+            "risk_free_curve": {"curves": now.curves},
+        }
+        for cause, records in news.items():
+            if cause == "ageing" or any(
+                _differs(getattr(inputs.book, kind), new) for kind, new in records.items()
+            ):
+                inputs = replace(inputs, book=replace(inputs.book, **records))
+                projection = project(inputs, Subjects.marks(inputs.book.policy_rows(policy_ids), date))
+                yield cause, _values(projection, model, offsets)
+        yield from self._market_steps(projection, policy_ids, offsets)
+
+    def _market_steps(
+        self, projection: Projection, policy_ids: "pd.Index[str]", offsets: Floats
+    ) -> Iterator[Step]:
+        """Today's spread model and offsets on the opening basis, then the basis a section at a time."""
+        closing, stated = self.closing, self.closing.stated_inputs
+        inputs = replace(projection.inputs, basis=self.opening.inputs.basis)
+        changed = [name for name in VALUING_SECTIONS if _section_differs(name, inputs, stated)]
+        today = replace(inputs, book=closing.inputs.book, prior=closing.inputs.prior)
+        for cause in ("day_one_run_off", *(f"basis:{name}" for name in changed)):
+            if name := cause.partition(":")[2]:
+                basis = today.basis.model_copy(update={name: getattr(stated.basis, name)})
+                mortality = closing.inputs.mortality if name == "mortality" else today.mortality
+                today = replace(today, basis=basis, mortality=mortality)
+            last = not changed or name == changed[-1]
+            valuation = closing if last else mark_fund(today, closing.fund, closing.date)
+            if isinstance(valuation.model, Uncalibrated):
+                continue  # the basis may have changed for this very reason; the effect falls to that step
+            if not name:
+                # A fit's first evidence also takes it off the published model's cash flows.
+                basis = inputs_for(valuation.model, inputs).basis
+                same = basis == projection.inputs.basis
+                moved = projection if same else replace(projection, inputs=replace(inputs, basis=basis))
+                yield "spread", _values(moved, valuation.model, offsets)
+            yield cause, _aligned(valuation.whole["model_value"].to_numpy(), valuation, policy_ids)
+
+    def _restated_book(self) -> Book:
+        then, cutoff = self.opening.inputs.book, self.opening.cutoff_batch
+        schedules, level = self.book.premiums.rows, then.policies.rows.dropna(subset="annual_premium")
+        news = (
+            schedules["as_of"].isna()
+            & (schedules["batch_id"] > cutoff)
+            & schedules["policy_id"].isin(pd.concat([then.premiums.rows["policy_id"], level["policy_id"]]))
+        )
+        policies = _with_old_statements(self.book.policies, then.policies)
+        benefits = self.book.benefits.rows
+        known = benefits["policy_id"].isin(then.policy_index)
+        steps = pd.concat([then.benefits.rows, benefits[~known]], ignore_index=True)
+        return replace(
+            self.book,
+            premiums=self.book.premiums.where(~news),
+            policies=policies,
+            benefits=replace(then.benefits, rows=steps),
+        )
+
+
+def _with_old_statements(now: Records, then: Records) -> Records:
+    rows = now.rows
+    old = then.rows.set_index("policy_id").reindex(rows["policy_id"]).set_axis(rows.index)
+    newer = (
+        old["face_amount"].notna()
+        & rows["values_date"].notna()
+        & ~(rows["values_date"] <= old["values_date"])
+    )
+    return replace(now, rows=with_statements(rows, old[newer]))
+
+
+def _curve_held(book: Book, then: Any, now: Any) -> Book:
+    """The opening curve, dated today."""
+    rows = book.curves.rows.take([row for row in newest_curve(book.curves, days([then])) if row >= 0])
+    held = rows.assign(date=np.full(len(rows), now, "datetime64[s]")).reset_index(drop=True)
+    return replace(book, curves=replace(book.curves, rows=held))
+
+
+def _differs(before: Records, after: Records) -> bool:
+    return not before.rows.equals(after.rows)
+
+
+def _section_differs(name: str, before: Inputs, after: Inputs) -> bool:
+    if getattr(before.basis, name) != getattr(after.basis, name):
+        return True
+    return name == "mortality" and not before.mortality.same_rates(after.mortality)
+
+
+def _aligned(values: Floats, valuation: FundValuation, policy_ids: "pd.Index[str]") -> Floats:
+    return np.asarray(pd.Series(values, valuation.held.index).reindex(policy_ids), np.float64)
+
+
+def _values(projection: Projection, model: SpreadModel, offsets: Floats) -> Floats:
+    return mark(projection, model, offsets)["value"].to_numpy()

@@ -1,0 +1,168 @@
+"""The month-end close: a valuation, and every figure that its report shows."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that its threads are limited too)
+from threadpoolctl import threadpool_limits
+
+from valuation.arrays import rounded
+from valuation.book.basis import changes
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import typed
+from valuation.close import evidence, profile
+from valuation.close.attribution import Attribution, Opening
+from valuation.close.hierarchy import levels
+from valuation.close.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
+from valuation.close.review import exceptions
+from valuation.close.rollforward import roll_forward
+from valuation.close.sensitivity import selection_models, sensitivities
+from valuation.close.uncertainty import fund_ranges
+from valuation.experience.actual_expected import experience_figures
+from valuation.forecast.liquidity import liquidity_figures
+from valuation.fund.discounting import model_to_json
+from valuation.fund.flags import joined, raise_flags
+from valuation.fund.valuing import FundValuation, value_fund
+from valuation.spread.wording import without_words
+
+Progress = Callable[[str], None]
+
+# The revision of the code behind each part of a close, where it is not the first. Raise one whenever that
+# part would come out differently on the same data: older runs' then rests on its seal. The marks and the
+# calibration have none, since they change only with the edition.
+REVISIONS: Mapping[str, int] = {}
+
+
+def close(
+    inputs: Inputs,
+    fund: str,
+    date: dt.date,
+    opening: Opening | None = None,
+    progress: Progress | None = None,
+    *,
+    accounts: bool = True,
+) -> Close:
+    """Value the fund, analyse its marks and, unless `accounts` is false, account for the period."""
+    say = progress or (lambda _: None)
+    # Threads would sum in another order, and change a run's last digits and so its seal.
+    with threadpool_limits(1):
+        say("Calibrating and marking")
+        valuation = value_fund(inputs, fund, date)
+        say("Testing sensitivities")
+        closed = _analyse(valuation)
+        if accounts:
+            say("Rolling forward")
+            attribution = Attribution(opening, valuation, inputs.book) if opening else None
+            closed = _account(valuation, closed, attribution)
+    return Close(typed(closed.marks, MARK_COLUMNS), typed(closed.movements, MOVEMENT_COLUMNS), closed.figures)
+
+
+def _analyse(valuation: FundValuation) -> Close:
+    """The marks, and all that can be said of them without an earlier run."""
+    level, level_reason = levels(valuation)
+    uncertainty = fund_ranges(valuation)
+    marks = mark_table(valuation).assign(
+        level=level,
+        level_reason=level_reason,
+        value_low=uncertainty.value_low,
+        value_high=uncertainty.value_high,
+    )
+    figures = {
+        "summary": profile.summary(valuation, marks),
+        "receivables": profile.receivables(valuation),
+        "inputs": profile.input_ranges(valuation, marks),
+        "sensitivity": sensitivities(valuation),
+        "uncertainty": without_words(uncertainty.figures),
+        "spread_model": model_to_json(valuation.model),
+        "calibration": evidence.calibration(valuation),
+        "day_one": evidence.day_one(valuation),
+        "adverse_selection": evidence.adverse_selection(valuation, marks, selection_models(valuation)),
+        "profile": profile.profile(valuation, marks),
+        "experience": experience_figures(valuation.inputs, valuation.fund, valuation.date),
+        "liquidity": liquidity_figures(valuation),
+        "overrides": evidence.overrides(valuation, marks),
+    }
+    return Close(marks, pd.DataFrame(), figures)
+
+
+def _account(valuation: FundValuation, analysed: Close, attribution: Attribution | None) -> Close:
+    """Add the roll-forward from the opening run, and what rests on it."""
+    opening = attribution.opening if attribution else None
+    rolled = roll_forward(valuation, analysed.marks["level"].to_numpy(), attribution)
+    flags = raise_flags(valuation, rolled.relative_move)
+    marks = analysed.marks.assign(flags=joined(flags, ";"))
+    figures = {
+        "hierarchy": profile.hierarchy(marks, rolled.movements),
+        "basis_changes": _basis_changes(valuation.stated_inputs, opening, rolled.basis_effects),
+        "method_changes": _method_changes(attribution),
+        "rollforward": rolled.figures,
+        "look_back": evidence.look_back(valuation, attribution),
+        "exceptions": [
+            asdict(each)
+            for each in exceptions(valuation, flags, attribution, analysed.figures["experience"]["rows"])
+        ],
+        "history": _history(valuation, opening),
+    }
+    return Close(marks, rolled.movements, {**analysed.figures, **figures})
+
+
+def mark_table(valuation: FundValuation) -> pd.DataFrame:
+    """The fund's share of each policy, to the cent."""
+    projection, whole, share = valuation.projection, valuation.whole, valuation.share
+    policies, held = projection.contracts.policies, valuation.held.reset_index(drop=True)
+
+    def owned(values: Any) -> Any:
+        return rounded(np.asarray(values) * share)
+
+    premiums, unadjusted = (
+        owned(whole["premiums_value"]),
+        valuation.as_marked(whole["value_unadjusted"].to_numpy()),
+    )
+    parts = [
+        policies[["policy_id", "insured_id", "carrier", "carrier_rating", "policy_type"]],
+        projection.facts[["age", "lives", "underwriters", "le_date"]],
+        held[["share", "purchase_date", "purchase_price"]],
+        whole[["le_months", "premium_ratio", "risk_free_rate", "model_spread", "discount_rate"]],
+    ]
+    return pd.concat(parts, axis=1).assign(
+        sex=policies["sex"] + policies["sex2"].fillna(""),
+        face_amount=owned(policies["face_amount"]),
+        net_benefit=owned(projection.benefits.net),
+        day_one_offset=valuation.offsets,
+        spread=whole["discount_rate"] - whole["risk_free_rate"],
+        benefits_value=rounded(owned(whole["present_value"]) + premiums),
+        premiums_value=premiums,
+        floor=owned(whole["floor"]),
+        value_unadjusted=unadjusted,
+        adverse_selection=rounded(valuation.fair_values - unadjusted),
+        model_value=owned(whole["model_value"]),
+        fair_value=valuation.fair_values,
+        premiums_next_year=owned(whole["premiums_next_year"]),
+    )
+
+
+def _basis_changes(inputs: Inputs, opening: Opening | None, effects: dict[str, float]) -> dict[str, Any]:
+    """Effects are by section, on the policies held throughout the period."""
+    return {"changes": changes(opening.inputs.basis, inputs.basis) if opening else [], "effects": effects}
+
+
+def _method_changes(attribution: Attribution | None) -> list[dict[str, Any]]:
+    """This period's after the earlier ones, since the year's last report must disclose them all."""
+    if attribution is None:
+        return []
+    earlier = attribution.opening.close.figures.get("method_changes", [])
+    return [*earlier, *map(asdict, attribution.method_changes)]
+
+
+def _history(valuation: FundValuation, opening: Opening | None) -> list[dict[str, Any]]:
+    """The valuations that led here, up to two years of months."""
+    today = {
+        "date": valuation.date.isoformat(),
+        "policies": len(valuation.held),
+        "fair_value": valuation.fair_value,
+    }
+    return [*(opening.close.figures["history"][-24:] if opening else []), today]

@@ -1,0 +1,102 @@
+"""The sentences for review exceptions. A run stores only codes and figures, so these are free to change."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from valuation.book.basis import Basis
+from valuation.fund.flags import Flag, describe_flags
+from valuation.spread.published import preset
+from valuation.spread.wording import describe_fixed
+
+# Those of the whole fund. A meaning is filled in from the exception's `figures`.
+_OF_THE_FUND = {
+    "defaults_taken": Flag(
+        "The default basis was taken",
+        "This run was given no basis and the fund has none stored, so it took the defaults. They differ from "
+        "the basis of run {run} in {assumptions} of its assumptions. If that was not meant, store that run's "
+        "basis for the fund and run again.",
+    ),
+    "method_changed": Flag(
+        "New edition of the method",
+        "The previous valuation was made under edition {from_edition}. Edition {to_edition} makes its value "
+        "${size:,.0f} {direction}, which is shown as a change of method.",
+    ),
+    "market_moved": Flag(
+        "The market has moved within the window",
+        "The last three months' {trades} trades cleared {points:.2f} points {direction} than the model's "
+        "spread. The effect is that of moving every discount rate as far.",
+    ),
+    "not_calibrated": Flag("Rate not calibrated to today's market", "{uncalibrated_rate}."),
+    "thin_evidence": Flag(
+        "Thin or old evidence for the rate",
+        "By weight the evidence is {months:.0f} months old, and {prior:.0%} of the level rests on the "
+        "published prior. Import recent trades, bids or market rates.",
+    ),
+    "evidence_without_curve": Flag(
+        "Evidence left out for want of a curve",
+        "Trades or quotes with no risk-free curve for their date: {count:,}. Import the Treasury's rates for "
+        "those months, and they will count.",
+    ),
+    "price_far_above_model": Flag(
+        "Price far above the model",
+        "Prices so high that the fit limits their pull: {count:,}. Check each price, share and face amount.",
+    ),
+    "quotes_ignored": Flag(
+        "Quotes ignored",
+        'Quotes on file: {quotes:,}. This basis ignores them; only fit = "prices" uses quotes.',
+    ),
+    "related_party_unknown": Flag(
+        "Related party not on file",
+        "Names in related_parties that no transaction has as its buyer or seller: {names:,}. If one is "
+        "misspelt, its trades still count.",
+    ),
+    "selection_counted_twice": Flag(
+        "Adverse selection counted twice",
+        "The published spreads already allow for it, and the basis adjusts the cash flows too "
+        "(IFRS 13.B14(c)).",
+    ),
+    "premiums_differ": Flag(
+        "Premiums paid differ from the schedules",
+        "The ledger shows ${paid:,.0f} paid in the period on the policies held, against ${scheduled:,.0f} "
+        "scheduled. The fair value is unaffected, but a payment missing from the ledger overstates the gain.",
+    ),
+    "deaths_short": Flag(
+        "Too few deaths",
+        "Deaths on file: {actual:,.0f}, against {expected:,.1f} that the LEs implied. That is beyond "
+        "chance: the LEs are too short, which overstates the value, or deaths are not on file.",
+    ),
+    "claims_overdue": Flag(
+        "Overdue claims",
+        "${amount:,.0f} of receivables arose over {months} months ago and is still carried in full.",
+    ),
+    "claims_short": Flag(
+        "Claims paid short",
+        "Claims settled in the last year paid ${amount:,.0f} less than their receivables.",
+    ),
+}
+
+
+def worded(exceptions: Iterable[Mapping[str, Any]], basis: Basis) -> list[dict[str, Any]]:
+    """Stored exceptions, each with its `title` and `meaning`."""
+    wording = {**describe_flags(basis.review), **_OF_THE_FUND}
+    return [
+        {"code": each["code"], **_words(each, wording[each["code"]], basis)._asdict()}
+        | {name: value for name, value in each.items() if name not in Flag._fields}
+        for each in exceptions
+    ]
+
+
+def _words(exception: Mapping[str, Any], wording: Flag, basis: Basis) -> Flag:
+    if "meaning" in exception:  # format 1 kept the sentence, and not the figures in it
+        return Flag(wording.title, exception["meaning"])
+    figures, rate = exception["figures"], basis.discount.rate
+    change = figures.get("change", 0.0)
+    return wording._replace(
+        meaning=wording.meaning.format(
+            **figures,
+            size=abs(change),
+            points=100 * abs(change),
+            direction="higher" if change >= 0 else "lower",
+            uncalibrated_rate=preset(basis.discount).label if rate is None else describe_fixed(rate),
+        )
+    )

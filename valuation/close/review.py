@@ -1,0 +1,157 @@
+"""Review exceptions: the ways in which such funds have been misvalued before."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import total
+from valuation.close.attribution import Attribution
+from valuation.dates import add_months, days
+from valuation.figures import fraction
+from valuation.fund.calibration_figures import left_out
+from valuation.fund.discounting import is_calibrated
+from valuation.fund.valuing import FundValuation
+from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.premiums import premiums_between
+from valuation.pricing.yields import LOWEST_YIELD
+from valuation.spread.calibration import Calibration
+from valuation.spread.price_calibration import PriceCalibration
+from valuation.spread.price_figures import age, weights
+from valuation.spread.published import Preset
+
+_NAMED = 12
+_THIN_EVIDENCE = 0.25  # the prior's weight in the level
+DEFAULTS_TAKEN = "defaults_taken"
+# Facts about how a run was asked for. They rest on its seal, since its data cannot give them again.
+OF_THE_REQUEST = frozenset({DEFAULTS_TAKEN})
+
+
+@dataclass(frozen=True)
+class ReviewException:
+    """Something that a reviewer should look into. `exception_wording` has the sentence for each code."""
+
+    code: str
+    figures: dict[str, float] = field(default_factory=dict)  # those that its sentence quotes
+    effect: float | None = None  # on the fund's value in dollars, were it acted on
+    policies: int | None = None
+    fair_value: float | None = None
+    share_of_value: float | None = None
+    largest: list[str] = field(default_factory=list)  # policy ids
+
+
+def exceptions(
+    valuation: FundValuation,
+    flags: pd.DataFrame,
+    attribution: Attribution | None,
+    deaths: Iterable[Mapping[str, Any]],
+) -> list[ReviewException]:
+    """Those of the whole fund, then each flag with its largest policies.
+
+    `deaths` are the rows of the look-back's table of actual against expected deaths.
+    """
+    return [
+        *_method(attribution),
+        *_market(valuation),
+        *_evidence(valuation),
+        *_deaths(deaths),
+        *_ledger(valuation, attribution),
+        *_claims(valuation),
+        *_policies(valuation, flags),
+    ]
+
+
+def _method(attribution: Attribution | None) -> Iterator[ReviewException]:
+    if attribution and (changes := attribution.method_changes):
+        editions = {"from_edition": changes[0].from_edition, "to_edition": changes[0].to_edition}
+        change = round(sum(each.effect for each in changes), 2)
+        yield ReviewException("method_changed", {**editions, "change": change})
+
+
+def _policies(valuation: FundValuation, flags: pd.DataFrame) -> Iterator[ReviewException]:
+    values = pd.Series(valuation.fair_values, valuation.held.index)
+    for code in map(str, flags.columns[flags.any()]):
+        flagged = values[flags[code].to_numpy()]
+        value = total(valuation.fair_values[flags[code].to_numpy()])
+        share = fraction(value, valuation.fair_value)
+        yield replace(_naming(code, flagged), fair_value=value, share_of_value=share)
+
+
+def _market(valuation: FundValuation) -> Iterator[ReviewException]:
+    model, basis = valuation.model, valuation.inputs.basis
+    if isinstance(model, Calibration) and model.drift.significant:
+        residual = model.drift.mean_residual or 0.0
+        shift = np.where(valuation.overrides["reason"].isna(), residual, 0.0)
+        rates = np.maximum(valuation.whole["discount_rate"].to_numpy() + shift, LOWEST_YIELD)
+        effect = total(valuation.revalue(rates[None])[0] - valuation.fair_values)
+        yield ReviewException("market_moved", {"trades": model.drift.trades, "change": residual}, effect)
+    if not is_calibrated(model):
+        yield ReviewException("not_calibrated")
+    if isinstance(model, Preset) and basis.adverse_selection.model != "none":
+        yield ReviewException("selection_counted_twice")
+
+
+def _evidence(valuation: FundValuation) -> Iterator[ReviewException]:
+    """What the rate could have rested on and does not, and where a fit on prices rests on little."""
+    model, inputs = valuation.model, valuation.inputs
+    unused = left_out(model, inputs, valuation.fund)
+    if unused.n_quotes_ignored:
+        yield ReviewException("quotes_ignored", {"quotes": unused.n_quotes_ignored})
+    if unused.unknown_related:
+        yield ReviewException("related_party_unknown", {"names": len(unused.unknown_related)})
+    if not isinstance(model, PriceCalibration):
+        return
+    listed, prior, aged = model.listed, weights(model).prior, age(model)
+    if aged and (prior > _THIN_EVIDENCE or aged.mean_months > inputs.basis.discount.window_months):
+        yield ReviewException("thin_evidence", {"prior": prior, "months": aged.mean_months})
+    if count := int(listed["lacks_curve"].sum()):
+        yield ReviewException("evidence_without_curve", {"count": count})
+    if count := int(listed["capped"].sum()):
+        dear = listed[listed["capped"]].dropna(subset="policy_id").groupby("policy_id")["price"].max()
+        yield _naming("price_far_above_model", dear, count=count)
+
+
+def _deaths(rows: Iterable[Mapping[str, Any]]) -> Iterator[ReviewException]:
+    """The whole 95% interval of actual over expected deaths is under 1, even allowing for late reports."""
+    for row in rows:
+        high = row["allowed_high"]
+        if (row["by"], row["measure"]) == ("total", "count") and high is not None and high < 1:
+            yield ReviewException("deaths_short", {"actual": row["actual"], "expected": row["expected"]})
+
+
+def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterator[ReviewException]:
+    """Premiums missing from the ledger would show as a gain."""
+    payments, inputs = valuation.holdings.payments, valuation.inputs
+    start = days(valuation.held["purchase_date"]) - 1
+    if attribution:
+        start = np.maximum(start, days(attribution.opening.date))
+    subjects = Subjects.marks(valuation.projection.subjects.policy, valuation.date)
+    due = premiums_between(inputs.book, inputs.mortality, subjects, start, Faults(valuation.held.index))
+    counted = days(payments["date"]) > days(
+        pd.Series(start, valuation.held.index).reindex(payments["policy_id"])
+    )
+    scheduled, paid = total(due * valuation.share), total(payments["amount"].to_numpy()[counted])
+    if abs(paid - scheduled) > inputs.basis.review.premium_gap * scheduled:
+        yield ReviewException("premiums_differ", {"paid": paid, "scheduled": scheduled})
+
+
+def _claims(valuation: FundValuation) -> Iterator[ReviewException]:
+    months, owed = valuation.inputs.basis.review.overdue_claim_months, valuation.holdings.receivables
+    overdue = owed.loc[days(owed["end_date"]) < add_months(days(valuation.date), -months), "maturities"]
+    if len(overdue):
+        yield _naming("claims_overdue", overdue, amount=total(overdue.to_numpy()), months=months)
+    ledger = valuation.holdings.ledger
+    recent = days(ledger["claim_date"]) > add_months(days(valuation.date), -12)
+    short = ledger[recent & (ledger["claim_amount"] < ledger["maturities"] - 1)]
+    if len(short):
+        amount = total((short["maturities"] - short["claim_amount"]).to_numpy())
+        yield _naming("claims_short", short["maturities"], amount=amount)
+
+
+def _naming(code: str, amounts: "pd.Series[float]", **figures: float) -> ReviewException:
+    """An exception about these policies, naming those with the largest amounts."""
+    return ReviewException(
+        code, figures, policies=len(amounts), largest=amounts.nlargest(_NAMED).index.tolist()
+    )

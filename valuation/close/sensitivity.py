@@ -1,0 +1,88 @@
+"""How the fund's value answers to its unobservable inputs (IFRS 13.93(h))."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from valuation.arrays import total
+from valuation.fund.discounting import Uncalibrated
+from valuation.fund.marking import FLAG
+from valuation.fund.valuing import FundValuation, MarkedFund, under_selection
+from valuation.pricer.survival import SHORTEST_LE_MONTHS, with_le_moved
+from valuation.pricing.cash_flows import discount_factors, expected_net
+from valuation.selection.models import FLAGS as SELECTION_FLAGS
+from valuation.selection.settings import MODELS
+
+# Each is a label, a factor on the LE and a number of months added to it.
+LE_SHIFTS = (
+    ("-10%", 0.9, 0),
+    ("-8 months", 1.0, -8),
+    ("-4 months", 1.0, -4),
+    ("base", 1.0, 0),
+    ("+4 months", 1.0, 4),
+    ("+8 months", 1.0, 8),
+    ("+10%", 1.1, 0),
+)
+RATE_SHIFTS = (-0.02, -0.01, 0.0, 0.01, 0.02)
+PREMIUM_FACTOR = 1.1
+
+
+def sensitivities(valuation: FundValuation) -> dict[str, Any]:
+    """Each policy keeps its discount rate when its LE or premiums move. Floors and overrides hold."""
+    rates, count = valuation.whole["discount_rate"].to_numpy(), len(valuation.held)
+    grid, dearer = np.zeros((len(LE_SHIFTS), len(RATE_SHIFTS), count)), np.zeros(count)
+    for block in valuation.projection:
+        factors = np.stack(
+            [discount_factors(rates[block.rows] + s, block.flows.shape[1]) for s in RATE_SHIFTS]
+        )
+        for row, (_, factor, months) in enumerate(LE_SHIFTS):
+            flows = block.flows
+            if (factor, months) != (1, 0):
+                flows = expected_net(
+                    with_le_moved(block.reported, block.adjusted, factor, months), block.terms
+                )
+            grid[row][:, block.rows] = block.floored(np.einsum("spt,pt->sp", factors, flows))
+        flows = expected_net(
+            block.adjusted, replace(block.terms, premiums=block.terms.premiums * PREMIUM_FACTOR)
+        )
+        dearer[block.rows] = block.floored(np.einsum("pt,pt->p", factors[RATE_SHIFTS.index(0)], flows))
+    return {
+        "rate_shifts": list(RATE_SHIFTS),
+        "grid": [
+            {"le": label, "cells": [_outcome(valuation, total(valuation.as_marked(cell))) for cell in cells]}
+            for (label, _, _), cells in zip(LE_SHIFTS, grid, strict=True)
+        ],
+        "premiums": {"factor": PREMIUM_FACTOR, **_outcome(valuation, total(valuation.as_marked(dearer)))},
+        "le_held_at_one_month": int((valuation.whole["le_months"] - 8 < SHORTEST_LE_MONTHS).sum()),
+    }
+
+
+def selection_models(valuation: FundValuation) -> list[dict[str, Any]]:
+    """The fund under each adverse-selection model, recalibrated under that model too."""
+    chosen = valuation.inputs.basis.adverse_selection.model
+    compared: list[dict[str, Any]] = []
+    for model in MODELS:
+        other = valuation if model == chosen else under_selection(valuation, model)
+        row: dict[str, Any] = {"model": model, "chosen": model == chosen}
+        if isinstance(other.model, Uncalibrated) or np.isnan(other.fair_values).any():
+            why = getattr(other.model, "message", "Some policies cannot be valued under this model.")
+            row |= dict.fromkeys(("value", "change", "relative", "gross_effect"))
+            compared.append(row | {"unavailable": why, "flags": {}})
+            continue
+        gross = total(other.fair_values - other.as_marked(other.whole["value_unadjusted"].to_numpy()))
+        row |= {**_outcome(valuation, other.fair_value), "gross_effect": gross, "unavailable": None}
+        compared.append(row | {"flags": _selection_flags(other)})
+    return compared
+
+
+def _selection_flags(valuation: MarkedFund) -> dict[str, int]:
+    """How many policies the model could not treat in the ordinary way."""
+    raised = {code: valuation.whole.get(FLAG + code) for code in SELECTION_FLAGS}
+    return {code: int(rows.sum()) for code, rows in raised.items() if rows is not None and rows.any()}
+
+
+def _outcome(valuation: FundValuation, value: float) -> dict[str, float | None]:
+    base = valuation.fair_value
+    change = round(value - base, 2) + 0.0
+    return {"value": value, "change": change, "relative": change / base if base else None}

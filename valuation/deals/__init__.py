@@ -1,0 +1,1 @@
+"""Quotes, offers and what-if trades."""

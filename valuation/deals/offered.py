@@ -1,0 +1,117 @@
+"""A policy on file, in the annual steps that offer pricing takes."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Floats
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import CURVES
+from valuation.book.records import Book, Records
+from valuation.dates import days, years_between
+from valuation.deals.on_offer import endings
+from valuation.errors import NotFoundError, ValuationError
+from valuation.mortality.hazards import HAZARD_CAP
+from valuation.pricer.contracts import Contracts
+from valuation.pricer.model_points import Subjects
+from valuation.pricer.projection import Block, project
+from valuation.pricing.cash_flows import discount_factors, expected_income, expected_outgo
+from valuation.selection.market.contract import LIMITING_AGE, Contract, closed
+from valuation.text import did_you_mean
+
+
+@dataclass(frozen=True, eq=False)
+class Offered:
+    """What is for sale, and the buyer's table for it. `notes` are the assumptions a reader should know of."""
+
+    table: str
+    age: int
+    face_amount: float
+    first_year_premium: float
+    hazard: Floats
+    contract: Contract
+    surrender_value: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+def offered_on_file(inputs: Inputs, policy_id: str, date: dt.date, hurdle_rate: float) -> Offered:
+    """On its reported curve: the offer makes its own allowance for selection, which must count once."""
+    inputs = _without_curves(inputs.known_at(date), date).with_selection("none")
+    rows = inputs.book.policy_rows([policy_id])
+    if rows[0] < 0:
+        known = inputs.book.policy_index
+        remedy = did_you_mean(policy_id, known) if len(known) else "Import it, or describe it with options"
+        raise NotFoundError(f"Policy {policy_id!r} is not on file. {remedy}.")
+    _require_in_force(inputs.book, policy_id, date)
+    projection = project(inputs, Subjects.marks(rows, date))
+    if problems := projection.faults.problems:
+        raise ValuationError(f"No offer can be priced for policy {policy_id}.", problems)
+    block, contracts = next(iter(projection)), projection.contracts
+    if block.terms.maturity_benefit[0] > 0 or contracts.maturity_month[0] == 0:
+        raise ValuationError(
+            f"Policy {policy_id} has matured or pays a benefit at maturity, and the offer model knows only "
+            "death benefits. Use `valuation price` for it."
+        )
+    age = int(years_between(contracts.birth_date, days(date))[0] + 0.5)
+    years = max(2, min(LIMITING_AGE - age, int(np.count_nonzero(block.reported[0, ::12]))))
+    hazard, contract = _in_annual_steps(block, years, hurdle_rate)
+    facts = block.features.iloc[0]
+    return Offered(
+        table="LE reports on file",
+        age=age,
+        face_amount=float(facts["face_amount"]),
+        first_year_premium=float(facts["premiums_next_year"]),
+        hazard=hazard,
+        contract=contract,
+        surrender_value=float(block.floor[0]),
+        notes=tuple(_notes(contracts, facts["le_months"], date)),
+    )
+
+
+def _notes(contracts: Contracts, le_months: float, date: dt.date) -> Iterator[str]:
+    if contracts.settled[0] < days(date):
+        yield f"The policy was settled on {contracts.settled[0]}, but is priced as if the insured held it."
+    if contracts.policies["insured2_id"].notna().any():
+        yield "The two insureds are treated as one owner, with the curve of the second death."
+    if le_months < 24:
+        yield f"Annual steps are coarse for an LE of {le_months:.1f} months: only the fair price is exact."
+
+
+def _without_curves(inputs: Inputs, date: dt.date) -> Inputs:
+    """An offer is discounted at its hurdle rate, so the lack of a risk-free curve must not stop it."""
+    point = pd.DataFrame({"record_id": [0], "tenor_years": 1.0, "zero_rate": 0.0})
+    curves = Records.of(CURVES, pd.DataFrame({"date": [date]}), point)
+    return replace(inputs, book=replace(inputs.book, curves=curves))
+
+
+def _require_in_force(book: Book, policy_id: str, date: dt.date) -> None:
+    if len(ended := endings(book, [policy_id], date)):
+        raise ValuationError(
+            f"Policy {policy_id} had ended by {date}: {ended.iloc[0]}. Give an earlier date."
+        )
+
+
+def _in_annual_steps(block: Block, years: int, rate: float) -> tuple[Floats, Contract]:
+    """Each year's outgo as one sum at its start, and its benefits as one at its end, of the same value.
+
+    The fair price is then the monthly pricer's own value. The last year stands for all the later ones too.
+    """
+    terms, months = block.terms, block.terms.premiums.shape[1]
+    year = np.minimum(np.arange(months) // 12, years - 1)
+    discount = discount_factors(np.array([rate]), 12 * years + months + terms.months_to_collect)[0]
+    outgo = expected_outgo(block.reported, terms)[0] * discount[:months]
+    income = expected_income(block.reported, terms)[0]
+    income = (income * discount[: len(income)])[terms.months_to_collect :]
+    alive = np.pad(block.reported[0, ::12], (0, years))[:years]
+    dying = -np.diff(alive, append=0)
+
+    def each(values: Floats, lives: Floats) -> Floats:
+        return np.asarray(np.bincount(year, values, years) / np.where(lives > 0, lives, np.inf))
+
+    yearly = discount[::12]
+    contract = Contract(each(outgo, alive * yearly[:years]), each(income, dying * yearly[1 : years + 1]))
+    hazard = -np.diff(np.log(np.maximum(alive, 1e-300)), append=0)
+    return closed(np.clip(hazard, 1e-12, HAZARD_CAP), years), contract

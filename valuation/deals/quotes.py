@@ -1,0 +1,194 @@
+"""What policies on offer are worth, and what an asking price would earn."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Floats, Ints, rounded
+from valuation.book.inputs import Inputs
+from valuation.dates import add_months, days
+from valuation.deals.on_offer import endings
+from valuation.errors import Problem
+from valuation.fund.discounting import FixedRate, SpreadModel, model_spread
+from valuation.fund.flags import joined
+from valuation.fund.marking import FLAG, mark
+from valuation.fund.trades import settlement_assumed
+from valuation.pricer.contracts import settlement_date
+from valuation.pricer.model_points import EVERY_BATCH, Subjects
+from valuation.pricer.projection import Block, Projection, project
+from valuation.pricing.cash_flows import deaths, value_by_death
+from valuation.pricing.yields import implied_yield
+from valuation.universal_life.account import padded
+
+_ANSWERS = (
+    "exit_value",
+    "value",
+    "deterministic_value",
+    "asking_return",
+    "break_even_months",
+    "break_even_months_at_rate",
+    "loss_probability",
+)
+_ADDITIVE = (
+    "face_amount",
+    "premiums_next_year",
+    "market_value",
+    "exit_value",
+    "value",
+    "deterministic_value",
+    "asking_price",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """A policy that cannot be priced keeps its row, with the cause in `problem`."""
+
+    prices: pd.DataFrame
+    problems: list[Problem]
+    flows: Floats  # the expected monthly cash of all that were priced
+
+    def total(self, asking_price: float | None = None) -> dict[str, Any]:
+        """Of the policies priced, as one purchase. `asking_price` is for every row, priced or not."""
+        priced = self.prices[self.prices["problem"].isna()]
+        sums = priced[list(_ADDITIVE)].sum(skipna=False).round(2)
+        if asking_price is not None:
+            sums["asking_price"] = np.nan if self.problems else asking_price
+        sums["asking_return"] = implied_yield(self.flows[None], np.array([sums["asking_price"]]))[0]
+        return {"policies": len(priced)} | {
+            str(name): None if np.isnan(x) else float(x) for name, x in sums.items()
+        }
+
+
+def quote(
+    inputs: Inputs,
+    asking: "pd.Series[float]",
+    date: Any,
+    model: SpreadModel | None,
+    *,
+    target_return: float | None = None,
+    market: str | None = None,
+    refused: Mapping[str, Sequence[Problem]] | None = None,
+) -> Quotes:
+    """A row for each policy that indexes `asking`, whose prices may be unknown. All are of whole policies.
+
+    The policies are priced as a trade on the date. With no `model`, only the answers that need no market
+    are given. `refused` has, by id, the problems that the caller already knows of.
+    """
+    subjects = _as_trades(inputs, asking.index, date, market)
+    projection = project(inputs, subjects)
+    ended = endings(inputs.book, asking.index, date).reindex(asking.index)
+    projection.faults.add(ended.notna().to_numpy(), lambda row: ended.iloc[row], "Leave it out")
+    for policy_id, problems in (refused or {}).items():
+        projection.faults.by_subject[int(asking.index.get_indexer(pd.Index([policy_id]))[0])] += problems
+    marks = mark(projection, model or FixedRate(0.0))
+    if model is None:
+        marks[["risk_free_rate", "discount_rate", "value"]] = np.nan
+    market_rate = marks["discount_rate"].to_numpy()
+    rate = market_rate if target_return is None else np.full(len(marks), target_return)
+    answers, flows = pd.DataFrame(np.nan, marks.index, list(_ANSWERS)), np.zeros(1)
+    for block in projection:
+        found = _answers(block, model, rate[block.rows], np.asarray(asking, np.float64)[block.rows])
+        answers.iloc[block.rows] = np.column_stack([found[name] for name in _ANSWERS])
+        flows = padded([flows, block.flows.sum(axis=0)], 0).sum(axis=0)
+    causes = {
+        row: " ".join(map(_without_place, faults)) for row, faults in projection.faults.by_subject.items()
+    }
+    prices = pd.DataFrame(
+        {
+            "policy_id": asking.index,
+            "face_amount": projection.facts["face_amount"],
+            "age": projection.facts["age"],
+            "le_months": marks["le_months"],
+            "premiums_next_year": rounded(marks["premiums_next_year"].to_numpy()),
+            "market": np.where(subjects.tertiary, "tertiary", "secondary"),
+            "risk_free_rate": marks["risk_free_rate"],
+            "spread": marks["discount_rate"] - marks["risk_free_rate"],
+            "market_value": rounded(marks["value"].to_numpy()),
+            "exit_value": answers["exit_value"],
+            "discount_rate": np.where(projection.faults.sound, rate, np.nan),
+            "value": answers["value"],
+            "deterministic_value": answers["deterministic_value"],
+            "asking_price": asking.to_numpy(),
+            **{name: answers[name] for name in _ANSWERS[3:]},
+            "flags": _flags(projection, marks, model, answers),
+            "problem": pd.Series(causes, dtype="str").reindex(marks.index),
+        }
+    )
+    return Quotes(prices, projection.faults.problems, flows)
+
+
+def _as_trades(inputs: Inputs, policy_ids: Any, date: Any, market: str | None) -> Subjects:
+    """Unless told otherwise, a policy that has been settled before is in the tertiary market."""
+    rows: Ints = inputs.book.policy_rows(policy_ids)
+    settled = settlement_date(inputs.book, inputs.book.policies.rows.take(rows)) < days(date)
+    tertiary = settled if market is None else np.full(len(rows), market == "tertiary")
+    return Subjects.trades(rows, date, np.full(len(rows), np.nan), tertiary.astype(np.float64), EVERY_BATCH)
+
+
+def _answers(block: Block, model: SpreadModel | None, rate: Floats, asking: Floats) -> dict[str, Floats]:
+    value = block.value_at(rate)
+    price = np.where(np.isnan(asking), value, asking)
+    discounted, in_cash = value_by_death(block.terms, rate), value_by_death(block.terms, np.zeros(len(rate)))
+    # A death in the middle of month m is an LE of m + 0.5.
+    at_le = np.floor(block.features["le_months"].to_numpy()).astype(np.int64)
+    possible = block.adjusted[:, :-1] > 0
+    lost = in_cash < price[:, None]
+    return {
+        "exit_value": rounded(_exit_value(block, model)),
+        "value": rounded(value),
+        "deterministic_value": rounded(block.floored(discounted[np.arange(len(rate)), at_le])),
+        "asking_return": implied_yield(block.flows, asking),
+        "break_even_months": _first(lost & possible),
+        "break_even_months_at_rate": _first((discounted < price[:, None]) & possible),
+        "loss_probability": np.where(np.isnan(price), np.nan, (deaths(block.adjusted) * lost).sum(axis=1)),
+    }
+
+
+def _exit_value(block: Block, model: SpreadModel | None) -> Floats:
+    """At the spread that the buyer could sell on at."""
+    if model is None:
+        return np.full(len(block.rows), np.nan)
+    resold = replace(block, features=block.features.assign(tertiary=1.0))
+    return block.value_at(block.risk_free_rate + model_spread(model, resold))
+
+
+def _first(months: Any) -> Floats:
+    return np.where(months.any(axis=1), months.argmax(axis=1), np.nan)
+
+
+def _without_place(problem: Problem) -> str:
+    return f"{problem.cause}. {problem.remedy}."
+
+
+def _flags(
+    projection: Projection, marks: pd.DataFrame, model: SpreadModel | None, answers: pd.DataFrame
+) -> Any:
+    """The marks' flags that also bear on a price."""
+    facts, review = projection.facts, projection.inputs.basis.review
+    outside = np.zeros(len(marks), dtype=bool)
+    for name, (least, most) in getattr(model, "ranges", {}).items():
+        outside |= ~marks[name].between(least, most).to_numpy()
+    raised = {
+        "floored": answers["value"] <= rounded(marks["floor"].to_numpy()),
+        "outlived_le": facts["outlived"],
+        "stale_le": days(facts["le_date"]) < add_months(projection.subjects.date, -review.stale_le_months),
+        "outside_range": outside,
+        "premiums_extended": projection.premiums.extended,
+        "level_premium": projection.premiums.level,
+        "stale_values": projection.contracts.values_stale,
+        "smoker_assumed": facts["smoker_assumed"],
+        "settlement_assumed": settlement_assumed(projection)
+        | ((projection.subjects.tertiary > 0) & (projection.contracts.settled == projection.subjects.date)),
+        **{name.removeprefix(FLAG): marks[name] for name in marks.columns if name.startswith(FLAG)},
+    }
+    # That no lifetime loses money may rest wholly on the age at which premiums were assumed to stop.
+    assumed = projection.premiums.end_assumed & answers["break_even_months"].isna()
+    raised["premium_end_assumed"] = raised.get("premium_end_assumed", False) | assumed
+    sound = projection.faults.sound
+    return joined(
+        pd.DataFrame({code: np.asarray(where, bool) & sound for code, where in raised.items()}), ";"
+    )

@@ -1,0 +1,212 @@
+"""Actual against expected deaths on a book, and the section that each monthly run stores."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Floats
+from valuation.book.inputs import Inputs
+from valuation.book.records import Book
+from valuation.dates import DAYS_A_YEAR, days
+from valuation.experience.cohort import Cohort, ReportMonths, gather, report_months
+from valuation.experience.estimators.actual_expected import Expectations, actual_to_expected
+from valuation.experience.estimators.credibility import WeightedTerms, credibility
+from valuation.experience.estimators.delays import ASSUMED_MONTHS, MIN_DELAYS, Delays
+from valuation.experience.estimators.estimates import CONFIDENCE, NoEstimateError
+from valuation.experience.estimators.exposure import DAYS_A_MONTH, Exposure
+from valuation.experience.estimators.findings import CAVEATS, conclusion, proportional_effect
+from valuation.experience.estimators.regressions import within_curve
+from valuation.experience.observation import HELD, observe
+from valuation.figures import records
+from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.premiums import premiums_between
+from valuation.selection.models import FLAGS, Sellers, adjust
+
+_LEAST_SEEN = 0.01  # keeps the logarithm of the last days' hazard finite
+
+
+@dataclass(frozen=True, eq=False)
+class Reporting:
+    """How late deaths arrive, and the last day on which the file could have heard of one."""
+
+    delays: Delays
+    until: np.datetime64
+
+    def unseen_days(self, exposure: Exposure) -> Floats:
+        return self.delays.unseen_days(self.until.astype(np.int64) - exposure.start("day"), exposure.days)
+
+    def as_reported(self, exposure: Exposure) -> Exposure:
+        """With the hazard of a death that is on file by now, or late reports would pass for selection."""
+        seen = np.concatenate([1 - self.unseen_days(part) / part.days for part in exposure.parts()])
+        hazard = np.where(
+            within_curve(exposure), exposure.hazard * np.maximum(seen, _LEAST_SEEN), exposure.hazard
+        )
+        return replace(exposure, hazard=hazard)
+
+    def __str__(self) -> str:
+        never = f", and {self.delays.never:.1%} never are" if self.delays.never else ""
+        return (
+            f"Deaths are reported {self.delays.mean_months:.1f} months late on average ({self.delays.source})"
+            f"{never}. The file is taken to hold those reported by {self.until}."
+        )
+
+
+def reporting(
+    book: Book, cohort: Cohort, date: Any, lag_months: float | None = None, never: float = 0.0
+) -> Reporting:
+    events, policies = book.events.rows, book.policies.rows
+    deaths = events[events["kind"] == "death"]
+    insured = deaths["insured_id"].fillna(
+        deaths["policy_id"].map(policies.set_index("policy_id")["insured_id"])
+    )
+    deaths = deaths[["date", "reported_date"]].groupby(insured).min()
+    deaths = deaths[deaths.index.isin(cohort.exposure.lives["insured_id"])]
+    died, reported = days(deaths["date"]), days(deaths["reported_date"])
+    until = np.append(np.fmax(died, reported), days(date)).max()
+    dated = reported >= died
+    if lag_months is not None:
+        return Reporting(Delays.assumed(lag_months, "as given", never), until)
+    if dated.sum() < MIN_DELAYS:
+        source = f"assumed, as fewer than {MIN_DELAYS} deaths have a reported_date"
+        return Reporting(Delays.assumed(ASSUMED_MONTHS, source, never), until)
+    delay, window = ((end - died)[dated].astype(np.int64) for end in (reported, until))
+    return Reporting(Delays.estimated(delay, window, never), until)
+
+
+def actual_against_expected(
+    inputs: Inputs, cohort: Cohort, late: Reporting
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and notes on where the basis's selection model had to give way."""
+    premium_rate, notes = _premium_rates(inputs, cohort.exposure.periods)
+    flagged: set[str] = set()
+    table = actual_to_expected(
+        _expectations(inputs, part, reports, premium_rate[part.periods.index], late, flagged)
+        for part, reports in cohort.parts()
+    )
+    return table, notes + [f"On the basis, for some lives: {FLAGS[code]}" for code in sorted(flagged)]
+
+
+def _expectations(
+    inputs: Inputs,
+    exposure: Exposure,
+    reports: pd.DataFrame,
+    premium_rate: Floats,
+    late: Reporting,
+    flagged: set[str],
+) -> Expectations:
+    """Adds to `flagged` each flag that the selection model raises."""
+    lived, unseen = exposure.days, late.unseen_days(exposure)
+    on_basis, opinions = np.zeros(len(lived)), []
+    for block in report_months(reports, exposure.periods, inputs.mortality):
+        adjusted, flags = _adjusted(inputs, block, exposure.periods, premium_rate)
+        block.add_to(on_basis, adjusted)
+        flagged |= flags
+        opinions.append(
+            block.reports[["underwriter", "weight"]].assign(
+                period=block.reports["subject"],
+                expected=_deaths(block, block.hazard, lived),
+                unseen=_deaths(block, block.hazard, unseen),
+                basis_expected=_deaths(block, adjusted, lived),
+            )
+        )
+    unseen_deaths = exposure.hazard * unseen / DAYS_A_YEAR
+    return Expectations(exposure, unseen_deaths, on_basis * lived / DAYS_A_MONTH, pd.concat(opinions))
+
+
+def experience_figures(inputs: Inputs, fund: str, date: Any) -> dict[str, Any]:
+    """The run's `experience` section. Where the data are too thin, a `reason` takes the figures' place."""
+    inputs = inputs.known_at(date)
+    section: dict[str, Any] = {"confidence": CONFIDENCE, "model": inputs.basis.adverse_selection.model}
+    held = observe(inputs.book, date, [fund], "held")
+    try:
+        cohort = gather(inputs, held)
+    except NoEstimateError:
+        reason = "None of the fund's lives has yet been under observation for a day with an LE report."
+        return section | {"reason": reason, "rows": [], "notes": [], "selection": {"reason": reason}}
+    late = reporting(inputs.book, cohort, date)
+    table, notes = actual_against_expected(inputs, cohort, late)
+    followed = observe(inputs.book, date, [fund], "followed")
+    compared = gather(inputs, followed) if len(followed.stakes) > len(held.stakes) else cohort
+    if unseen := (held.lives["group"] == HELD).sum() - len(cohort.exposure.lives):
+        notes.append(f"Lives of the fund with no exposure yet, or no usable LE report: {unseen:,}.")
+    return section | {
+        "reason": None,
+        "rows": _plain(table),
+        "notes": [str(late), *cohort.notes, *notes],
+        "selection": _selection(
+            reporting(inputs.book, compared, date).as_reported(compared.exposure),
+            [note for note in compared.notes if note not in cohort.notes],
+        ),
+    }
+
+
+def _selection(exposure: Exposure, notes: list[str]) -> dict[str, Any]:
+    try:
+        effect, declined = proportional_effect(exposure)
+    except NoEstimateError as error:
+        return {"reason": str(error)}
+    weighted = WeightedTerms("proportional", effect, credibility(effect))
+    settled = exposure.lives["settled"]
+    summary = {
+        "reason": None,
+        **effect.figures(),
+        "settled_lives": int(settled.sum()),
+        "unsettled_lives": int((~settled).sum()),
+        "conclusion": conclusion(effect),
+        "caveat": " ".join([*declined.values(), CAVEATS[effect.method], *notes]),
+    }
+    return _plain(pd.DataFrame([summary]))[0] | {"weighted": _plain(pd.DataFrame([weighted.figures()]))[0]}
+
+
+def _plain(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Six decimals, and whole dollars: a run must verify on a machine whose last bits differ."""
+    dollars = ["actual", "expected", "unreported", "basis_expected"]
+    if "measure" in table:
+        table = table.copy()
+        table.loc[table["measure"] == "face", dollars] = table[dollars].round()
+    return records(table.round(6))
+
+
+def _deaths(block: ReportMonths, monthly: Floats, days_lived: Floats) -> Floats:
+    """Each report's weighted expected deaths over these days of each month."""
+    months = np.zeros(monthly.shape)
+    months[block.lived] = days_lived[block.rows] / DAYS_A_MONTH
+    return np.asarray((monthly * months).sum(axis=1) * block.reports["weight"].to_numpy())
+
+
+def _adjusted(
+    inputs: Inputs, block: ReportMonths, periods: pd.DataFrame, premium_rate: Floats
+) -> tuple[Floats, set[str]]:
+    """The basis's hazards for the settled; the unsettled keep theirs."""
+    period = block.reports["subject"].to_numpy()
+    years_settled = periods["days_settled"].to_numpy()[period] / DAYS_A_YEAR
+    settled = ~np.isnan(years_settled)
+    if not settled.any():
+        return block.hazard, set()
+    sellers = Sellers(
+        years_settled=years_settled[settled],
+        years_reported=block.reports["elapsed_years"].to_numpy()[settled],
+        age=periods["days_old"].to_numpy()[period[settled]] / DAYS_A_YEAR,
+        underwriter=block.reports["underwriter"].to_numpy()[settled],
+        annual_hazard=block.annual[settled],
+        premium_rate=premium_rate[period[settled]],
+    )
+    selected = adjust(block.hazard[settled], sellers, inputs.basis.adverse_selection)
+    hazard = block.hazard.copy()
+    hazard[settled] = selected.hazard
+    return hazard, {code for code, raised in selected.flags.items() if raised.any()}
+
+
+def _premium_rates(inputs: Inputs, periods: pd.DataFrame) -> tuple[Floats, list[str]]:
+    """Each period's next year of premiums over face, which only the equilibrium model reads."""
+    if inputs.basis.adverse_selection.model != "equilibrium":
+        return np.zeros(len(periods)), []
+    book, policy = inputs.book, periods["policy"].to_numpy()
+    start = periods["day"].to_numpy(np.int64).astype("datetime64[D]")
+    faults = Faults(book.policy_index[policy])
+    due = premiums_between(book, inputs.mortality, Subjects.marks(policy, start + 365), start, faults)
+    unknown = periods.loc[~faults.sound & periods["days_settled"].notna(), "life"].nunique()
+    note = f"Lives for which the equilibrium model saw only part of the past premiums: {unknown:,}."
+    return due / book.policies.rows["face_amount"].to_numpy()[policy], [note] if unknown else []

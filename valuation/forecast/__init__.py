@@ -1,0 +1,1 @@
+"""A fund's expected cash, its simulation and its stress."""

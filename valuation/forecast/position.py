@@ -1,0 +1,67 @@
+"""A fund's position on a valuation date: what every question about its future starts from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Dates, Floats, Ints, total
+from valuation.book.inputs import Inputs
+from valuation.dates import days, month_of
+from valuation.errors import ValuationError
+from valuation.fund.valuing import FundValuation
+from valuation.pricer.model_points import Subjects
+from valuation.pricer.projection import Block, Projection, project
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """`marks` has `policy_id`, `share`, `discount_rate` and `fair_value`, row for row with the projection."""
+
+    projection: Projection
+    marks: pd.DataFrame
+    date: Dates
+    receivables: float
+
+    @classmethod
+    def of(cls, inputs: Inputs, marks: pd.DataFrame, date: Any, receivables: float = 0.0) -> Self:
+        known = inputs.known_at(date)
+        projection = project(known, Subjects.marks(known.book.policy_rows(marks["policy_id"]), date))
+        if problems := projection.faults.problems:
+            raise ValuationError("Some policies cannot be projected.", problems)
+        return cls(projection, marks.reset_index(drop=True), days(date), receivables)
+
+    @classmethod
+    def valued(cls, valuation: FundValuation) -> Self:
+        marks = pd.DataFrame(
+            {
+                "policy_id": valuation.held.index,
+                "share": valuation.share,
+                "discount_rate": valuation.whole["discount_rate"],
+                "fair_value": valuation.fair_values,
+            }
+        )
+        receivables = total(valuation.holdings.receivables["maturities"].to_numpy())
+        return cls(valuation.projection, marks, days(valuation.date), receivables)
+
+    def __iter__(self) -> Iterator[tuple[Block, Floats, Floats]]:
+        """Each block, with the fund's share of its policies and their discount rates."""
+        share, rate = (self.marks[name].to_numpy() for name in ("share", "discount_rate"))
+        return ((block, share[block.rows], rate[block.rows]) for block in self.projection)
+
+    @property
+    def fair_value(self) -> float:
+        return total(self.marks["fair_value"].to_numpy())
+
+    @property
+    def collection_month(self) -> int:
+        """When the claims already receivable are taken to arrive: as for a death on the valuation date."""
+        return self.projection.inputs.basis.cash_flows.collection_lag_months
+
+    def month_names(self, months: Ints) -> list[str]:
+        return [str(month) for month in (month_of(self.date + 1) + months).astype("datetime64[M]")]
+
+    def years(self, months: Ints) -> Ints:
+        return np.asarray(1970 + (month_of(self.date + 1) + months) // 12)

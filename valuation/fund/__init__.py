@@ -1,0 +1,1 @@
+"""A fund's holdings, calibration, offsets and marks at a date."""

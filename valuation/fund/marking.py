@@ -1,0 +1,117 @@
+"""From a projection and a spread model to values."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Bools, Floats
+from valuation.book.records import Book
+from valuation.dates import days
+from valuation.fund.discounting import SpreadModel, model_spread
+from valuation.pricer.projection import Block, Projection
+from valuation.pricing.cash_flows import expected_net, expected_outgo, present_value
+from valuation.pricing.yields import LOWEST_YIELD
+from valuation.spread.regressors import REGRESSORS, unknown_regressors
+
+_FEATURES = ["le_months", "premiums_next_year", *REGRESSORS]
+_VALUES = [
+    "risk_free_rate",
+    "model_spread",
+    "discount_rate",
+    "present_value",
+    "premiums_value",
+    "floor",
+    "value",
+    "value_unadjusted",
+    "model_value",
+]
+FLAG = "flag:"
+UNUSABLE = "rate_unusable"
+
+
+def overrides_of(book: Book, fund: str, date: Any) -> pd.DataFrame:
+    """The fund's overrides of rate or value at that date, by policy."""
+    rows = book.overrides.rows
+    own: pd.DataFrame = rows[(rows["fund"] == fund) & (days(rows["date"]) == days(date))]
+    return own.set_index("policy_id")
+
+
+def mark(
+    projection: Projection,
+    model: SpreadModel,
+    offsets: Floats | None = None,
+    overrides: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Each whole policy's value, unrounded; NaN for one with a fault, which joins `projection.faults`.
+
+    The value is the present value of the adjusted cash flows at the risk-free rate plus the spread plus
+    the offset, and at least the floor. An override's rate replaces that rate, and an overridden policy
+    needs no usable one of its own. Flags are the columns that start with `FLAG`.
+    """
+    count = len(projection.subjects)
+    offsets = np.zeros(count) if offsets is None else offsets
+    rates = np.full(count, np.nan) if overrides is None else overrides["discount_rate"].to_numpy()
+    overridden = overrides is not None and overrides["reason"].notna().to_numpy()
+    table = np.full((count, len(_VALUES) + len(_FEATURES)), np.nan)
+    flags: defaultdict[str, Bools] = defaultdict(lambda: np.zeros(count, dtype=bool))
+    for block in projection:
+        values = _mark_block(block, model, offsets[block.rows], rates[block.rows])
+        table[block.rows] = np.column_stack([*(values[name] for name in _VALUES), block.features[_FEATURES]])
+        for code, raised in (block.flags | {UNUSABLE: values[UNUSABLE]}).items():
+            flags[FLAG + code][block.rows] = raised
+    marks = pd.DataFrame(table, columns=[*_VALUES, *_FEATURES]).assign(**flags)
+    unusable = flags[FLAG + UNUSABLE] & ~np.asarray(overridden)
+    _check_rates(marks, unusable, model, projection)
+    if unusable.any():
+        marks.loc[unusable, ["present_value", "value", "value_unadjusted", "model_value"]] = np.nan
+    return marks
+
+
+def _mark_block(block: Block, model: SpreadModel, offset: Floats, override: Floats) -> dict[str, Any]:
+    spread = model_spread(model, block)
+    model_rate = np.maximum(block.risk_free_rate + spread + offset, LOWEST_YIELD)
+    overridden = ~np.isnan(override)
+    rate = np.where(overridden, override, model_rate)
+    unfloored = present_value(block.flows, rate)
+    value = block.floored(unfloored)
+    reported = present_value(expected_net(block.reported, block.terms), rate)
+    modelled = block.value_at(model_rate) if overridden.any() else value
+    # Far outside its range the model can give a negative rate, at which distant benefits grow without limit.
+    ceiling = np.where((model_rate < 0) & (offset == 0), _largest_payout(block), np.inf)
+    return {
+        UNUSABLE: (modelled > ceiling) | (model_rate == LOWEST_YIELD),
+        "risk_free_rate": block.risk_free_rate,
+        "model_spread": spread,
+        "discount_rate": rate,
+        "present_value": unfloored,
+        "premiums_value": present_value(expected_outgo(block.adjusted, block.terms), rate),
+        "floor": block.floor,
+        "value": np.where(overridden, value, np.minimum(value, ceiling)),
+        "value_unadjusted": np.minimum(block.floored(reported), np.where(overridden, np.inf, ceiling)),
+        "model_value": np.minimum(modelled, ceiling),
+    }
+
+
+def _largest_payout(block: Block) -> Floats:
+    largest = np.maximum(block.terms.benefits.max(axis=1, initial=0), block.terms.maturity_benefit)
+    return np.asarray(np.maximum(largest, block.floor))
+
+
+def _check_rates(marks: pd.DataFrame, unusable: Bools, model: SpreadModel, projection: Projection) -> None:
+    projection.faults.add(
+        unusable,
+        lambda row: (
+            f"the model's spread of {marks['model_spread'].iloc[row]:.0%} gives it no plausible value"
+        ),
+        "Check its premiums and face amount, or give it a rate with `valuation override`",
+    )
+    failed = marks["le_months"].notna().to_numpy() & marks["model_spread"].isna().to_numpy()
+    if failed.any() and model.regressors:
+        unknown = unknown_regressors(marks, model.regressors)
+        projection.faults.add(
+            failed,
+            lambda row: f"the spread model has {unknown.iloc[row]}",
+            "Import it, or drop that regressor from the basis",
+        )

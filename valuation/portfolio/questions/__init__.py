@@ -1,1 +1,0 @@
-"""Premium optimisation, and the questions a manager asks between closes."""

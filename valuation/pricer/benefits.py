@@ -1,0 +1,109 @@
+"""What a policy pays its owner: the death benefit less retained benefit and loan."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Floats, Ints, matching
+from valuation.book.records import Book
+from valuation.dates import days, month_of
+from valuation.mortality.rates import Mortality
+from valuation.pricer.contracts import Contracts, amount, ticked
+from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.premiums import premiums_between
+
+
+@dataclass(frozen=True, eq=False)
+class BenefitPlan:
+    """Each subject's benefits. `steps` has a row for each scheduled change still to come."""
+
+    contracts: Contracts
+    gross: Floats  # on the subject's date
+    retained: Floats
+    at_maturity: Floats
+    returns_premiums: Floats
+    steps: pd.DataFrame
+
+    @classmethod
+    def of(
+        cls, book: Book, mortality: Mortality, subjects: Subjects, contracts: Contracts, faults: Faults
+    ) -> Self:
+        policies = contracts.policies
+        steps = pd.DataFrame({"subject": np.arange(len(subjects)), "policy_id": policies["policy_id"].array})
+        steps = steps.merge(book.benefits.rows, on="policy_id").sort_values(["subject", "date"])
+        face = contracts.column("face_amount")
+        subject = steps["subject"].to_numpy()
+        before = steps.groupby("subject")["death_benefit"].shift().to_numpy()
+        change = steps["death_benefit"].to_numpy() - np.where(np.isnan(before), face[subject], before)
+        past = days(steps["date"]) <= subjects.date[subject]
+        returns = ticked(policies["return_of_premium"])
+        faults.add(
+            returns[subject],
+            "it has both a benefit schedule and return_of_premium, which would count the increase twice",
+            "Keep one of them",
+            subject,
+        )
+        month = np.maximum(month_of(days(steps["date"])) - contracts.first_month[subject], 0)
+        return cls(
+            contracts=contracts,
+            gross=face
+            + np.bincount(subject[past], change[past], len(subjects))
+            + _returned_premiums(book, mortality, subjects, policies, faults),
+            retained=amount(policies["retained_benefit"]),
+            at_maturity=amount(policies["maturity_benefit"]),
+            returns_premiums=returns.astype(np.float64),
+            steps=pd.DataFrame({"subject": subject, "month": month, "change": change})[~past],
+        )
+
+    @property
+    def net(self) -> Floats:
+        """The benefit for a death on the subject's date."""
+        return np.maximum(self.gross - self.retained - self.contracts.loan, 0)
+
+    def monthly(self, rows: Ints, premiums: Floats) -> Floats:
+        """The benefit for a death in each month. A step counts from its month, and interest to its end."""
+        months = premiums.shape[1]
+        policy_index, step = matching(self.steps["subject"].to_numpy(), rows)
+        benefit: Floats = (self.gross - self.retained)[rows, None]
+        if len(step) or self.returns_premiums[rows].any():
+            changes = premiums * self.returns_premiums[rows, None]
+            month = self.steps["month"].to_numpy()[step]
+            inside = month < months
+            np.add.at(
+                changes, (policy_index[inside], month[inside]), self.steps["change"].to_numpy()[step][inside]
+            )
+            benefit = benefit + np.cumsum(changes, axis=1)
+        return np.broadcast_to(
+            np.maximum(benefit - self._loan(rows, np.arange(1, months + 1)), 0), premiums.shape
+        )
+
+    def maturity_benefit(self, rows: Ints) -> Floats:
+        month = np.where(self.at_maturity[rows] > 0, self.contracts.maturity_month[rows], 0)
+        return np.maximum(self.at_maturity[rows] - self._loan(rows, month[:, None])[:, 0], 0)
+
+    def _loan(self, rows: Ints, months: Ints) -> Floats:
+        loan, rate = self.contracts.loan[rows, None], self.contracts.loan_rate[rows, None]
+        return loan * (1 + rate) ** (months / 12) if rate.any() else loan
+
+
+def _returned_premiums(
+    book: Book, mortality: Mortality, subjects: Subjects, policies: pd.DataFrame, faults: Faults
+) -> Floats:
+    """Premiums since `values_date`, when the benefit was the face amount; negative before that date."""
+    returned = np.zeros(len(subjects))
+    rows = np.flatnonzero(ticked(policies["return_of_premium"]) & policies["values_date"].notna().to_numpy())
+    if len(rows):
+        chosen, stated = subjects.take(rows), days(policies["values_date"])[rows]
+        start, end = np.minimum(stated, chosen.premiums_after), np.maximum(stated, chosen.premiums_after)
+        own = Faults(policies["policy_id"].take(rows))
+        due = premiums_between(book, mortality, replace(chosen, premiums_after=end), start, own)
+        returned[rows] = np.where(stated > chosen.premiums_after, -due, due)
+        faults.add(
+            ~own.sound,
+            lambda row: f"the premiums that it returns are not known between {start[row]} and {end[row]}",
+            "Import them, or give its face amount at a later values_date",
+            rows,
+        )
+    return returned

@@ -1,0 +1,110 @@
+"""Each subject's policy terms, as arrays."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Bools, Dates, Floats, Ints
+from valuation.book.in_force import maturity_date, youngest_birth
+from valuation.book.records import Book
+from valuation.dates import add_months, days, month_of, years_between
+from valuation.mortality.rates import risk_class
+from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.statements import as_stated
+
+NEVER = 10**6  # a month that no projection reaches
+VALUES_LAST_MONTHS = 12
+
+
+def ticked(column: "pd.Series[bool]") -> Bools:
+    return column.to_numpy(dtype=bool, na_value=False)
+
+
+def amount(column: "pd.Series[float]") -> Floats:
+    """The column with zero for a blank: a feature that a policy does not state, it does not have."""
+    return np.asarray(column.fillna(0.0), np.float64)
+
+
+def settlement_date(book: Book, policies: pd.DataFrame) -> Dates:
+    """When the insured first sold: `settlement_date`, else the policy's earliest transaction, else NaT."""
+    earliest = book.transactions.rows.groupby("policy_id")["trade_date"].min()
+    stated = days(policies["settlement_date"])
+    return days(np.where(np.isnat(stated), days(earliest.reindex(policies["policy_id"])), stated))
+
+
+@dataclass(frozen=True, eq=False)
+class Contracts:
+    """The terms of each subject's policy, as they stood on its date."""
+
+    policies: pd.DataFrame
+    birth_date: Dates
+    risk_class: Ints
+    first_month: Ints  # the calendar month that is month 0
+    maturity: Dates
+    maturity_month: Ints  # counted from month 0
+    settled: Dates
+    loan: Floats  # with interest to the subject's date
+    loan_rate: Floats
+    floor: Floats
+    values_stale: Bools
+
+    @classmethod
+    def of(cls, book: Book, subjects: Subjects) -> Self:
+        policies = as_stated(book.policies, subjects)
+        birth, maturity = youngest_birth(policies), maturity_date(policies)
+        second = birth != days(policies["birth_date"])
+        female = np.where(second, policies["sex2"] == "F", policies["sex"] == "F")
+        smoker = np.where(second, ticked(policies["smoker2"]), ticked(policies["smoker"]))
+        first_month = month_of(subjects.date + 1)
+        values_date = days(policies["values_date"])
+        loan_rate = amount(policies["loan_rate"])
+        accrued_years = np.nan_to_num(years_between(values_date, subjects.date))
+        loan = amount(policies["loan_balance"]) * (1 + loan_rate) ** accrued_years
+        stale = values_date < add_months(subjects.date, -VALUES_LAST_MONTHS)
+        surrender = np.maximum(amount(policies["cash_surrender_value"]) - loan, 0)
+        return cls(
+            policies=policies,
+            birth_date=birth,
+            risk_class=risk_class(female, smoker),
+            first_month=first_month,
+            maturity=maturity,
+            maturity_month=np.where(
+                np.isnat(maturity), NEVER, np.maximum(month_of(maturity) - first_month, 0)
+            ),
+            # A policy that has never traded is being settled now.
+            settled=days(np.fmin(settlement_date(book, policies), subjects.date)),
+            loan=loan,
+            loan_rate=loan_rate,
+            floor=np.where(stale, 0.0, surrender),
+            values_stale=stale & (surrender > 0),
+        )
+
+    def column(self, name: str) -> Floats:
+        return self.policies[name].to_numpy(np.float64)
+
+    def check(self, faults: Faults) -> None:
+        policies = self.policies
+        faults.add(
+            (policies["policy_type"] == "term").to_numpy() & np.isnat(self.maturity),
+            "it is a term policy with no maturity",
+            "Give its maturity_date or maturity_age",
+        )
+        second = policies[["insured2_id", "sex2", "birth_date2"]].notna().to_numpy()
+        faults.add(
+            np.asarray(second.any(axis=1) & ~second.all(axis=1)),
+            "its second insured is incomplete",
+            "Give insured2_id, sex2 and birth_date2, or none of them",
+        )
+        accrues = ticked(policies["return_of_premium"]) | ((self.loan_rate != 0) & (self.loan > 0))
+        faults.add(
+            accrues & policies["values_date"].isna().to_numpy(),
+            "its loan interest or returned premiums accrue from an unknown date",
+            "Give the values_date of its face amount and loan balance",
+        )
+        faults.add(
+            (amount(policies["maturity_benefit"]) > 0) & np.isnat(self.maturity),
+            "it has a maturity benefit and no maturity",
+            "Give its maturity_date or maturity_age",
+        )

@@ -1,0 +1,197 @@
+"""The one pricer: subjects to survival curves and cash flows, a block at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Bools, Floats, Ints, matching
+from valuation.book.editions import Edition
+from valuation.book.inputs import Inputs
+from valuation.dates import days, years_between
+from valuation.mortality.hazards import curve_le_months
+from valuation.pricer.benefits import BenefitPlan
+from valuation.pricer.contracts import Contracts, ticked
+from valuation.pricer.curves import curve_problem, lacks_curve, newest_curve, zero_rates
+from valuation.pricer.lives import choose_reports
+from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.premiums import MonthlyPremiums, PremiumPlan
+from valuation.pricer.survival import ReportCurves, report_curves
+from valuation.pricer.underwriting import describe_underwriting
+from valuation.pricing.cash_flows import Terms, expected_net, present_value
+from valuation.pricing.risk_free import risk_free_rate
+from valuation.pricing.schedules import stamp_month
+from valuation.spread.ratings import a_rated
+
+BLOCK_SIZE = 256
+_SURVIVORS_THAT_MATTER = 0.05
+# A projection this small keeps its blocks, at about 40 kB a policy. A larger one makes them afresh.
+_MOST_POLICIES_KEPT = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The curves and cash flows of some whole policies. Curves start at S_0 = 1 and end at 0."""
+
+    rows: Ints  # positions in the subjects
+    reported: Floats
+    adjusted: Floats
+    terms: Terms
+    floor: Floats  # the surrender value, or zero
+    risk_free_rate: Floats
+    features: pd.DataFrame  # le_months and every regressor
+    flags: dict[str, Bools]
+    curves: ReportCurves
+    edition: Edition
+
+    @cached_property
+    def flows(self) -> Floats:
+        """Expected net cash flows on the adjusted curve."""
+        return expected_net(self.adjusted, self.terms)
+
+    def value_at(self, rate: Floats) -> Floats:
+        """Each policy's value at its discount rate."""
+        return self.floored(present_value(self.flows, rate))
+
+    def floored(self, present_values: Floats) -> Floats:
+        """Values from present values: an owner can always surrender a policy, or let it lapse."""
+        return np.maximum(present_values, self.floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Policies ready to be projected; iterate for their blocks.
+
+    A subject with a fault is in no block, so callers must read `faults`.
+    """
+
+    inputs: Inputs
+    subjects: Subjects
+    contracts: Contracts
+    reports: pd.DataFrame  # those with a weight, in subject order
+    facts: pd.DataFrame  # one row a subject: what is known without projecting
+    premiums: PremiumPlan
+    benefits: BenefitPlan
+    faults: Faults
+    block_size: int
+    _kept: dict[bytes, Block] = field(default_factory=dict, init=False, repr=False)
+
+    def with_selection(self, model: str) -> Self:
+        return replace(self, inputs=self.inputs.with_selection(model), faults=self.faults.copy())
+
+    def __iter__(self) -> Iterator[Block]:
+        """The blocks. Policies of like horizon go together, so that few columns are padding."""
+        sound = np.flatnonzero(self.faults.sound)
+        order = sound[np.argsort(self.facts["horizon_months"].to_numpy()[sound], kind="stable")]
+        for start in range(0, len(order), self.block_size):
+            rows = order[start : start + self.block_size]
+            block = self._kept.get(rows.tobytes()) or self.block(rows)
+            if len(order) <= _MOST_POLICIES_KEPT:
+                self._kept[rows.tobytes()] = block
+            yield block
+
+    def block(self, rows: Ints) -> Block:
+        """Project these subjects: premiums, survival, benefits, regressors and the risk-free rate."""
+        facts = self.facts.take(rows).reset_index(drop=True)
+        months = int(facts["horizon_months"].max())
+        premiums = self.premiums.by_month(rows)
+        curves = self.curves(rows, premiums.total(premiums.month < 12) / facts["face_amount"].to_numpy())
+        reported = curves.blend(curves.reported)
+        adjusted = reported if curves.adjusted is curves.reported else curves.blend(curves.adjusted)
+        zeros = zero_rates(self.inputs.book.curves, facts["curve"].to_numpy(), months)
+        flags = {
+            "premium_end_assumed": self._outlives_premiums(rows, adjusted),
+            "paid_up_with_premiums": facts["paid_up"].to_numpy() & (premiums.total() > 0),
+        }
+        return Block(
+            rows=rows,
+            reported=reported,
+            adjusted=adjusted,
+            terms=self.terms(rows, premiums.table(months)),
+            floor=self.contracts.floor[rows],
+            risk_free_rate=risk_free_rate(adjusted, zeros),
+            features=_projected_regressors(facts, reported, premiums),
+            flags=curves.flags | flags,
+            curves=curves,
+            edition=self.inputs.edition,
+        )
+
+    def curves(self, rows: Ints, premium_rate: Floats) -> ReportCurves:
+        """The survival curves of these subjects' LE reports."""
+        policy_index, chosen = matching(self.reports["subject"].to_numpy(), rows)
+        reports = self.reports.take(chosen)
+        return report_curves(self.inputs, reports, policy_index, self.contracts.settled[rows], premium_rate)
+
+    def terms(self, rows: Ints, premiums: Floats) -> Terms:
+        """What these subjects cost and pay in each month. Cover and fees stop before maturity's month."""
+        settings, maturity = self.inputs.basis.cash_flows, self.contracts.maturity_month[rows]
+        in_force = np.arange(premiums.shape[1]) < maturity[:, None]
+        fee = self.contracts.column("servicing_fee")[rows]
+        return Terms(
+            premiums=premiums,
+            fees=np.where(np.isnan(fee), settings.servicing_fee, fee)[:, None] / 12 * in_force,
+            benefits=self.benefits.monthly(rows, premiums) * in_force,
+            maturity_month=maturity,
+            maturity_benefit=self.benefits.maturity_benefit(rows),
+            lag_months=settings.collection_lag_months,
+        )
+
+    def _outlives_premiums(self, rows: Ints, adjusted: Floats) -> Bools:
+        plan = self.premiums
+        stop = np.maximum(stamp_month(plan.extend_to[rows] + 1), stamp_month(plan.last_due[rows]))
+        month = np.clip(stop - self.contracts.first_month[rows], 0, adjusted.shape[1] - 1)
+        return plan.end_assumed[rows] & (adjusted[np.arange(len(rows)), month] > _SURVIVORS_THAT_MATTER)
+
+
+def _projected_regressors(facts: pd.DataFrame, reported: Floats, premiums: MonthlyPremiums) -> pd.DataFrame:
+    """`facts` with the regressors that need a projection (Braun and Xu 2020).
+
+    The LE is sum(S_m) - 1/2 on the reported curve, in months. The premium ratio is the undiscounted
+    premiums of months 0 to the LE, rounded half up, over face.
+    """
+    le_months, whole = curve_le_months(reported), premiums.total()
+    to_le = premiums.month <= np.floor(le_months + 0.5)[premiums.policy_index]
+    projected = {
+        "le_months": le_months,
+        "ln_le": np.log(le_months),
+        "premium_ratio": premiums.total(to_le) / facts["face_amount"].to_numpy(),
+        "convexity": premiums.total((premiums.month / 12) ** 2) / np.where(whole > 0, whole, 1),
+        "premiums_next_year": premiums.total(premiums.month < 12),
+    }
+    return pd.concat([facts, pd.DataFrame(projected)], axis=1)
+
+
+def project(inputs: Inputs, subjects: Subjects, block_size: int = BLOCK_SIZE) -> Projection:
+    """Gather each subject's contract, LE reports, premiums and benefits, and every fault in them.
+
+    `inputs` should already be `known_at` the valuation date.
+    """
+    book, mortality = inputs.book, inputs.mortality
+    contracts = Contracts.of(book, subjects)
+    policies = contracts.policies
+    faults = Faults(policies["policy_id"])
+    contracts.check(faults)
+    reports = choose_reports(book, mortality, subjects, policies, faults)
+    premiums = PremiumPlan.of(book, mortality, subjects, contracts, faults)
+    benefits = BenefitPlan.of(book, mortality, subjects, contracts, faults)
+    for row in np.flatnonzero(lacks_curve(book.curves, subjects.date)).tolist():
+        place = f"Policy {policies['policy_id'].iloc[row]}"
+        faults.by_subject[row].append(curve_problem(book.curves, subjects.date[row], place))
+    facts = describe_underwriting(reports, len(subjects)).assign(
+        policy_id=policies["policy_id"],
+        face_amount=policies["face_amount"],
+        paid_up=ticked(policies["paid_up"]),
+        curve=newest_curve(book.curves, subjects.date),
+        ln_face=np.log(policies["face_amount"]),
+        tertiary=subjects.tertiary,
+        a_rated=a_rated(policies["carrier_rating"]),
+        tenure=years_between(days(policies["issue_date"]), subjects.date),
+        universal=(policies["policy_type"] == "universal")
+        .astype(float)
+        .where(policies["policy_type"].notna()),
+    )
+    weighted = reports[reports["weight"] > 0].reset_index(drop=True)
+    return Projection(inputs, subjects, contracts, weighted, facts, premiums, benefits, faults, block_size)

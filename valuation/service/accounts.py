@@ -1,0 +1,129 @@
+"""Users. One is never deleted or renamed, so a name in the audit log means the same person for ever."""
+
+import re
+
+from pydantic import BaseModel
+from sqlalchemy import Connection
+
+from valuation.errors import NotFoundError, ValuationError
+from valuation.service.access import Actor, ForbiddenError, Permission, Role
+from valuation.service.passwords import hash_password
+from valuation.service.store import trail
+from valuation.service.store.tables import CREDENTIALS, USERS, add, change, changing, every, one
+from valuation.store.database import DbLocation, reading
+from valuation.store.rows import Fields, now
+from valuation.text import did_you_mean
+from valuation.workflows.identity import acting_user
+
+_NAME = re.compile(r"[a-z0-9][a-z0-9._@+-]{0,63}")
+
+
+class User(BaseModel):
+    name: str
+    role: Role
+    created_at: str
+    disabled_at: str | None
+
+
+def operator() -> Actor:
+    """Whoever is at the command line, and so holds the database itself."""
+    return Actor(acting_user(None), Role.ADMIN)
+
+
+def users(*, db: DbLocation = None) -> list[User]:
+    with reading(db, missing_ok=True) as conn:
+        return sorted(map(User.model_validate, every(conn, USERS)), key=lambda user: user.name)
+
+
+def has_users(*, db: DbLocation = None) -> bool:
+    """Creates or migrates the database."""
+    with changing(db) as conn:
+        return bool(every(conn, USERS))
+
+
+def add_user(name: str, role: Role, password: str, *, by: Actor, db: DbLocation = None) -> User:
+    by.require(Permission.ADMINISTER)
+    name = _valid_name(name)
+    hashed = hash_password(password, name)
+    with changing(db) as conn:
+        return _add(conn, name, role, hashed, by)
+
+
+def add_first_admin(name: str, password: str, address: str | None, *, db: DbLocation = None) -> User:
+    name = _valid_name(name)
+    hashed = hash_password(password, name)
+    with changing(db) as conn:
+        if every(conn, USERS):
+            raise ForbiddenError("The service has already been set up. Sign in.")
+        return _add(conn, name, Role.ADMIN, hashed, Actor(name, Role.ADMIN, address))
+
+
+def change_user(
+    name: str,
+    *,
+    role: Role | None = None,
+    enabled: bool | None = None,
+    password: str | None = None,
+    by: Actor,
+    db: DbLocation = None,
+) -> User:
+    """A new password, or being disabled, ends the user's sessions and revokes their tokens."""
+    by.require(Permission.ADMINISTER)
+    hashed = None if password is None else hash_password(password, folded(name))
+    with changing(db) as conn:
+        user = find_user(conn, name)
+        changes: list[tuple[str, str | None, str]] = []
+        if role is not None and role != user["role"]:
+            changes.append(("role", role.value, f"role from {user['role']} to {role}"))
+        if enabled is not None and enabled != (user["disabled_at"] is None):
+            changes.append(
+                ("disabled_at", None, "enabled") if enabled else ("disabled_at", now(), "disabled")
+            )
+        if hashed is not None:
+            changes.append(("password_hash", hashed, "new password"))
+        had_admin = _has_admin(conn)
+        for column, value, wording in changes:
+            change(conn, USERS, user["id"], **{column: value})
+            trail.record(conn, by.name, "user", f"{user['name']}: {wording}", by.address)
+        if had_admin and not _has_admin(conn):
+            raise ValuationError(f"{user['name']} is the last admin. Make another user an admin first.")
+        if hashed is not None or enabled is False:
+            for credential in every(conn, CREDENTIALS, user_id=user["id"], revoked_at=None):
+                change(conn, CREDENTIALS, credential["id"], revoked_at=now())
+        return User.model_validate(find_user(conn, name))
+
+
+def find_user(conn: Connection, name: str) -> Fields:
+    if user := one(conn, USERS, name=folded(name)):
+        return user
+    known = [each["name"] for each in every(conn, USERS)]
+    raise NotFoundError(f"There is no user {name!r}. {did_you_mean(name, known) if known else 'Add one'}.")
+
+
+def folded(name: str) -> str:
+    return name.strip().lower()
+
+
+def is_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name))
+
+
+def _valid_name(name: str) -> str:
+    if not is_name(folded(name)):
+        raise ValuationError(
+            "A user name is a letter (a to z) or digit, then up to 63 more of them or of . _ @ + -."
+        )
+    return folded(name)
+
+
+def _add(conn: Connection, name: str, role: Role, hashed: str, by: Actor) -> User:
+    if one(conn, USERS, name=name):
+        raise ValuationError(f"There is already a user {name!r}. Choose another name.")
+    trail.record(conn, by.name, "user", f"{name}: added as {role}", by.address)
+    return User.model_validate(
+        add(conn, USERS, name=name, role=role.value, password_hash=hashed, created_at=now())
+    )
+
+
+def _has_admin(conn: Connection) -> bool:
+    return bool(every(conn, USERS, role=Role.ADMIN.value, disabled_at=None))

@@ -1,0 +1,87 @@
+"""Runs and their figures, read without loading their marks."""
+
+from collections.abc import Collection
+from typing import Any
+
+from valuation.book.basis import Basis, parse_basis
+from valuation.close.exception_wording import worded
+from valuation.errors import NotFoundError
+from valuation.fund.flags import describe_flags
+from valuation.service.figures import Calibration, Experience, Overview, Run, Trade
+from valuation.service.store import browsing
+from valuation.spread.wording import worded_calibration
+from valuation.store import books, closes, runs
+from valuation.store.database import DbLocation, reading
+
+FLAG_TITLES = {code: flag.title for code, flag in describe_flags(Basis().review).items()}
+
+_CONCENTRATIONS = ("carrier", "rating", "underwriter", "life")
+
+
+def all_runs(*, db: DbLocation = None) -> list[Run]:
+    """Latest valuation date first."""
+    with reading(db) as conn:
+        return [Run.model_validate(row) for row in browsing.run_rows(conn)]
+
+
+def find_run(run: int, listed: list[Run]) -> Run:
+    if found := next((each for each in listed if each.run == run), None):
+        return found
+    raise NotFoundError(f"There is no run {run}. Choose one from the list of runs.")
+
+
+def latest_batch(*, db: DbLocation = None) -> int:
+    with reading(db) as conn:
+        return books.latest_batch(conn)
+
+
+def funds(listed: list[Run], *, db: DbLocation = None) -> list[str]:
+    """Those that have been run; before the first run, the buyers on file."""
+    if listed:
+        return list(dict.fromkeys(each.fund for each in listed))
+    with reading(db) as conn:
+        return browsing.buyers(conn)
+
+
+def basis_of(run: int, *, db: DbLocation = None) -> dict[str, Any]:
+    with reading(db) as conn:
+        return dict(runs.load_header(conn, run).request.basis)
+
+
+def overview(run: int, *, db: DbLocation = None) -> Overview:
+    plain = ("summary", "history", "sensitivity")
+    others = ("uncertainty", "rollforward", "exceptions", "basis_changes", "profile", "liquidity")
+    figures = _figures(run, (*plain, *others), db)
+    month = figures["rollforward"]["month"]
+    exceptions = worded(figures["exceptions"], parse_basis(basis_of(run, db=db)))
+    return Overview.model_validate(
+        {name: figures[name] for name in plain}
+        | {
+            "range": figures["uncertainty"],
+            "movement": month["all"] | {"start": month["from"]},
+            "exceptions": [each | {"is_flag": each["code"] in FLAG_TITLES} for each in exceptions],
+            "basis_changes": figures["basis_changes"]["changes"],
+            "concentrations": {by: figures["profile"][f"by_{by}"] for by in _CONCENTRATIONS},
+            "expected_cash": figures["liquidity"] or {},
+        }
+    )
+
+
+def calibration(run: int, *, db: DbLocation = None) -> tuple[Calibration, list[Trade]]:
+    """The fit, and the trades of its window."""
+    stored = _figures(run, ["calibration"], db)["calibration"]
+    figures = worded_calibration(stored, parse_basis(basis_of(run, db=db)).discount)
+    known = {name: value for name, value in figures.items() if value is not None}
+    return Calibration.model_validate(known), [Trade.model_validate(each) for each in known.get("trades", ())]
+
+
+def experience(run: int, *, db: DbLocation = None) -> Experience:
+    figures = _figures(run, ["experience"], db)["experience"]
+    study = figures.get("selection") or {}
+    said = [study[name] for name in ("reason", "conclusion", "caveat") if study.get(name)]
+    return Experience.model_validate(figures | {"selection": said})
+
+
+def _figures(run: int, sections: Collection[str], db: DbLocation) -> dict[str, Any]:
+    with reading(db) as conn:
+        return closes.load_figures(conn, runs.run_row(conn, run)["id"], sections)

@@ -1,0 +1,206 @@
+"""Starting long work, and following it."""
+
+import json
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from valuation.errors import NotFoundError, ValuationError
+from valuation.service import browsing, orders, uploads
+from valuation.service.access import Actor, BusyError, ForbiddenError, Permission
+from valuation.service.paging import Page, Window
+from valuation.service.queues import LiveJob, Queues, folder_called, new_folder
+from valuation.service.review import record
+from valuation.service.store import trail
+from valuation.service.store.tables import JOBS, add, changing, newest, one
+from valuation.service.tasks import TASKS, UPLOADS, Setting
+from valuation.service.worker import INTERRUPTED
+from valuation.store.database import reading
+from valuation.store.rows import Fields, now
+from valuation.workflows.inputs import as_date, load_basis
+
+RunJob = Literal["approval", "verification", orders.DocumentKind]
+
+_MOST_WAITING = 5  # for one user
+_TITLES = {
+    "approval": "Approval",
+    "verification": "Verification",
+    "pdf": "PDF report",
+    "workbook": "Workbook",
+    "audit_pack": "Audit pack",
+}
+_GONE = "Files are kept for 12 hours, or until the service restarts"
+
+
+class Job(BaseModel):
+    id: int
+    kind: orders.JobKind
+    title: str
+    owner: str
+    status: Literal["queued", "running", "done", "failed"]
+    step: str | None = Field(description="What a running job is doing.")
+    created_at: str
+    finished_at: str | None
+    result: orders.Result | None
+    error: orders.Failure | None
+
+
+class Jobs:
+    def __init__(self, queues: Queues) -> None:
+        self._queues, self._db = queues, queues.db
+
+    def preview(self, files: Sequence[uploads.Upload], options: orders.ImportOptions, by: Actor) -> Job:
+        """Keep the files, and see how they read and what they would change."""
+        by.require(Permission.PREPARE)
+        with _own_folder() as folder:
+            order = orders.UploadOrder(options=options, files=uploads.keep(files, folder / UPLOADS))
+            return self._submit("preview", f"Preview of {_listed(order)}", order, by, folder)
+
+    def commit(self, preview: int, by: Actor) -> Job:
+        """Import the very bytes that were previewed, with the same options."""
+        row = self._row(preview, by)
+        if (row["kind"], row["status"]) != ("preview", "done"):
+            raise ValuationError(f"Job {preview} is not a preview that succeeded. Upload the files first.")
+        if not (folder := folder_called(row["folder"])) or not folder.is_dir():
+            raise NotFoundError(f"The files of job {preview} have been imported or have expired. {_GONE}.")
+        order = orders.UploadOrder.model_validate_json(row["request"])
+        order.after_batch = orders.Imported.model_validate_json(row["result"]).after_batch
+        return self._submit("import", f"Import of {_listed(order)}", order, by, folder)
+
+    def run(self, order: orders.RunOrder, by: Actor) -> Job:
+        load_basis(order.basis)  # so that a mistake in it is told at once
+        return self._submit("run", f"Run of {order.fund} at {as_date(order.date)}", order, by)
+
+    def about_run(self, kind: RunJob, run_id: int, by: Actor) -> Job:
+        run = browsing.find_run(run_id, browsing.all_runs(db=self._db))
+        if kind == "approval" and run.prepared_by.casefold() == by.name:
+            raise ForbiddenError(f"You prepared run {run_id}, so you cannot approve it. Ask a second person.")
+        title, order = f"{_TITLES[kind]} of run {run_id}", orders.AboutRun(run=run_id)
+        if TASKS[kind].result is not orders.Document:
+            return self._submit(kind, title, order, by)
+        with _own_folder() as folder:
+            return self._submit(kind, title, order, by, folder)
+
+    def price(self, order: orders.PriceOrder, by: Actor) -> Job:
+        what = order.policy[:100] if isinstance(order.policy, str) else "a described policy"
+        return self._submit("price", f"Price of {what}", order, by)
+
+    def what_if(self, order: orders.WhatIfOrder, by: Actor) -> Job:
+        if not (order.buy or order.sell):
+            raise ValuationError("There are no trades. Name a policy to buy or to sell.")
+        return self._submit("what_if", f"What if: buy {len(order.buy)}, sell {len(order.sell)}", order, by)
+
+    def job(self, job_id: int, by: Actor) -> Job:
+        before = dict(self._queues.live)
+        return self._described(self._row(job_id, by), before, by)
+
+    def jobs(self, window: Window, by: Actor) -> Page[Job]:
+        """Newest first. A viewer sees only their own."""
+        before = dict(self._queues.live)
+        whose = {} if by.may(Permission.INSPECT) else {"owner": by.name, "kind": _open_kinds(by)}
+        with reading(self._db) as conn:
+            rows, total = newest(conn, JOBS, window.offset, window.limit, **whose)
+        return Page[Job].of([self._described(row, before, by) for row in rows], window, total)
+
+    def request(self, job_id: int, by: Actor) -> Fields:
+        """What the job was asked."""
+        return dict(json.loads(self._row(job_id, by)["request"]))
+
+    def download(self, job_id: int, by: Actor) -> Path:
+        row = self._row(job_id, by)
+        if row["status"] != "done" or TASKS[row["kind"]].result is not orders.Document:
+            raise NotFoundError(f"Job {job_id} has made no file. Wait for it, or ask for the document again.")
+        name = Path(orders.Document.model_validate_json(row["result"]).name).name
+        if not (folder := folder_called(row["folder"])) or not (folder / name).is_file():
+            raise NotFoundError(f"The file of job {job_id} has expired. {_GONE}. Ask for it again.")
+        record("download", f"{row['title']} ({name})", by=by, db=self._db)
+        return folder / name
+
+    def _submit(
+        self, kind: orders.JobKind, title: str, order: BaseModel, by: Actor, folder: Path | None = None
+    ) -> Job:
+        by.require(TASKS[kind].permission)
+        live, job = self._queues.live, None
+        try:
+            with changing(self._db) as conn:
+                own = [each for each in list(live.values()) if each.owner.name == by.name]
+                twin = next((each for each in own if (each.setting.kind, each.order) == (kind, order)), None)
+                if twin and TASKS[kind].stores:  # a double click
+                    return self.job(twin.id, by)
+                if len(own) >= _MOST_WAITING:
+                    raise BusyError(f"You have {len(own)} jobs under way. Wait for one to finish.")
+                row = add(
+                    conn,
+                    JOBS,
+                    kind=kind,
+                    title=title,
+                    owner=by.name,
+                    status="queued",
+                    request=order.model_dump_json(),
+                    created_at=now(),
+                    address=by.address,
+                    folder=folder and folder.name,
+                )
+                if isinstance(order, orders.UploadOrder) and kind == "preview":
+                    trail.record(
+                        conn, by.name, "upload", f"Job {row['id']}: {', '.join(order.files)}", by.address
+                    )
+                # Live before its row can be seen, or it would show as interrupted.
+                job = live[row["id"]] = LiveJob(
+                    row["id"], title, by, Setting(kind, by.name, folder, self._db), order
+                )
+        except BaseException:
+            if job:
+                del live[job.id]
+            raise
+        self._queues.join(job)
+        return self._described(row, {job.id: job}, by)
+
+    def _row(self, job_id: int, by: Actor) -> Fields:
+        with reading(self._db) as conn:
+            row = one(conn, JOBS, id=job_id)
+        if row and (
+            by.may(Permission.INSPECT) or (row["owner"] == by.name and row["kind"] in _open_kinds(by))
+        ):
+            return row
+        raise NotFoundError(f"There is no job {job_id} that you can see. Check the list of jobs.")
+
+    def _described(self, row: Fields, before: dict[int, LiveJob], by: Actor) -> Job:
+        """`before` is what was live before the row was read: a job may have ended since."""
+        live = before.get(row["id"]) or self._queues.live.get(row["id"])
+        status, step, result, error = row["status"], None, None, None
+        if status == "done":
+            result = TASKS[row["kind"]].result.model_validate_json(row["result"])
+            if isinstance(result, orders.Quote | orders.TradeEffect):
+                result.notes = list(map(by.shown, result.notes))
+        elif status == "failed":
+            error = orders.Failure.model_validate_json(row["error"]).shown_to(by)
+        elif live is None:
+            status, error = "failed", orders.Failure(code="job_failed", message=INTERRUPTED)
+        elif step := live.step:
+            status = "running"
+        return Job.model_validate(row | {"status": status, "step": step, "result": result, "error": error})
+
+
+@contextmanager
+def _own_folder() -> Iterator[Path]:
+    """Removed again unless the block ends well."""
+    folder = new_folder()
+    try:
+        yield folder
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+def _open_kinds(by: Actor) -> list[str]:
+    return [kind for kind, task in TASKS.items() if by.may(task.permission)]
+
+
+def _listed(order: orders.UploadOrder) -> str:
+    first, *others = order.files
+    return f"{first} and {len(others)} more" if others else first

@@ -1,0 +1,79 @@
+"""Comments on a run's exceptions, and the audit log."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from valuation.errors import NotFoundError, ValuationError
+from valuation.service.access import Actor, Permission
+from valuation.service.paging import Page, Window
+from valuation.service.store import trail
+from valuation.service.store.tables import COMMENTS, add, changing, every
+from valuation.store import closes, runs
+from valuation.store.database import DbLocation, reading
+from valuation.store.rows import now
+
+LONGEST_COMMENT = 4000
+
+Action = Literal[
+    "login", "login_failed", "logout", "upload", "import", "withdrawal", "basis", "run", "approval",
+    "comment", "download", "query", "job_failed", "user", "token",
+]  # fmt: skip
+
+
+class Comment(BaseModel):
+    """`code` is the exception's, or empty for the run as a whole."""
+
+    id: int
+    code: str
+    author: str
+    at: str
+    text: str
+
+
+class AuditEntry(BaseModel):
+    at: str
+    actor: str
+    action: Action
+    detail: str
+    address: str | None
+    run_id: int | None
+
+
+class AuditFilter(Window):
+    actor: str = ""
+    action: Action | Literal[""] = ""
+
+
+def comments(run: int, *, by: Actor, db: DbLocation = None) -> list[Comment]:
+    """Oldest first."""
+    by.require(Permission.INSPECT)
+    with reading(db) as conn:
+        return [Comment(**row) for row in every(conn, COMMENTS, run_id=runs.run_row(conn, run)["id"])]
+
+
+def comment(run: int, code: str, text: str, *, by: Actor, db: DbLocation = None) -> Comment:
+    """A comment cannot be edited or removed, and is no part of the run's seal."""
+    by.require(Permission.COMMENT)
+    text = text.strip().replace("\r\n", "\n")
+    if not 1 <= len(text) <= LONGEST_COMMENT:
+        raise ValuationError(f"A comment has 1 to {LONGEST_COMMENT:,} characters.")
+    with changing(db) as conn:
+        found = closes.load_figures(conn, runs.run_row(conn, run)["id"], ["exceptions"])["exceptions"]
+        if code and code not in {each["code"] for each in found}:
+            raise NotFoundError(f"Run {run} has no exception {code!r}. Give one of its codes, or none.")
+        trail.record(conn, by.name, "comment", f"Run {run}: {code or 'the run as a whole'}", by.address)
+        return Comment(**add(conn, COMMENTS, run_id=run, code=code, author=by.name, at=now(), text=text))
+
+
+def record(action: Action, detail: str, *, by: Actor, db: DbLocation = None) -> None:
+    with changing(db) as conn:
+        trail.record(conn, by.name, action, detail, by.address)
+
+
+def audit_log(wanted: AuditFilter, *, by: Actor, db: DbLocation = None) -> Page[AuditEntry]:
+    """Newest first. Imports, runs and approvals are there however they were made."""
+    by.require(Permission.INSPECT)
+    with reading(db) as conn:
+        rows, total = trail.entries(conn, wanted.actor.strip(), wanted.action, wanted.offset, wanted.limit)
+    return Page[AuditEntry].of([AuditEntry(**row) for row in rows], wanted, total)

@@ -1,0 +1,127 @@
+"""The work of each kind of job, as the worker process does it: a call to the command line's own workflow."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+from valuation.errors import ValuationError
+from valuation.figures import records
+from valuation.service import browsing, orders, uploads
+from valuation.service.access import Permission
+from valuation.service.worker import Progress
+from valuation.store.database import DbLocation, reading
+from valuation.workflows import assurance, closing, importing, quoting
+from valuation.workflows.finding_basis import find_basis, last_approved_run
+
+UPLOADS = "uploads"
+_CASES_KEPT = 20
+_SUFFIXES = {"pdf": ".pdf", "workbook": ".xlsx", "audit_pack": ".zip"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    kind: orders.JobKind
+    user: str
+    folder: Path | None
+    db: DbLocation
+
+    def path(self, name: str) -> Path:
+        assert self.folder, "a job with files has a folder"
+        return self.folder / name
+
+
+def perform(setting: Setting, order: BaseModel, progress: Progress) -> str:
+    return TASKS[setting.kind].work(order, setting, progress).model_dump_json()
+
+
+def _import(order: orders.UploadOrder, setting: Setting, progress: Progress) -> orders.Imported:
+    folder, latest = setting.path(UPLOADS), browsing.latest_batch(db=setting.db)
+    if uploads.digests(folder) != order.files:
+        raise ValuationError("The files are no longer those that were uploaded. Upload them again.")
+    if order.after_batch not in (None, latest):
+        raise ValuationError(
+            f"Batch {latest} was stored after this preview, so it may no longer show what would change. "
+            "Nothing was imported. Upload the files again."
+        )
+    result = importing.import_files(
+        folder,
+        **order.options.model_dump(),
+        dry_run=setting.kind == "preview",
+        progress=progress,
+        user=setting.user,
+        db=setting.db,
+    )
+    warnings = [asdict(each) | {"cases": each.cases[:_CASES_KEPT]} for each in result.warnings]
+    extra = {"warnings": warnings, "files": order.files, "after_batch": latest}
+    return orders.Imported.model_validate(asdict(result) | extra)
+
+
+def _run(order: orders.RunOrder, setting: Setting, progress: Progress) -> orders.RunMade:
+    with reading(setting.db) as conn:
+        found = find_basis(conn, order.basis, order.fund, last_approved_run(order.date))
+    made = closing.run_on(order.fund, order.date, found, order.reason, setting.user, progress, setting.db)
+    return orders.RunMade.model_validate(vars(made))
+
+
+def _approve(order: orders.AboutRun, setting: Setting, progress: Progress) -> orders.RunMade:
+    progress("Recomputing the run before it is signed")
+    return orders.RunMade.model_validate(vars(assurance.approve(order.run, user=setting.user, db=setting.db)))
+
+
+def _verify(order: orders.AboutRun, setting: Setting, progress: Progress) -> orders.RunMade:
+    progress("Checking the seals and recomputing the run")
+    found = assurance.verify(order.run, db=setting.db)
+    if not found.ok:
+        raise ValuationError(f"Run {order.run} does not verify.", found.problems)
+    return orders.RunMade.model_validate(vars(found))
+
+
+def _write(order: orders.AboutRun, setting: Setting, progress: Progress) -> orders.Document:
+    from valuation.workflows.report_files import file_stem
+    from valuation.workflows.reporting import report  # the server itself never needs its libraries
+
+    progress("Laying it out")
+    run = browsing.find_run(order.run, browsing.all_runs(db=setting.db))
+    path = setting.path(file_stem(run.fund, run.date, run.run) + _SUFFIXES[setting.kind])
+    report(run.run, path, db=setting.db)
+    return orders.Document(run=run.run, name=path.name, size=path.stat().st_size)
+
+
+def _price(order: orders.PriceOrder, setting: Setting, progress: Progress) -> orders.Quote:
+    progress("Calibrating and pricing")
+    offered = order.policy if isinstance(order.policy, str) else quoting.Prospect(**order.policy.model_dump())
+    priced = quoting.price(offered, **order.model_dump(exclude={"policy"}), db=setting.db)
+    return orders.Quote(**records(priced.policies)[0], date=priced.date, notes=priced.notes)
+
+
+def _what_if(order: orders.WhatIfOrder, setting: Setting, progress: Progress) -> orders.TradeEffect:
+    progress("Valuing the fund before and after")
+    effect = quoting.what_if(**order.model_dump(), db=setting.db)
+    tables = {"measures": records(effect.measures), "trades": records(effect.trades)}
+    return orders.TradeEffect.model_validate(vars(effect) | tables)
+
+
+class Task(NamedTuple):
+    """Those that `store` something run one at a time, in a queue that the others do not delay."""
+
+    permission: Permission
+    work: Callable[[Any, Setting, Progress], BaseModel]
+    result: type[orders.Result]
+    stores: bool = False
+
+
+TASKS: Mapping[orders.JobKind, Task] = {
+    "preview": Task(Permission.PREPARE, _import, orders.Imported),
+    "import": Task(Permission.PREPARE, _import, orders.Imported, stores=True),
+    "run": Task(Permission.PREPARE, _run, orders.RunMade, stores=True),
+    "approval": Task(Permission.APPROVE, _approve, orders.RunMade, stores=True),
+    "verification": Task(Permission.INSPECT, _verify, orders.RunMade),
+    "pdf": Task(Permission.READ, _write, orders.Document),
+    "workbook": Task(Permission.INSPECT, _write, orders.Document),
+    "audit_pack": Task(Permission.INSPECT, _write, orders.Document),
+    "price": Task(Permission.READ, _price, orders.Quote),
+    "what_if": Task(Permission.READ, _what_if, orders.TradeEffect),
+}

@@ -1,0 +1,1 @@
+"""Universal-life accounts, illustrations and least premiums."""

@@ -1,0 +1,232 @@
+"""From one policy's ledger and last known account to what its future premiums must achieve."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation.arrays import Bools, Dates, Floats, Ints
+from valuation.dates import add_months, completed_months, days, years_between
+from valuation.errors import Problem, ValuationError
+from valuation.pricer.premiums import SHORT_BY_MONTHS
+from valuation.text import did_you_mean
+from valuation.universal_life.account import HIGHEST_RATE, Account
+from valuation.universal_life.cost_of_insurance import SolvedRates
+from valuation.universal_life.ledgers import MODE_MONTHS, Ledger
+
+# Policy years end on anniversaries and premium ages on birthdays, so a full ledger can look this short.
+# Any shorter, and the pricer would extend the schedule.
+_SHORT_MONTHS = SHORT_BY_MONTHS - 1
+_SUSPECT_FALL = 0.2
+
+
+@dataclass(frozen=True)
+class Target:
+    """Pay in this `mode`, keeping `buffer` dollars and `buffer_months` of deductions in the account."""
+
+    mode: str = "monthly"
+    buffer_months: float = 1.0
+    buffer: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.mode not in MODE_MONTHS:
+            raise ValuationError(f"{self.mode!r} is not a mode. {did_you_mean(self.mode, MODE_MONTHS)}.")
+        if not (0 <= self.buffer_months <= 120 and 0 <= self.buffer < 1e12):
+            raise ValuationError("The buffer must be 0 to 120 months, and dollars that are not negative.")
+
+    def __str__(self) -> str:
+        return f"{self.mode}, buffer of {self.buffer_months:g} months and {self.buffer:.2f} dollars"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One policy from its last known account on. Premiums may be paid after `date`."""
+
+    ledger: Ledger
+    rates: SolvedRates
+    date: Dates
+    born: Dates  # the younger insured
+    premium_end: Dates  # as stated, or assumed
+    premium_end_assumed: bool
+    cover_end: Dates  # NaT for life
+    payments: tuple[Dates, Floats]  # the premiums recorded as paid
+
+    @property
+    def policy_id(self) -> str:
+        return self.ledger.policy_id
+
+    @cached_property
+    def statement(self) -> tuple[Dates, float]:
+        """The last known account value, and its date."""
+        header = self.ledger.header
+        if self.ledger.has_statement:
+            return days(header["account_date"].to_datetime64()), header["account_value"]
+        return self.ledger.start_of(self.ledger.first_month), self.ledger.opening[1]
+
+    @cached_property
+    def first_due(self) -> int:
+        return self.ledger.month_from(self.date + 1)
+
+    @cached_property
+    def needed_to(self) -> int:
+        return self.ledger.month_from(self.premium_end)
+
+    @cached_property
+    def guaranteed_to(self) -> int:
+        """The month in which a usable guarantee ends: the anniversary at or before that birthday."""
+        header = self.ledger.header
+        if self._guarantee_gap() or pd.isna(header["guarantee_premium"]):
+            return 0
+        birthday = add_months(self.born, 12 * int(header["guarantee_end_age"]))
+        return int(completed_months(self.ledger.issued, birthday)) // 12 * 12
+
+    def _guarantee_gap(self) -> str | None:
+        header = self.ledger.header
+        blank = [name for name in ("guarantee_end_age", "guarantee_paid") if pd.isna(header[name])]
+        if blank or not self.ledger.has_statement:
+            return f"{blank[0] if blank else 'account_date'} is blank"
+        return "the policy has a loan" if self.ledger.policy["loan_balance"] > 0 else None
+
+    @cached_property
+    def months(self) -> Ints:
+        """The policy months to fund: through the ledger, until its charges stop at the end of premiums."""
+        starts = self.ledger.first_month + 12 * np.arange(len(self.rates.rate))
+        stopped = np.isnan(self.rates.rate) & (starts >= self.needed_to - _SHORT_MONTHS)
+        end = int(starts[stopped].min(initial=self.ledger.end_month))
+        end = max(end, min(self.guaranteed_to, self.needed_to))
+        if not np.isnat(self.cover_end):
+            end = min(end, self.ledger.month_from(self.cover_end.astype("datetime64[M]")))
+        return np.arange(self.ledger.month_from(self.statement[0]), end)
+
+    @cached_property
+    def starts(self) -> Dates:
+        return self.ledger.start_of(self.months)
+
+    def account(self, increase: float = 0.0) -> Account:
+        """With the cost of insurance raised by the fraction `increase` from the first due date."""
+        rate = self.rates.rate[self.ledger.line_of(self.months)]
+        rate = np.minimum(rate * (1 + increase * (self.months >= self.first_due)), HIGHEST_RATE)
+        return self.ledger.account(self.months, np.where(self.months < self.ledger.end_month, rate, np.nan))
+
+    def due(self, target: Target) -> Bools:
+        """The next monthly anniversary, then the mode's dates in the policy year."""
+        regular = (self.months > self.first_due) & (self.months % MODE_MONTHS[target.mode] == 0)
+        allowed = self.premium_end_assumed | (self.months < self.needed_to)
+        return np.asarray((regular | (self.months == self.first_due)) & allowed)
+
+    def floor(self, account: Account, target: Target) -> Floats:
+        """A policy lapses on its surrender value, so the buffer sits above surrender charge and loan."""
+        lines = self.ledger.lines
+        at_year_end = np.fmax(lines["account_value"] - lines["surrender_value"], 0)
+        charge = np.maximum(at_year_end, np.append(0, at_year_end[:-1]))[self.ledger.line_of(self.months)]
+        floor = charge + self._loan() + target.buffer + target.buffer_months * account.full_deduction[0]
+        return np.where(self.months >= self.first_due, floor, -np.inf)
+
+    def _loan(self) -> Floats | float:
+        policy = self.ledger.policy
+        if not policy["loan_balance"] > 0:
+            return 0.0
+        since = self.date if pd.isna(policy["values_date"]) else days(policy["values_date"].to_datetime64())
+        years = np.maximum(years_between(since, self.starts), 0)
+        return np.asarray(policy["loan_balance"] * (1 + np.nan_to_num(policy["loan_rate"])) ** years)
+
+    def guarantee(self) -> Floats:
+        """The premiums since the statement that hold the guarantee through each month, arrears included."""
+        header = self.ledger.header
+        counted = self.months + 1 if self.premium_end_assumed else np.minimum(self.months + 1, self.needed_to)
+        owed = header["guarantee_premium"] * counted / 12 - header["guarantee_paid"]
+        return np.where(self.months < self.guaranteed_to, owed, np.inf)
+
+    @cached_property
+    def paid(self) -> Floats:
+        """Premiums paid since the statement, each credited on the monthly anniversary on or after it."""
+        when, amount = self.payments
+        since = self.statement[0] + int(self.ledger.has_statement)
+        counted = (when >= since) & (when <= self.date) & np.isfinite(amount)
+        credited = np.bincount(np.searchsorted(self.starts, when[counted]), amount[counted], len(self.months))
+        return credited[: len(self.months)].astype(np.float64)
+
+    def faults(self) -> Iterator[Problem]:
+        ledger, (known_on, value) = self.ledger, self.statement
+        if np.isnan(value) or known_on > self.date:
+            cause = f"no account value is known on or before {self.date}"
+            yield Problem(ledger.place, cause, "Import the last known account value and its date")
+        elif ledger.month_from(known_on) < ledger.first_month - 12:
+            cause = f"the account of {known_on} is over a year older than the ledger"
+            yield Problem(ledger.place, cause, "Import a newer account value")
+        elif self.first_due >= self.needed_to and not self.premium_end_assumed:
+            yield Problem(ledger.place, f"premiums end on {self.premium_end}", "Leave the policy out")
+        else:
+            yield from self._ledger_faults()
+
+    def _ledger_faults(self) -> Iterator[Problem]:
+        place, used = self.ledger.place, np.zeros(len(self.rates.rate), bool)
+        used[self.ledger.line_of(self.months)] = True
+        if years := self._years(used & self.rates.negative):
+            yield Problem(
+                place,
+                f"the account grows faster than free insurance would allow in {years}, a negative rate",
+                "Check those lines, the crediting rate, load and charge; "
+                "if all charges stop at that age, import it as premium_end_age",
+            )
+        if years := self._years(used & self.rates.excessive):
+            cause = f"{years} would need a monthly cost of insurance over 83.33 per 1,000"
+            yield Problem(place, cause, "Check those lines for a wrong figure or a withdrawal")
+        end = self.months[-1] + 1 if len(self.months) else self.ledger.end_month
+        if end < self.needed_to - _SHORT_MONTHS or end <= self.first_due:
+            yield Problem(
+                place,
+                f"the ledger ends early, on {self.ledger.start_of(end)}, "
+                f"and premiums run to {max(self.premium_end, self.date)}",
+                "Ask the carrier for an illustration that runs to maturity",
+            )
+
+    def unknown_rate(self, month: int) -> Problem:
+        """Why the premium of this month could not be found."""
+        line = self.ledger.line_of(self.months[self.months <= month])
+        line = np.append(line[np.isnan(self.rates.rate[line])], line[-1])[0]
+        year = f"policy year {self.ledger.lines['policy_year'][line]:.0f}"
+        if line == 0 and np.isnan(self.ledger.opening[1]):
+            return Problem(self.ledger.place, f"{year} has no opening value", "Import opening_value")
+        if self.ledger.lines["account_value"][line] > 0:
+            cause = f"nothing is at risk in {year}, which hides its cost of insurance"
+        else:
+            cause = f"the ledger ends early: its account is exhausted in {year}, which hides that year's rate"
+        return Problem(
+            self.ledger.place,
+            cause,
+            "Ask the carrier for an illustration whose account stays above zero and below the benefit",
+        )
+
+    def notes(self) -> Iterator[str]:
+        """Every assumption that moves the premiums."""
+        ledger, rate = self.ledger, self.rates.rate
+        yield from ledger.notes()
+        if not ledger.has_statement:
+            yield "no account value is on file, so the ledger's opening value stands for it"
+        if self.months[0] < self.first_due - 1 and not self.paid.any():
+            yield f"no premium is recorded as paid since {self.statement[0]}"
+        if self.months[0] < ledger.first_month:
+            yield "the ledger's first rate is used for the months before it"
+        if np.isnan(ledger.lines["surrender_value"]).any():
+            yield "a blank surrender value is taken as no surrender charge"
+        if pd.notna(ledger.header["guarantee_premium"]) and (gap := self._guarantee_gap()):
+            yield f"the guarantee is not used because {gap}"
+        if ledger.policy["loan_balance"] > 0 and pd.isna(ledger.policy["loan_rate"]):
+            yield "loan_rate is blank and taken as 0"
+        if self.premium_end_assumed:
+            yield "no maturity or premium_end_age is on file, so the ledger need only reach age 100"
+        end = self.months[-1] + 1
+        if end + 1 < self.needed_to:
+            yield f"nothing is funded after the ledger ends on {ledger.start_of(end)}"
+        if end > self.needed_to + 1 and not self.premium_end_assumed:
+            yield f"the last premium also funds the ledger's charges until {ledger.start_of(end)}"
+        if years := self._years(np.append(False, (rate[1:] < (1 - _SUSPECT_FALL) * rate[:-1]))):
+            yield f"the cost of insurance falls by over {_SUSPECT_FALL:.0%} in {years}"
+
+    def _years(self, chosen: Any) -> str:
+        years = [f"{year:.0f}" for year in self.ledger.lines["policy_year"][chosen]]
+        return f"policy year{'s' * (len(years) > 1)} {', '.join(years)}" if years else ""
