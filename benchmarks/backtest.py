@@ -11,7 +11,7 @@ from valuation.fund.trades import price_trades
 from valuation.spread.calibration import calibrate
 from valuation.spread.market import window_start
 from valuation.spread.settings import DiscountSettings
-from valuation.validation.backtest import Rivals, backtest
+from valuation.validation.backtest import BenchmarkModels, backtest
 
 TRADES, MONTHS, TESTED_FROM, TARGET = 3000, 72, dt.date(2020, 1, 1), 3
 
@@ -31,11 +31,11 @@ def main() -> None:
         return calibrate(trades, LAST, DiscountSettings(window_months=MONTHS)).figures()
 
     def walk() -> object:
-        return backtest(inputs, TESTED_FROM, LAST, Rivals())
+        return backtest(inputs, TESTED_FROM, LAST, BenchmarkModels())
 
     # The book is already in memory: reading it would add the same to both sides, and flatter the ratio.
     single, walked = np.min([(_cpu_seconds(once), _cpu_seconds(walk)) for _ in range(5)], axis=0)
-    models = backtest(inputs, TESTED_FROM, LAST, Rivals()).models
+    models = backtest(inputs, TESTED_FROM, LAST, BenchmarkModels()).models
     print(f"One calibration over {TRADES:,} synthetic trades: {single:.2f} s of CPU")
     print(f"A backtest of {len(models)} models over {models['months'].max()} months: {walked:.2f} s of CPU")
     print(f"Ratio {walked / single:.2f} (target: at most {TARGET})")

@@ -18,7 +18,7 @@ from valuation.book.kinds import POLICIES
 from valuation.book.records import DATED_BY, Book, Records
 from valuation.dates import days, years_between
 from valuation.fund.holdings import holdings
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import project
 from valuation.synthetic.fund import synthetic_fund
 from valuation.synthetic.showcase import FUND, LAST
@@ -60,7 +60,7 @@ class PlainPolicies:
     @classmethod
     def of(cls, count: int) -> Self:
         inputs = _plain_book(count)
-        projection = project(inputs, Subjects.marks(np.arange(count), LAST))
+        projection = project(inputs, ModelPoints.marks(np.arange(count), LAST))
         reports = projection.reports
         premiums = np.zeros((count, 12 * (122 - reports["table_age"].min())))
         paid = projection.premiums.by_month(np.arange(count))

@@ -21,7 +21,7 @@ from valuation.errors import CalibrationError
 from valuation.fund.marking import mark
 from valuation.fund.price_evidence import PriceMarket
 from valuation.fund.trades import NO_YIELD
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import project
 from valuation.pricing.cash_flows import present_value
 from valuation.pricing.yields import implied_yield
@@ -84,7 +84,7 @@ class Valuer:
         evidence = replace(market, with_yields=False).evidence
         order = pd.Index(evidence.rows["transaction_id"]).get_indexer(pd.Index(trades["transaction_id"]))
         marks = project(
-            replace(pool.inputs, basis=BASES["published"]), Subjects.marks(np.arange(len(trades)), DATE)
+            replace(pool.inputs, basis=BASES["published"]), ModelPoints.marks(np.arange(len(trades)), DATE)
         )
         published = mark(marks, preset(BASES["published"].discount))["value"].to_numpy()
         return cls(pool, _taken(evidence, order), published)

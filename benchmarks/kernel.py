@@ -19,7 +19,7 @@ from valuation.arrays import Floats, Ints
 from valuation.mortality.hazards import RATE_CAP, annual_hazard, horizon_months, monthly_hazard, survival
 from valuation.mortality.solving import blocks_of_like_age, solve_on_tables
 from valuation.pricer.contracts import NEVER
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import BLOCK_SIZE, project
 from valuation.pricing.cash_flows import Terms, expected_net, present_value
 from valuation.selection.models import Sellers, adjust
@@ -75,7 +75,7 @@ def _block_values(book: PlainPolicies, rows: Ints, annual: Floats, months: int) 
 def ours_from_records(book: PlainPolicies) -> Floats:
     """As a run does it: also choosing reports, unpacking premiums, and finding regressors and flags."""
     values = np.empty(len(book.age))
-    for block in project(book.inputs, Subjects.marks(np.arange(len(values)), LAST)):
+    for block in project(book.inputs, ModelPoints.marks(np.arange(len(values)), LAST)):
         values[block.rows] = present_value(block.flows, book.rate[block.rows])
     return values
 

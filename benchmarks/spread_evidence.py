@@ -15,7 +15,7 @@ from valuation.spread.composition import candidates, full_regression
 from valuation.spread.holdout import holdout
 from valuation.spread.published import PRESETS
 from valuation.spread.settings import DiscountSettings
-from valuation.validation.backtest import Rivals, score_models
+from valuation.validation.backtest import BenchmarkModels, score_models
 from valuation.validation.comparables import Comparables
 from valuation.validation.coverage import range_coverage
 
@@ -110,7 +110,7 @@ def walk(market: KnownMarket, prices: Callable[[int], Floats], markets: int) -> 
     rows = []
     for seed in range(markets):
         comparables = Comparables.of(market.at_prices(prices(seed)), START, LAST)
-        tested = score_models(comparables, YEAR_THREE, LAST, Rivals(windows=[12], options=True))
+        tested = score_models(comparables, YEAR_THREE, LAST, BenchmarkModels(windows=[12], options=True))
         errors, held = tested.models.set_index("model")["total_mae"], range_coverage(comparables, tested)
         rows.append(
             {

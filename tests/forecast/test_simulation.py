@@ -16,7 +16,7 @@ MANY = SimulationSettings(trials=20_000)
 
 
 def unfloored(valuation):
-    return (valuation.whole["present_value"] * valuation.share).sum()
+    return (valuation.whole_policy_marks["present_value"] * valuation.share).sum()
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from valuation.forecast.deaths import Deaths, Life
-from valuation.forecast.trials import Stakes, run_trials
+from valuation.forecast.trials import CashAtStake, run_trials
 
 MONTHS = 100
 
@@ -15,11 +15,13 @@ def life(name, hazard=0.03, months=MONTHS, **underwriters):
 
 def stakes_on(lives, seed=0):
     random, shape = np.random.default_rng(seed), (len(lives), MONTHS)
-    return Stakes(lives, *(np.round(random.uniform(-1e5, 1e6, shape), 2) for _ in range(3)), delay=3)
+    return CashAtStake(lives, *(np.round(random.uniform(-1e5, 1e6, shape), 2) for _ in range(3)), delay=3)
 
 
 def part(stakes, rows):
-    return Stakes(stakes.lives[rows], stakes.while_alive[rows], stakes.on_death[rows], stakes.value[rows], 3)
+    return CashAtStake(
+        stakes.lives[rows], stakes.while_alive[rows], stakes.on_death[rows], stakes.value[rows], 3
+    )
 
 
 def test_deaths_are_the_inverse_of_the_curve_at_the_lifes_own_raw_stream():
@@ -60,15 +62,17 @@ def test_cash_and_value_match_a_month_by_month_walk():
 def test_one_life_under_two_policies_dies_once():
     month = np.arange(MONTHS, dtype=float)
     nothing, opposed = np.zeros((2, MONTHS)), np.array([month, -month])
-    same = run_trials([Stakes([[life("A")], [life("A")]], nothing, nothing, opposed, 3)], Deaths(500, 1))
-    other = run_trials([Stakes([[life("A")], [life("B")]], nothing, nothing, opposed, 3)], Deaths(500, 1))
+    same = run_trials([CashAtStake([[life("A")], [life("A")]], nothing, nothing, opposed, 3)], Deaths(500, 1))
+    other = run_trials(
+        [CashAtStake([[life("A")], [life("B")]], nothing, nothing, opposed, 3)], Deaths(500, 1)
+    )
     assert not same.value.any()
     assert other.value.std() > 10
 
 
 def test_a_joint_policy_pays_on_the_second_death():
     a, b, nothing = life("A"), life("B", 0.05), np.zeros((1, MONTHS))
-    in_force = run_trials([Stakes([[a, b]], nothing + 1, nothing, nothing, 3)], Deaths(20_000, 1)).cash
+    in_force = run_trials([CashAtStake([[a, b]], nothing + 1, nothing, nothing, 3)], Deaths(20_000, 1)).cash
     last_survivor = 1 - (1 - a.survival) * (1 - b.survival)
     assert np.abs(in_force.mean(axis=1) - last_survivor).max() < 1.63 / 20_000**0.5  # Kolmogorov, 1%
 

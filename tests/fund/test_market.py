@@ -69,7 +69,7 @@ def test_a_mark_takes_the_tertiary_spread_of_its_le_and_premium_ratio():
     b, le = valuation.model.coefficients, sum(by_hand.usual_curve()) - 0.5
     ratio = 3000 * (math.floor(le + 0.5) + 1) / FACE
     expected = 0.04 + b["intercept"] + b["ln_le"] * math.log(le) + b["tertiary"] + b["premium_ratio"] * ratio
-    assert valuation.whole["discount_rate"].iloc[0] == pytest.approx(expected)
+    assert valuation.whole_policy_marks["discount_rate"].iloc[0] == pytest.approx(expected)
 
 
 def test_too_few_trades_and_missing_curves_stop_the_run():

@@ -22,7 +22,7 @@ from tests.generators.books import (
 )
 from valuation.book.kinds import KINDS
 from valuation.pricing.cash_flows import present_value
-from valuation.pricing.schedules import pack, stamp_date, unpack
+from valuation.pricing.schedules import key_date, pack, unpack
 from valuation.pricing.yields import implied_yield
 
 OWN = {
@@ -83,8 +83,8 @@ def test_value_falls_as_le_lengthens(age, rate, premium, selection):
 def test_payments_packed_as_runs_unpack_equal(payments):
     owner, day, amount = map(np.array, zip(*payments, strict=True))
     _, runs = pack(owner, np.datetime64("2024-01-01") + day, amount)
-    run, stamps, amounts = unpack(runs, np.arange(len(runs)))
-    since = (stamp_date(stamps) - np.datetime64("2024-01-01")).astype(int)
+    run, day_keys, amounts = unpack(runs, np.arange(len(runs)))
+    since = (key_date(day_keys) - np.datetime64("2024-01-01")).astype(int)
     assert sorted(zip(runs["record_id"].to_numpy()[run], since, amounts, strict=True)) == sorted(payments)
 
 

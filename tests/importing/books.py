@@ -9,7 +9,7 @@ from valuation.book.records import Book
 from valuation.importing.layout.mappings import options_from
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import read_files
-from valuation.pricing.schedules import stamp_date, unpack
+from valuation.pricing.schedules import key_date, unpack
 
 FUND = "Alpha"
 EMPTY = Book.of()
@@ -144,6 +144,6 @@ def payments(book):
     """Every scheduled premium as (policy, date, amount), in order."""
     schedules = book.premiums
     owner, lines = schedules.lines_of(schedules.rows["record_id"].to_numpy())
-    run, stamps, amounts = unpack(schedules.lines, lines)
+    run, day_keys, amounts = unpack(schedules.lines, lines)
     policy = schedules.rows["policy_id"].to_numpy()[owner[run]]
-    return sorted(zip(policy, stamp_date(stamps).astype(str).tolist(), amounts.tolist(), strict=True))
+    return sorted(zip(policy, key_date(day_keys).astype(str).tolist(), amounts.tolist(), strict=True))

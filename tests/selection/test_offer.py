@@ -8,7 +8,7 @@ from tests.generators.storing import store
 from tests.generators.varied_books import DATE, book, policy, purchase, report, varied_book
 from valuation.book.inputs import Inputs
 from valuation.deals.offered import offered_on_file
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import project
 from valuation.pricing.cash_flows import expected_net, present_value
 from valuation.selection.market.contract import survival_of
@@ -70,7 +70,7 @@ def test_hmd_files_give_the_papers_fair_price(offer, shared):
 def test_annual_steps_keep_the_monthly_pricers_value(policy_id):
     term = book([policy("TERM", policy_type="term", maturity_date="2028-05-15")])
     inputs = Inputs.of(term if policy_id == "TERM" else varied_book())
-    (block,) = project(inputs, Subjects.marks(inputs.book.policy_rows([policy_id]), DATE))
+    (block,) = project(inputs, ModelPoints.marks(inputs.book.policy_rows([policy_id]), DATE))
     monthly = present_value(expected_net(block.reported, block.terms), np.array([0.1]))[0]
     offered = offered_on_file(inputs, policy_id, dt.date.fromisoformat(DATE), 0.1)
     assert offered.contract.value(survival_of(offered.hazard), 0.1) == pytest.approx(monthly, abs=0.01)

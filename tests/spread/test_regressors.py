@@ -63,7 +63,7 @@ def test_the_eleven_regressors_of_a_trade_and_of_its_mark_are_those_worked_out_b
         "universal": 0,
     }
     trade = price_trades(one_policy, dt.date(2024, 1, 1), DAY)[list(REGRESSORS)].iloc[0].to_dict()
-    mark = value_fund(one_policy, "Alpha", DAY).whole[list(REGRESSORS)].iloc[0].to_dict()
+    mark = value_fund(one_policy, "Alpha", DAY).whole_policy_marks[list(REGRESSORS)].iloc[0].to_dict()
     assert trade == mark == pytest.approx(expected, rel=1e-4)
 
 

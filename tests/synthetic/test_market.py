@@ -31,7 +31,7 @@ def trades(book):
         price_ratio=priced["price"] / priced["face_amount"],
         surrender_ratio=policies["cash_surrender_value"] / priced["face_amount"],
         le_years=priced["le_months"] / 12,
-        multiplier=projected.projection.reports.groupby("subject")["k"].mean(),
+        multiplier=projected.projection.reports.groupby("point")["k"].mean(),
         male=policies["sex"] == "M",
         smoker=policies["smoker"],
         californian=policies["state"] == "CA",

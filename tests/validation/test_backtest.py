@@ -13,7 +13,7 @@ from valuation.fund import trades as trade_pricing
 from valuation.spread.calibration import calibrate
 from valuation.spread.published import PRESETS
 from valuation.spread.settings import DiscountSettings
-from valuation.validation.backtest import Rivals, backtest, score_models
+from valuation.validation.backtest import BenchmarkModels, backtest, score_models
 from valuation.validation.comparables import Comparables
 from valuation.validation.coverage import range_coverage
 
@@ -27,7 +27,7 @@ def comparables(market, drifting_spreads):
 
 @pytest.fixture(scope="module")
 def walked(comparables):
-    return score_models(comparables, YEAR_THREE, LAST, Rivals(options=True))
+    return score_models(comparables, YEAR_THREE, LAST, BenchmarkModels(options=True))
 
 
 def test_planted_spreads_and_coefficients_are_recovered_from_prices(comparables, drifting_spreads):
@@ -64,7 +64,9 @@ def test_each_month_is_priced_by_the_calibration_of_its_eve(comparables, walked)
 
 def test_changing_later_trades_changes_no_earlier_result(market, drifting_spreads, walked):
     later = (market.comparables.trades["trade_date"] >= "2023-06-01").to_numpy()
-    changed = backtest(market.struck(drifting_spreads + 0.05 * later), YEAR_THREE, LAST, Rivals(options=True))
+    changed = backtest(
+        market.struck(drifting_spreads + 0.05 * later), YEAR_THREE, LAST, BenchmarkModels(options=True)
+    )
     through_june = walked.trades["trade_date"] <= "2023-06-30"
     prices, other = (each.trades.drop(columns="price") for each in (walked, changed))
     pd.testing.assert_frame_equal(prices[through_june], other[through_june], rtol=1e-9)
@@ -75,7 +77,9 @@ def test_a_schedule_drawn_up_later_is_not_used_earlier(small_book):
     drawn_up = small_book.book.premiums.rows["as_of"].copy()
     drawn_up[::7] = pd.Timestamp("2024-09-15")
     inputs = with_rows(small_book, "premiums", as_of=drawn_up)
-    short, long = (backtest(inputs, YEAR_FIVE, last, Rivals()) for last in (dt.date(2024, 6, 30), LAST))
+    short, long = (
+        backtest(inputs, YEAR_FIVE, last, BenchmarkModels()) for last in (dt.date(2024, 6, 30), LAST)
+    )
     pd.testing.assert_frame_equal(short.trades, long.trades[: len(short.trades)], rtol=1e-9)
     assert "drawn up after its month" in long.notes[0]
 
@@ -85,7 +89,7 @@ def test_the_published_model_is_priced_on_reported_curves_with_no_lag(small_book
     own = Comparables.of(published, START, LAST)
     prices = own.flows.at_spreads(own.trades, PRESETS["model-3"].predict(own.trades))
     models = backtest(
-        with_rows(small_book, "transactions", price=prices), YEAR_FIVE, LAST, Rivals()
+        with_rows(small_book, "transactions", price=prices), YEAR_FIVE, LAST, BenchmarkModels()
     ).models.set_index("model")
     assert models["mae"]["published"] == pytest.approx(0, abs=1e-4)
     assert "2011-2015" in models["label"]["published"]
@@ -96,7 +100,9 @@ def test_a_market_at_one_rate_is_priced_exactly_by_that_rate(small_book):
     inputs = with_rows(small_book, "transactions", price=own.flows.at_rates(own.trades, np.full(240, 0.14)))
     for given in (None, 0.14):
         flat = (
-            backtest(inputs, YEAR_FIVE, LAST, Rivals(flat_rate=given)).models.set_index("model").loc["flat"]
+            backtest(inputs, YEAR_FIVE, LAST, BenchmarkModels(flat_rate=given))
+            .models.set_index("model")
+            .loc["flat"]
         )
         assert flat["mae"] == pytest.approx(0, abs=0.01)
         assert "14.00%" in flat["label"]
@@ -110,12 +116,12 @@ def test_yields_are_solved_once(small_book, monkeypatch):
         return solve(flows, price)
 
     monkeypatch.setattr(trade_pricing, "implied_yield", counted)
-    backtest(small_book, YEAR_FIVE, LAST, Rivals(options=True))
+    backtest(small_book, YEAR_FIVE, LAST, BenchmarkModels(options=True))
     assert sum(solved) == 240
 
 
 def test_months_and_windows_too_thin_to_fit_are_reported(small_book):
-    tested = backtest(small_book, dt.date(1900, 1, 1), LAST, Rivals(windows=[1]))
+    tested = backtest(small_book, dt.date(1900, 1, 1), LAST, BenchmarkModels(windows=[1]))
     scored = tested.models.set_index("model")["n"]
     assert tested.notes[0].startswith(f"Not scored: {240 - scored['rolling']} of the trades")
     assert scored["rolling_1m"] == 0
@@ -134,4 +140,4 @@ def test_months_and_windows_too_thin_to_fit_are_reported(small_book):
 )
 def test_a_backtest_that_cannot_run_says_what_to_do(small_book, first, last, options, message):
     with pytest.raises(ValuationError, match=message):
-        backtest(small_book, first, last, Rivals(**options))
+        backtest(small_book, first, last, BenchmarkModels(**options))

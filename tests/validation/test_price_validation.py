@@ -17,13 +17,13 @@ from valuation.fund.valuing import value_fund
 from valuation.reports.validation import write_validation
 from valuation.synthetic.market_laws import LevelPath, MarketLaw
 from valuation.synthetic.trial_markets import DATE, FUND, PolicyPool
-from valuation.validation.backtest import Rivals, backtest
+from valuation.validation.backtest import BenchmarkModels, backtest
 from valuation.validation.checks import checks
 from valuation.validation.figures import validation_figures
 from valuation.validation.findings import validate
 
 EARLY, JULY, EVE = dt.date(2019, 1, 1), dt.date(2025, 7, 1), dt.date(2025, 6, 30)
-ALONE = Rivals(windows=[])
+ALONE = BenchmarkModels(windows=[])
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +70,7 @@ def test_each_month_has_the_model_that_a_close_on_its_eve_had(deep):
         {"date": "2025-06-01", "policy_id": policy, "price": 50_000},
         {"date": "2025-07-01", "rate": 0.05},
     )
-    paths = backtest(inputs, JULY, DATE, Rivals()).coefficients.set_index("date")
+    paths = backtest(inputs, JULY, DATE, BenchmarkModels()).coefficients.set_index("date")
     closed = spread_model(inputs.known_at(EVE), EVE)
     assert len(closed.quotes) == 2
     assert paths.loc[str(EVE)].drop("n_used").to_dict() == pytest.approx(closed.coefficients, abs=1e-7)
@@ -80,7 +80,9 @@ def test_later_prices_and_quotes_move_only_later_months(deep):
     trades = deep.book.transactions.rows
     halved = trades["price"].mask(trades["trade_date"] >= str(JULY), trades["price"] / 2)
     changed = quoted(with_rows(deep, "transactions", price=halved), {"date": JULY, "rate": 0.4})
-    before, after = (backtest(each, dt.date(2025, 5, 1), DATE, Rivals()).trades for each in (deep, changed))
+    before, after = (
+        backtest(each, dt.date(2025, 5, 1), DATE, BenchmarkModels()).trades for each in (deep, changed)
+    )
     unseen = before["trade_date"] < "2025-08-01"
     pd.testing.assert_frame_equal(before[unseen].drop(columns="price"), after[unseen].drop(columns="price"))
     assert after["rolling"][~unseen].sum() < 0.9 * before["rolling"][~unseen].sum()

@@ -21,7 +21,7 @@ from valuation.fund.holdings import Holdings, holdings
 from valuation.fund.marking import mark
 from valuation.fund.valuing import FundValuation, mark_fund
 from valuation.pricer.curves import newest_curve
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Projection, project
 from valuation.pricer.statements import with_statements
 
@@ -76,7 +76,7 @@ class Attribution:
     @cached_property
     def restated_values(self) -> "pd.Series[float]":
         """Whole policies before overrides; NaN where the corrected data cannot value one at that date."""
-        return self.restated.whole["model_value"].set_axis(self.restated.held.index)
+        return self.restated.whole_policy_marks["model_value"].set_axis(self.restated.held.index)
 
     def steps(self, policy_ids: "pd.Index[str]") -> Iterator[Step]:
         """Each cause, and these policies' whole values once it has acted; NaN where they cannot be valued."""
@@ -104,7 +104,7 @@ class Attribution:
                 _differs(getattr(inputs.book, kind), new) for kind, new in records.items()
             ):
                 inputs = replace(inputs, book=replace(inputs.book, **records))
-                projection = project(inputs, Subjects.marks(inputs.book.policy_rows(policy_ids), date))
+                projection = project(inputs, ModelPoints.marks(inputs.book.policy_rows(policy_ids), date))
                 yield cause, _values(projection, model, offsets)
         yield from self._market_steps(projection, policy_ids, offsets)
 
@@ -131,7 +131,10 @@ class Attribution:
                 same = basis == projection.inputs.basis
                 moved = projection if same else replace(projection, inputs=replace(inputs, basis=basis))
                 yield "spread", _values(moved, valuation.model, offsets)
-            yield cause, _aligned(valuation.whole["model_value"].to_numpy(), valuation, policy_ids)
+            yield (
+                cause,
+                _aligned(valuation.whole_policy_marks["model_value"].to_numpy(), valuation, policy_ids),
+            )
 
     def _restated_book(self) -> Book:
         then, cutoff = self.opening.inputs.book, self.opening.cutoff_batch

@@ -112,7 +112,7 @@ def _account(valuation: FundValuation, analysed: Close, attribution: Attribution
 
 def mark_table(valuation: FundValuation) -> pd.DataFrame:
     """The fund's share of each policy, to the cent."""
-    projection, whole, share = valuation.projection, valuation.whole, valuation.share
+    projection, whole, share = valuation.projection, valuation.whole_policy_marks, valuation.share
     policies, held = projection.contracts.policies, valuation.held.reset_index(drop=True)
 
     def owned(values: Any) -> Any:

@@ -104,7 +104,7 @@ def day_one(valuation: FundValuation) -> dict[str, Any]:
     rows = valuation.day_one
     effect = np.zeros(len(valuation.held))
     if valuation.offsets.any():
-        rates = valuation.whole["discount_rate"].to_numpy()
+        rates = valuation.whole_policy_marks["discount_rate"].to_numpy()
         offsets = np.where(valuation.overrides["reason"].isna(), valuation.offsets, 0.0)
         effect = valuation.fair_values - valuation.revalue(np.maximum(rates - offsets, LOWEST_YIELD)[None])[0]
     policy = valuation.held.index.get_indexer(rows.index)

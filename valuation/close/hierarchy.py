@@ -20,7 +20,7 @@ def levels(valuation: FundValuation) -> tuple[Ints, "pd.Series[str]"]:
     settings, count = valuation.inputs.basis.hierarchy, len(valuation.held)
     if not settings.level_2:
         return np.full(count, 3), pd.Series([_BY_DEFAULT] * count, dtype="str")
-    facts, whole, date = valuation.projection.facts, valuation.whole, days(valuation.date)
+    facts, whole, date = valuation.projection.facts, valuation.whole_policy_marks, days(valuation.date)
     failed = {
         "rate not calibrated to trades": np.full(count, not is_calibrated(valuation.model)),
         "too few recent trades": np.full(count, _recent_trades(valuation) < settings.min_recent_trades),
@@ -49,7 +49,7 @@ def _recent_trades(valuation: FundValuation) -> int:
 
 def _adjustments(valuation: FundValuation) -> "pd.Series[float]":
     """The sizes of the adverse-selection adjustment and the day-one offset, without netting."""
-    whole = valuation.whole
+    whole = valuation.whole_policy_marks
     without_offset = np.zeros(len(whole))
     rate = whole["discount_rate"].to_numpy() - valuation.offsets
     for block in valuation.projection:

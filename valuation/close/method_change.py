@@ -34,7 +34,7 @@ def revalue_opening(
     values, changes = marks.set_index("policy_id")[["fair_value", "model_value"]], []
     for rule, rules in rule_changes(inputs.edition, edition):
         valuation = mark_fund(replace(inputs, edition=rules), fund, date)
-        modelled = rounded(valuation.whole["model_value"].to_numpy() * valuation.share)
+        modelled = rounded(valuation.whole_policy_marks["model_value"].to_numpy() * valuation.share)
         revalued = pd.DataFrame(
             {"fair_value": valuation.fair_values, "model_value": modelled}, valuation.held.index
         )

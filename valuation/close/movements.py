@@ -131,7 +131,9 @@ def _revalue(
         if section:
             effects[section] = int((stepped - value).sum()) / 100
         value = stepped
-    modelled = _cents((closing.whole["model_value"] * closing.share).set_axis(closing.held.index), ids)
+    modelled = _cents(
+        (closing.whole_policy_marks["model_value"] * closing.share).set_axis(closing.held.index), ids
+    )
     gains["overrides"] += table.loc[ids, "closing"].to_numpy() - modelled
     gains["new_purchases"] += np.where(added, modelled - value - cash["purchases"].to_numpy(), 0)
     for line, gain in gains.items():

@@ -57,8 +57,8 @@ def receivables(valuation: FundValuation) -> list[dict[str, Any]]:
 def input_ranges(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[str, Any]]:
     """IFRS 13.93(d), for Level 3 policies, weighted by fair value."""
     reports = valuation.projection.reports
-    blended = (reports["k"] * reports["weight"]).groupby(reports["subject"]).sum()
-    multiplier = blended / reports["weight"].groupby(reports["subject"]).sum()
+    blended = (reports["k"] * reports["weight"]).groupby(reports["point"]).sum()
+    multiplier = blended / reports["weight"].groupby(reports["point"]).sum()
     unadjusted = marks["value_unadjusted"].where(marks["value_unadjusted"] > 0)
     inputs = marks.assign(
         multiplier=multiplier, selection_effect=(marks["adverse_selection"] / unadjusted).fillna(0.0)
@@ -148,9 +148,9 @@ def _largest(marks: pd.DataFrame, by: "pd.Series[Any]") -> list[dict[str, Any]]:
 
 def _by_life(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[str, Any]]:
     """A second-to-die policy counts in full under each living insured, so this table has no total."""
-    lives = valuation.projection.reports[["subject", "insured_id"]].drop_duplicates()
+    lives = valuation.projection.reports[["point", "insured_id"]].drop_duplicates()
     groups = _grouped(
-        marks.take(lives["subject"].to_numpy()).reset_index(drop=True),
+        marks.take(lives["point"].to_numpy()).reset_index(drop=True),
         lives["insured_id"].reset_index(drop=True),
     )
     groups["share_of_value"] = groups["fair_value"] / (valuation.fair_value or np.nan)
@@ -160,15 +160,13 @@ def _by_life(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[str, An
 def _by_underwriter(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[str, Any]]:
     """Each policy is split by its reports' weights, to the cent; `policies` counts those with a report."""
     reports = valuation.projection.reports
-    subject = reports["subject"]
-    running = reports["weight"].groupby(subject).cumsum() / reports["weight"].groupby(subject).transform(
-        "sum"
-    )
+    point = reports["point"]
+    running = reports["weight"].groupby(point).cumsum() / reports["weight"].groupby(point).transform("sum")
     split = {}
     for name in ("face_amount", "fair_value"):
-        cents = pd.Series(to_cents(marks[name].to_numpy()[subject] * running.to_numpy()))
-        split[name] = (cents - cents.groupby(subject).shift(fill_value=0)) / 100
-    by_policy = pd.DataFrame(split).groupby([subject, reports["underwriter"]]).sum().reset_index()
+        cents = pd.Series(to_cents(marks[name].to_numpy()[point] * running.to_numpy()))
+        split[name] = (cents - cents.groupby(point).shift(fill_value=0)) / 100
+    by_policy = pd.DataFrame(split).groupby([point, reports["underwriter"]]).sum().reset_index()
     return _largest(by_policy, by_policy["underwriter"])
 
 

@@ -14,7 +14,7 @@ from valuation.figures import fraction
 from valuation.fund.calibration_figures import left_out
 from valuation.fund.discounting import is_calibrated
 from valuation.fund.valuing import FundValuation
-from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import premiums_between
 from valuation.pricing.yields import LOWEST_YIELD
 from valuation.spread.calibration import Calibration
@@ -84,7 +84,7 @@ def _market(valuation: FundValuation) -> Iterator[ReviewException]:
     if isinstance(model, Calibration) and model.drift.significant:
         residual = model.drift.mean_residual or 0.0
         shift = np.where(valuation.overrides["reason"].isna(), residual, 0.0)
-        rates = np.maximum(valuation.whole["discount_rate"].to_numpy() + shift, LOWEST_YIELD)
+        rates = np.maximum(valuation.whole_policy_marks["discount_rate"].to_numpy() + shift, LOWEST_YIELD)
         effect = total(valuation.revalue(rates[None])[0] - valuation.fair_values)
         yield ReviewException("market_moved", {"trades": model.drift.trades, "change": residual}, effect)
     if not is_calibrated(model):
@@ -127,8 +127,8 @@ def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterat
     start = days(valuation.held["purchase_date"]) - 1
     if attribution:
         start = np.maximum(start, days(attribution.opening.date))
-    subjects = Subjects.marks(valuation.projection.subjects.policy, valuation.date)
-    due = premiums_between(inputs.book, inputs.mortality, subjects, start, Faults(valuation.held.index))
+    points = ModelPoints.marks(valuation.projection.points.policy, valuation.date)
+    due = premiums_between(inputs.book, inputs.mortality, points, start, Faults(valuation.held.index))
     counted = days(payments["date"]) > days(
         pd.Series(start, valuation.held.index).reindex(payments["policy_id"])
     )

@@ -30,7 +30,7 @@ PREMIUM_FACTOR = 1.1
 
 def sensitivities(valuation: FundValuation) -> dict[str, Any]:
     """Each policy keeps its discount rate when its LE or premiums move. Floors and overrides hold."""
-    rates, count = valuation.whole["discount_rate"].to_numpy(), len(valuation.held)
+    rates, count = valuation.whole_policy_marks["discount_rate"].to_numpy(), len(valuation.held)
     grid, dearer = np.zeros((len(LE_SHIFTS), len(RATE_SHIFTS), count)), np.zeros(count)
     for block in valuation.projection:
         factors = np.stack(
@@ -54,7 +54,9 @@ def sensitivities(valuation: FundValuation) -> dict[str, Any]:
             for (label, _, _), cells in zip(LE_SHIFTS, grid, strict=True)
         ],
         "premiums": {"factor": PREMIUM_FACTOR, **_outcome(valuation, total(valuation.as_marked(dearer)))},
-        "le_held_at_one_month": int((valuation.whole["le_months"] - 8 < SHORTEST_LE_MONTHS).sum()),
+        "le_held_at_one_month": int(
+            (valuation.whole_policy_marks["le_months"] - 8 < SHORTEST_LE_MONTHS).sum()
+        ),
     }
 
 
@@ -70,7 +72,9 @@ def selection_models(valuation: FundValuation) -> list[dict[str, Any]]:
             row |= dict.fromkeys(("value", "change", "relative", "gross_effect"))
             compared.append(row | {"unavailable": why, "flags": {}})
             continue
-        gross = total(other.fair_values - other.as_marked(other.whole["value_unadjusted"].to_numpy()))
+        gross = total(
+            other.fair_values - other.as_marked(other.whole_policy_marks["value_unadjusted"].to_numpy())
+        )
         row |= {**_outcome(valuation, other.fair_value), "gross_effect": gross, "unavailable": None}
         compared.append(row | {"flags": _selection_flags(other)})
     return compared
@@ -78,7 +82,7 @@ def selection_models(valuation: FundValuation) -> list[dict[str, Any]]:
 
 def _selection_flags(valuation: MarkedFund) -> dict[str, int]:
     """How many policies the model could not treat in the ordinary way."""
-    raised = {code: valuation.whole.get(FLAG + code) for code in SELECTION_FLAGS}
+    raised = {code: valuation.whole_policy_marks.get(FLAG + code) for code in SELECTION_FLAGS}
     return {code: int(rows.sum()) for code, rows in raised.items() if rows is not None and rows.any()}
 
 

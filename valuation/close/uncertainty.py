@@ -36,16 +36,23 @@ def no_range(policies: int) -> Uncertainty:
 
 
 def fund_ranges(valuation: FundValuation) -> Uncertainty:
-    rates = valuation.whole["discount_rate"].to_numpy()
+    rates = valuation.whole_policy_marks["discount_rate"].to_numpy()
     if isinstance(valuation.model, PriceCalibration):
         offsets = np.where(valuation.overrides["reason"].isna(), valuation.offsets, 0.0)
         low, high, figures = price_ranges(
-            valuation.model, valuation.whole, rates, valuation.fair_values, valuation.revalue, offsets
+            valuation.model,
+            valuation.whole_policy_marks,
+            rates,
+            valuation.fair_values,
+            valuation.revalue,
+            offsets,
         )
         return Uncertainty(low, high, asdict(figures))
     if not isinstance(valuation.model, Calibration):
         return no_range(len(valuation.held))
-    return value_ranges(valuation.model, valuation.whole, rates, valuation.fair_values, valuation.revalue)
+    return value_ranges(
+        valuation.model, valuation.whole_policy_marks, rates, valuation.fair_values, valuation.revalue
+    )
 
 
 def value_ranges(

@@ -16,7 +16,7 @@ from valuation.deals.on_offer import endings
 from valuation.errors import NotFoundError, ValuationError
 from valuation.mortality.hazards import HAZARD_CAP
 from valuation.pricer.contracts import Contracts
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Block, project
 from valuation.pricing.cash_flows import discount_factors, expected_income, expected_outgo
 from valuation.selection.market.contract import LIMITING_AGE, Contract, closed
@@ -46,7 +46,7 @@ def offered_on_file(inputs: Inputs, policy_id: str, date: dt.date, hurdle_rate: 
         remedy = did_you_mean(policy_id, known) if len(known) else "Import it, or describe it with options"
         raise NotFoundError(f"Policy {policy_id!r} is not on file. {remedy}.")
     _require_in_force(inputs.book, policy_id, date)
-    projection = project(inputs, Subjects.marks(rows, date))
+    projection = project(inputs, ModelPoints.marks(rows, date))
     if problems := projection.faults.problems:
         raise ValuationError(f"No offer can be priced for policy {policy_id}.", problems)
     block, contracts = next(iter(projection)), projection.contracts

@@ -17,7 +17,7 @@ from valuation.fund.flags import joined
 from valuation.fund.marking import FLAG, mark
 from valuation.fund.trades import settlement_assumed
 from valuation.pricer.contracts import settlement_date
-from valuation.pricer.model_points import EVERY_BATCH, Subjects
+from valuation.pricer.model_points import EVERY_BATCH, ModelPoints
 from valuation.pricer.projection import Block, Projection, project
 from valuation.pricing.cash_flows import deaths, value_by_death
 from valuation.pricing.yields import implied_yield
@@ -78,12 +78,12 @@ def quote(
     The policies are priced as a trade on the date. With no `model`, only the answers that need no market
     are given. `refused` has, by id, the problems that the caller already knows of.
     """
-    subjects = _as_trades(inputs, asking.index, date, market)
-    projection = project(inputs, subjects)
+    points = _as_trades(inputs, asking.index, date, market)
+    projection = project(inputs, points)
     ended = endings(inputs.book, asking.index, date).reindex(asking.index)
     projection.faults.add(ended.notna().to_numpy(), lambda row: ended.iloc[row], "Leave it out")
     for policy_id, problems in (refused or {}).items():
-        projection.faults.by_subject[int(asking.index.get_indexer(pd.Index([policy_id]))[0])] += problems
+        projection.faults.by_point[int(asking.index.get_indexer(pd.Index([policy_id]))[0])] += problems
     marks = mark(projection, model or FixedRate(0.0))
     if model is None:
         marks[["risk_free_rate", "discount_rate", "value"]] = np.nan
@@ -95,7 +95,7 @@ def quote(
         answers.iloc[block.rows] = np.column_stack([found[name] for name in _ANSWERS])
         flows = padded([flows, block.flows.sum(axis=0)], 0).sum(axis=0)
     causes = {
-        row: " ".join(map(_without_place, faults)) for row, faults in projection.faults.by_subject.items()
+        row: " ".join(map(_without_place, faults)) for row, faults in projection.faults.by_point.items()
     }
     prices = pd.DataFrame(
         {
@@ -104,7 +104,7 @@ def quote(
             "age": projection.facts["age"],
             "le_months": marks["le_months"],
             "premiums_next_year": rounded(marks["premiums_next_year"].to_numpy()),
-            "market": np.where(subjects.tertiary, "tertiary", "secondary"),
+            "market": np.where(points.tertiary, "tertiary", "secondary"),
             "risk_free_rate": marks["risk_free_rate"],
             "spread": marks["discount_rate"] - marks["risk_free_rate"],
             "market_value": rounded(marks["value"].to_numpy()),
@@ -121,12 +121,14 @@ def quote(
     return Quotes(prices, projection.faults.problems, flows)
 
 
-def _as_trades(inputs: Inputs, policy_ids: Any, date: Any, market: str | None) -> Subjects:
+def _as_trades(inputs: Inputs, policy_ids: Any, date: Any, market: str | None) -> ModelPoints:
     """Unless told otherwise, a policy that has been settled before is in the tertiary market."""
     rows: Ints = inputs.book.policy_rows(policy_ids)
     settled = settlement_date(inputs.book, inputs.book.policies.rows.take(rows)) < days(date)
     tertiary = settled if market is None else np.full(len(rows), market == "tertiary")
-    return Subjects.trades(rows, date, np.full(len(rows), np.nan), tertiary.astype(np.float64), EVERY_BATCH)
+    return ModelPoints.trades(
+        rows, date, np.full(len(rows), np.nan), tertiary.astype(np.float64), EVERY_BATCH
+    )
 
 
 def _answers(block: Block, model: SpreadModel | None, rate: Floats, asking: Floats) -> dict[str, Floats]:
@@ -175,14 +177,14 @@ def _flags(
     raised = {
         "floored": answers["value"] <= rounded(marks["floor"].to_numpy()),
         "outlived_le": facts["outlived"],
-        "stale_le": days(facts["le_date"]) < add_months(projection.subjects.date, -review.stale_le_months),
+        "stale_le": days(facts["le_date"]) < add_months(projection.points.date, -review.stale_le_months),
         "outside_range": outside,
         "premiums_extended": projection.premiums.extended,
         "level_premium": projection.premiums.level,
         "stale_values": projection.contracts.values_stale,
         "smoker_assumed": facts["smoker_assumed"],
         "settlement_assumed": settlement_assumed(projection)
-        | ((projection.subjects.tertiary > 0) & (projection.contracts.settled == projection.subjects.date)),
+        | ((projection.points.tertiary > 0) & (projection.contracts.settled == projection.points.date)),
         **{name.removeprefix(FLAG): marks[name] for name in marks.columns if name.startswith(FLAG)},
     }
     # That no lifetime loses money may rest wholly on the age at which premiums were assumed to stop.

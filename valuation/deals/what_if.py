@@ -137,10 +137,10 @@ def _after(before: FundValuation, book: Book, trades: pd.DataFrame) -> FundValua
 
 def _measures(valuation: FundValuation, cash: float, settings: SimulationSettings) -> dict[str, float | None]:
     """The LE is weighted by face, the rate by value; `largest_life` is the share of face on one insured."""
-    policies, whole = valuation.projection.contracts.policies, valuation.whole
+    policies, whole = valuation.projection.contracts.policies, valuation.whole_policy_marks
     face = policies["face_amount"].to_numpy() * valuation.share
     lives = insured_lives(policies)
-    by_life = lives.assign(face=face[lives["subject"]]).groupby("insured_id")["face"].sum()
+    by_life = lives.assign(face=face[lives["point"]]).groupby("insured_id")["face"].sum()
     simulation = simulate(Position.valued(valuation), settings)
     return {
         "policies": len(policies),

@@ -20,7 +20,7 @@ from valuation.experience.estimators.findings import CAVEATS, conclusion, propor
 from valuation.experience.estimators.regressions import within_curve
 from valuation.experience.observation import HELD, observe
 from valuation.figures import records
-from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import premiums_between
 from valuation.selection.models import FLAGS, Sellers, adjust
 
@@ -105,7 +105,7 @@ def _expectations(
         flagged |= flags
         opinions.append(
             block.reports[["underwriter", "weight"]].assign(
-                period=block.reports["subject"],
+                period=block.reports["point"],
                 expected=_deaths(block, block.hazard, lived),
                 unseen=_deaths(block, block.hazard, unseen),
                 basis_expected=_deaths(block, adjusted, lived),
@@ -180,7 +180,7 @@ def _adjusted(
     inputs: Inputs, block: ReportMonths, periods: pd.DataFrame, premium_rate: Floats
 ) -> tuple[Floats, set[str]]:
     """The basis's hazards for the settled; the unsettled keep theirs."""
-    period = block.reports["subject"].to_numpy()
+    period = block.reports["point"].to_numpy()
     years_settled = periods["days_settled"].to_numpy()[period] / DAYS_A_YEAR
     settled = ~np.isnan(years_settled)
     if not settled.any():
@@ -206,7 +206,7 @@ def _premium_rates(inputs: Inputs, periods: pd.DataFrame) -> tuple[Floats, list[
     book, policy = inputs.book, periods["policy"].to_numpy()
     start = periods["day"].to_numpy(np.int64).astype("datetime64[D]")
     faults = Faults(book.policy_index[policy])
-    due = premiums_between(book, inputs.mortality, Subjects.marks(policy, start + 365), start, faults)
+    due = premiums_between(book, inputs.mortality, ModelPoints.marks(policy, start + 365), start, faults)
     unknown = periods.loc[~faults.sound & periods["days_settled"].notna(), "life"].nunique()
     note = f"Lives for which the equilibrium model saw only part of the past premiums: {unknown:,}."
     return due / book.policies.rows["face_amount"].to_numpy()[policy], [note] if unknown else []

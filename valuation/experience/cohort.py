@@ -18,9 +18,9 @@ from valuation.experience.estimators.regressions import within_curve
 from valuation.experience.observation import HELD, Observation
 from valuation.mortality.hazards import monthly_hazard
 from valuation.mortality.rates import Mortality
-from valuation.pricer.contracts import ticked
+from valuation.pricer.contracts import is_true
 from valuation.pricer.lives import choose_reports, report_hazards
-from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.model_points import Faults, ModelPoints
 
 Reports = Literal["current", "first"]
 
@@ -30,7 +30,7 @@ _SUSPECT_RATIO = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """`reports` has the solved LE reports that shape each period (`subject`), in period order.
+    """`reports` has the solved LE reports that shape each period (`point`), in period order.
 
     `population` accounts for every life on file: group, left_out (why, or NaN), lives, deaths_on_file,
     deaths_counted. `notes` are the assumptions made and the warnings.
@@ -42,10 +42,10 @@ class Cohort:
     notes: list[str]
 
     def parts(self) -> Iterator[tuple[Exposure, pd.DataFrame]]:
-        """Each part of the exposure with its own reports, whose `subject` counts from its first period."""
+        """Each part of the exposure with its own reports, whose `point` counts from its first period."""
         for part in self.exposure.parts():
-            subject = self.reports["subject"] - part.periods.index[0]
-            yield part, self.reports.assign(subject=subject)[subject.between(0, len(part.periods) - 1)]
+            point = self.reports["point"] - part.periods.index[0]
+            yield part, self.reports.assign(point=point)[point.between(0, len(part.periods) - 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def report_months(
     first_row = np.cumsum(counts) - counts
     for start in range(0, len(reports), _BLOCK):
         block = reports.iloc[start : start + _BLOCK]
-        period = block["subject"].to_numpy()
+        period = block["point"].to_numpy()
         month = np.arange(counts[period].max())
         lived = month < counts[period, None]
         annual = report_hazards(block, mortality)
@@ -104,10 +104,10 @@ def gather(inputs: Inputs, observation: Observation, which: Reports = "current")
 
 def entry_reports(reports: pd.DataFrame, first_periods: Ints) -> pd.DataFrame:
     """The newest report in force in each of these periods."""
-    newest = reports[reports["subject"].isin(first_periods)].sort_values(
-        ["subject", "report_date"], kind="stable"
+    newest = reports[reports["point"].isin(first_periods)].sort_values(
+        ["point", "report_date"], kind="stable"
     )
-    return newest.drop_duplicates("subject", keep="last")
+    return newest.drop_duplicates("point", keep="last")
 
 
 def _spans(book: Book, observation: Observation, which: Reports) -> pd.DataFrame:
@@ -136,12 +136,14 @@ def _reports(
     chosen_on = spans["date"] if which == "current" else spans.groupby("insured_id")["date"].transform("min")
     policy = spans["policy"].to_numpy()
     faults = Faults(inputs.book.policy_index[policy])
-    reports = choose_reports(inputs.book, inputs.mortality, Subjects.marks(policy, chosen_on), single, faults)
+    reports = choose_reports(
+        inputs.book, inputs.mortality, ModelPoints.marks(policy, chosen_on), single, faults
+    )
     sound = faults.sound
-    reports = reports[(reports["weight"] > 0) & sound[reports["subject"]]].reset_index(drop=True)
-    span = reports["subject"].to_numpy()
+    reports = reports[(reports["weight"] > 0) & sound[reports["point"]]].reset_index(drop=True)
+    span = reports["point"].to_numpy()
     elapsed = years_between(days(reports["report_date"]), days(spans["date"])[span])
-    return reports.assign(subject=np.cumsum(sound)[span] - 1, elapsed_years=elapsed), faults
+    return reports.assign(point=np.cumsum(sound)[span] - 1, elapsed_years=elapsed), faults
 
 
 def _periods(spans: pd.DataFrame, everyone: pd.DataFrame, reports: pd.DataFrame) -> pd.DataFrame:
@@ -160,7 +162,7 @@ def _periods(spans: pd.DataFrame, everyone: pd.DataFrame, reports: pd.DataFrame)
             "day": since("1970-01-01"),
             "days_old": since(life["birth_date"]),
             "days_underwritten": since(life["first_report"]),
-            "days_reported": since(reports.groupby("subject")["report_date"].max()),
+            "days_reported": since(reports.groupby("point")["report_date"].max()),
             "days_settled": np.maximum(since(life["settled"]), 0),
         }
     )
@@ -169,13 +171,13 @@ def _periods(spans: pd.DataFrame, everyone: pd.DataFrame, reports: pd.DataFrame)
 def _lives(spans: pd.DataFrame, everyone: pd.DataFrame, reports: pd.DataFrame) -> pd.DataFrame:
     first = spans.drop_duplicates("insured_id")
     life, at_entry = everyone.loc[first["insured_id"]], entry_reports(reports, first.index.to_numpy())
-    le_months = (reports["remaining_months"] * reports["weight"]).groupby(reports["subject"]).sum()
+    le_months = (reports["remaining_months"] * reports["weight"]).groupby(reports["point"]).sum()
     return pd.DataFrame(
         {
             "insured_id": first["insured_id"].array,
             "settled": life["settled"].notna().to_numpy(),
             "male": (life["sex"] == "M").to_numpy(),
-            "smoker": ticked(life["smoker"]),
+            "smoker": is_true(life["smoker"]),
             "age": years_between(days(life["birth_date"]), days(life["first_report"])),
             "report_year": 1970 + days(life["first_report"]).astype(np.int64) / DAYS_A_YEAR,
             "underwriter": at_entry["underwriter"].array,
@@ -219,7 +221,7 @@ def _notes(everyone: pd.DataFrame, died: Bools, faults: Faults) -> Iterator[str]
         yield f"Lives taken to be non-smokers for want of a smoking status: {assumed:,}."
     if problems := faults.problems:
         yield (
-            f"Periods left out because an LE report in force cannot be used: {len(faults.by_subject):,}. "
+            f"Periods left out because an LE report in force cannot be used: {len(faults.by_point):,}. "
             f"The first is {problems[0]}"
         )
 

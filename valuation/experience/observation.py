@@ -100,7 +100,7 @@ def observe(
 def _insured(book: Book) -> pd.DataFrame:
     """A row for each life of each policy. Two lives have half the face each."""
     policies = book.policies.rows
-    insured = insured_lives(policies).rename(columns={"subject": "policy"})
+    insured = insured_lives(policies).rename(columns={"point": "policy"})
     at, second = insured["policy"].to_numpy(), insured["life"] == 1
     first_trade = book.transactions.rows.groupby("policy_id")["trade_date"].min()
 

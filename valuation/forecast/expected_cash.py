@@ -8,7 +8,7 @@ from valuation.dates import add_months, month_end
 from valuation.forecast.position import Position
 from valuation.pricer.projection import Block
 from valuation.pricing.cash_flows import expected_income
-from valuation.pricing.schedules import stamp, stamp_date
+from valuation.pricing.schedules import day_key, key_date
 
 CASH_LINES = ("benefits", "receivables", "premiums", "fees")
 
@@ -68,23 +68,23 @@ def _with_net(cash: pd.DataFrame) -> pd.DataFrame:
 def premiums_due(position: Position, months: int) -> pd.DataFrame:
     """Each premium due in months 0 to `months - 1`, in date order. `source` says how far to trust it."""
     plan, marks = position.projection.premiums, position.marks
-    last = stamp(month_end(add_months(position.date + 1, months - 1)))
+    last = day_key(month_end(add_months(position.date + 1, months - 1)))
     parts = []
     for rows in np.array_split(np.arange(len(marks)), len(marks) // 1024 + 1):
         paid = plan.payments(rows)
-        paid = paid.where((paid.stamp <= last) & (paid.amount > 0))
-        parts.append((rows[paid.policy_index], paid.stamp, paid.amount))
-    row, stamps, amount = map(np.concatenate, zip(*parts, strict=True))
+        paid = paid.where((paid.day_key <= last) & (paid.amount > 0))
+        parts.append((rows[paid.policy_index], paid.day_key, paid.amount))
+    row, day_keys, amount = map(np.concatenate, zip(*parts, strict=True))
     due = pd.DataFrame(
         {
-            "due_date": stamp_date(stamps),
+            "due_date": key_date(day_keys),
             "policy_id": marks["policy_id"].array[row],
             "carrier": position.projection.contracts.policies["carrier"].array[row],
             "premium": rounded(amount),
             "share": marks["share"].to_numpy()[row],
             "amount": rounded(amount * marks["share"].to_numpy()[row]),
             "source": np.select(
-                [plan.level[row], stamps > plan.last_due[row]], ["annual_premium", "extended"], "schedule"
+                [plan.level[row], day_keys > plan.last_due[row]], ["annual_premium", "extended"], "schedule"
             ),
         }
     )

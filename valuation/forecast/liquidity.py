@@ -7,7 +7,7 @@ from valuation.forecast.expected_cash import ExpectedCash
 from valuation.forecast.position import Position
 from valuation.forecast.returns import return_to_date
 from valuation.forecast.simulation import simulate, stakes_of
-from valuation.forecast.trials import Stakes
+from valuation.forecast.trials import CashAtStake
 from valuation.fund.valuing import FundValuation
 
 _NEXT_MONTHS = 24
@@ -19,7 +19,7 @@ def liquidity_figures(valuation: FundValuation) -> dict[str, Any]:
     position, settings = Position.valued(valuation), valuation.inputs.basis.simulation
     cash = ExpectedCash(position)
 
-    def stakes() -> Iterator[Stakes]:
+    def stakes() -> Iterator[CashAtStake]:
         for block, share, rate in position:
             cash.add(block, share)
             yield stakes_of(block, share, rate)

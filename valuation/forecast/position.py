@@ -12,7 +12,7 @@ from valuation.book.inputs import Inputs
 from valuation.dates import days, month_of
 from valuation.errors import ValuationError
 from valuation.fund.valuing import FundValuation
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Block, Projection, project
 
 
@@ -28,7 +28,7 @@ class Position:
     @classmethod
     def of(cls, inputs: Inputs, marks: pd.DataFrame, date: Any, receivables: float = 0.0) -> Self:
         known = inputs.known_at(date)
-        projection = project(known, Subjects.marks(known.book.policy_rows(marks["policy_id"]), date))
+        projection = project(known, ModelPoints.marks(known.book.policy_rows(marks["policy_id"]), date))
         if problems := projection.faults.problems:
             raise ValuationError("Some policies cannot be projected.", problems)
         return cls(projection, marks.reset_index(drop=True), days(date), receivables)
@@ -39,7 +39,7 @@ class Position:
             {
                 "policy_id": valuation.held.index,
                 "share": valuation.share,
-                "discount_rate": valuation.whole["discount_rate"],
+                "discount_rate": valuation.whole_policy_marks["discount_rate"],
                 "fair_value": valuation.fair_values,
             }
         )

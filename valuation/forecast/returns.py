@@ -9,7 +9,7 @@ from valuation.arrays import Floats, Ints, total
 from valuation.book.records import Book
 from valuation.dates import add_months, days, years_between
 from valuation.fund.holdings import Holdings
-from valuation.pricer.contracts import ticked
+from valuation.pricer.contracts import is_true
 from valuation.pricing.yields import HIGHEST_YIELD, implied_yield
 from valuation.roots import falling_root
 
@@ -93,7 +93,7 @@ def trial_yields(balance: Floats, price: float) -> Floats:
 
 def _cautions(book: Book, holdings: Holdings, date: Any, years: float) -> list[str]:
     ledger = holdings.ledger
-    paid_up = ticked(book.policies.rows["paid_up"])[book.policy_rows(ledger.index)]
+    paid_up = is_true(book.policies.rows["paid_up"])[book.policy_rows(ledger.index)]
     until = np.fmin(days(ledger["end_date"]), days(date))
     long_held = add_months(days(ledger["purchase_date"]), _UNPAID_MONTHS) <= until
     unpaid = int((long_held & ~paid_up & (ledger["premiums_paid"] == 0).to_numpy()).sum())

@@ -13,7 +13,7 @@ from valuation.book.simulation_settings import SimulationSettings
 from valuation.forecast.deaths import Deaths, Life
 from valuation.forecast.position import Position
 from valuation.forecast.returns import trial_yields
-from valuation.forecast.trials import Stakes, run_trials
+from valuation.forecast.trials import CashAtStake, run_trials
 from valuation.pricer.projection import Block
 from valuation.pricing.cash_flows import value_by_death, while_alive
 
@@ -23,11 +23,11 @@ RESERVE_HORIZONS = (12, 24)
 _YIELD_BLOCK = 4096
 
 
-def stakes_of(block: Block, share: Floats, discount_rate: Floats) -> Stakes:
+def stakes_of(block: Block, share: Floats, discount_rate: Floats) -> CashAtStake:
     """The pricer's own terms and curves, by month of death in place of averaged over it."""
     terms, owned = block.terms, share[:, None]
     value = value_by_death(terms, discount_rate)
-    return Stakes(
+    return CashAtStake(
         _lives(block),
         while_alive(terms) * owned,
         terms.benefits * owned,
@@ -117,7 +117,7 @@ class Simulation:
 
 
 def simulate(
-    position: Position, settings: SimulationSettings, stakes: Iterable[Stakes] | None = None
+    position: Position, settings: SimulationSettings, stakes: Iterable[CashAtStake] | None = None
 ) -> Simulation:
     """`stakes` stands in for the position's own, for a caller that reads or stresses its blocks."""
     if stakes is None:

@@ -16,7 +16,7 @@ from valuation.forecast.longevity import as_one_life, cut_short, shocked_surviva
 from valuation.forecast.position import Position
 from valuation.forecast.scenarios import BASE, Scenario
 from valuation.forecast.simulation import simulate, stakes_of
-from valuation.forecast.trials import Stakes
+from valuation.forecast.trials import CashAtStake
 from valuation.fund.valuing import FundValuation
 from valuation.pricer.projection import Block
 from valuation.text import did_you_mean
@@ -47,7 +47,7 @@ def _names(valuation: FundValuation) -> dict[str, "pd.Series[str]"]:
     projection = valuation.projection
     return {
         "carriers": projection.contracts.policies["carrier"].dropna(),
-        "underwriters": projection.reports.set_index("subject")["underwriter"],
+        "underwriters": projection.reports.set_index("point")["underwriter"],
         "policies": projection.contracts.policies["policy_id"],
     }
 
@@ -70,7 +70,7 @@ class _InsuranceCosts:
     def _plans(self) -> tuple[list[Plan], list[Target]]:
         valuation = self.valuation
         plans, _ = plan_funding(valuation.inputs.book, list(valuation.held.index), valuation.date)
-        layers = valuation.projection.premiums.layers.drop_duplicates("subject", keep="last")
+        layers = valuation.projection.premiums.layers.drop_duplicates("point", keep="last")
         modes = {months: mode for mode, months in MODE_MONTHS.items()}
         mode = layers.set_index("policy_id")["interval_months"].map(modes).dropna().to_dict()
         return plans, [Target(mode.get(plan.policy_id, "monthly")) for plan in plans]
@@ -102,7 +102,7 @@ class _Stressed:
         position = Position.valued(self.valuation)
         values, premiums, cut = np.zeros((3, len(self.chosen)))
 
-        def stakes() -> Iterator[Stakes]:
+        def stakes() -> Iterator[CashAtStake]:
             for block, share, rate in self._blocks():
                 values[block.rows] = block.value_at(rate)
                 premiums[block.rows] = share * block.terms.premiums[:, :12].sum(axis=1)
@@ -130,7 +130,7 @@ class _Stressed:
     def _blocks(self) -> Iterator[tuple[Block, Floats, Floats]]:
         """The policies in scope go in blocks of their own, since a block has one collection lag."""
         projection, share = self.valuation.projection, self.valuation.share
-        rate = self.valuation.whole["discount_rate"].to_numpy()
+        rate = self.valuation.whole_policy_marks["discount_rate"].to_numpy()
         order = np.argsort(projection.facts["horizon_months"].to_numpy(), kind="stable")
         for shocked in (False, True):
             group = order[self.chosen[order] == shocked]
@@ -176,7 +176,7 @@ class _Stressed:
                 line[month[month < len(line)]] += extra[month < len(line)]
         return np.maximum(premiums, 0)
 
-    def _stakes(self, block: Block, share: Floats, rate: Floats) -> Stakes:
+    def _stakes(self, block: Block, share: Floats, rate: Floats) -> CashAtStake:
         stakes = stakes_of(block, share, rate)
         if not (self.chosen[block.rows[0]] and self.scenario.moves_policy_le):
             return stakes
@@ -187,7 +187,7 @@ class _Stressed:
     def _notes(self, cut: int) -> Iterator[str]:
         if cut:
             yield f"{cut:,} outlive their projection: the shock is too large to be reliable"
-        shifted = self.valuation.whole["discount_rate"].to_numpy() + self.scenario.rate_shift
+        shifted = self.valuation.whole_policy_marks["discount_rate"].to_numpy() + self.scenario.rate_shift
         if self.scenario.rate_shift and (negative := int((self.chosen & (shifted < 0)).sum())):
             yield f"{negative:,} discounted at a negative rate: a rate_shift of 0.01 is one point"
         if self.scenario.cost_of_insurance_factor != 1:

@@ -17,7 +17,7 @@ Months = NDArray[np.int16]
 
 
 @dataclass(frozen=True, eq=False)
-class Stakes:
+class CashAtStake:
     """What the fund stands to pay and receive on some policies. Arrays are policies by months."""
 
     lives: Sequence[Sequence[Life]]  # of each policy, which pays on the last of their deaths
@@ -36,7 +36,7 @@ class Trials:
 
 
 def run_trials(
-    stakes: Iterable[Stakes],
+    stakes: Iterable[CashAtStake],
     deaths: Deaths,
     *,
     months: int = 1,
@@ -78,7 +78,7 @@ class _Payoffs:
     payment changes. The second kind are `level`: their total runs on, less each policy as it ends.
     """
 
-    def __init__(self, stakes: Stakes, rows: slice, months: int) -> None:
+    def __init__(self, stakes: CashAtStake, rows: slice, months: int) -> None:
         self.months, self.delay = months, stakes.delay
         self.value, self.on_death, amounts = (
             np.rint(dollars[rows, :months] * 100)

@@ -20,7 +20,7 @@ from valuation.fund.discounting import (
 )
 from valuation.fund.holdings import Holdings
 from valuation.fund.market import Market, calibrate
-from valuation.pricer.model_points import EVERY_BATCH, Subjects
+from valuation.pricer.model_points import EVERY_BATCH, ModelPoints
 from valuation.pricer.projection import Projection, project
 from valuation.pricing.yields import LOWEST_YIELD, implied_yield
 
@@ -56,11 +56,11 @@ def recent_purchases(inputs: Inputs, position: Holdings, fund: str, date: Any) -
     first_report = book.le_reports.rows.groupby("insured_id")["report_date"].min()
     reported = days(first_report.reindex(book.policies.rows["insured_id"].take(policy))) <= bought
     closing_le = np.where(reported, np.nan, lots["le_months"].to_numpy(np.float64))
-    subjects = replace(Subjects.marks(policy, bought, seen), closing_le=closing_le)
+    points = replace(ModelPoints.marks(policy, bought, seen), closing_le=closing_le)
     trades = position.trades
     related = trades[trades["bought"] & among_related(inputs, fund, trades)]
     is_related = np.asarray(_lot_keys(lots.reset_index()).isin(_lot_keys(related)))
-    return Purchases(lots, project(inputs, subjects), is_related, days(date))
+    return Purchases(lots, project(inputs, points), is_related, days(date))
 
 
 def day_one_offsets(purchases: Purchases, market: Market, model: SpreadModel) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def day_one_offsets(purchases: Purchases, market: Market, model: SpreadModel) ->
         "no spread gives the price": np.isnan(offset),
     }
     reason = np.select(list(no_offset.values()), list(no_offset), "").astype(object)
-    for row, problems in purchases.projection.faults.by_subject.items():
+    for row, problems in purchases.projection.faults.by_point.items():
         reason[row] = f"today's mark is shown, as on that date {problems[0].cause}"
     offset = np.where(reason == "", offset, 0.0)
     return pd.DataFrame(

@@ -46,7 +46,7 @@ def workings(valuation: MarkedFund, policy_id: str) -> Workings:
         raise NotFoundError(f"{valuation.fund} holds no policy {policy_id!r} at {valuation.date}. {remedy}.")
     row = int(held.get_indexer(pd.Index([policy_id]))[0])
     block = valuation.projection.block(np.array([row]))
-    rate = float(valuation.whole["discount_rate"].iloc[row])
+    rate = float(valuation.whole_policy_marks["discount_rate"].iloc[row])
     return Workings(
         policy_id,
         _terms(valuation, block, row),
@@ -72,8 +72,8 @@ def _terms(valuation: MarkedFund, block: Block, row: int) -> dict[str, Any]:
         "years_since_settlement": years_between(contracts.settled[[row]], days(valuation.date))[0],
         "lives": int(block.features["lives"].iloc[0]),
         "lag_months": block.terms.lag_months,
-        "discount_rate": valuation.whole["discount_rate"].iloc[row],
-        "present_value": valuation.whole["present_value"].iloc[row],
+        "discount_rate": valuation.whole_policy_marks["discount_rate"].iloc[row],
+        "present_value": valuation.whole_policy_marks["present_value"].iloc[row],
         "floor": block.floor[0],
         "override_value": override["fair_value"],
         "override_reason": override["reason"],
@@ -95,7 +95,7 @@ def _records(valuation: MarkedFund, block: Block, row: int) -> pd.DataFrame:
         "policies": (policy, "{policy_id}"),
         "le_reports": (block.curves.reports, "{underwriter} on {insured_id}, {report_date}"),
         "premiums": (
-            layers[layers["subject"] == row].fillna({"origin": "as imported"}),
+            layers[layers["point"] == row].fillna({"origin": "as imported"}),
             "after {span_start} to {span_end}, {origin}",
         ),
         "benefits": (own(book.benefits.rows), "from {date}"),
@@ -129,7 +129,7 @@ def _reports(block: Block) -> pd.DataFrame:
 
 
 def _rate(valuation: MarkedFund, row: int) -> pd.DataFrame:
-    model, mark = valuation.model, valuation.whole.iloc[row]
+    model, mark = valuation.model, valuation.whole_policy_marks.iloc[row]
     terms: list[tuple[str, float, float, float]] = [
         ("risk_free_rate", np.nan, np.nan, mark["risk_free_rate"])
     ]

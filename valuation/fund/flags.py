@@ -101,19 +101,21 @@ def outside_range(valuation: FundValuation) -> Bools:
     outside = np.zeros(len(valuation.held), dtype=bool)
     if isinstance(valuation.model, Calibration | PriceCalibration):
         for name, (least, most) in valuation.model.ranges.items():
-            outside |= ~valuation.whole[name].between(least, most).to_numpy()
+            outside |= ~valuation.whole_policy_marks[name].between(least, most).to_numpy()
     return outside
 
 
 def spread_floored(valuation: FundValuation) -> Bools:
     """True where the floor on the model's spread binds."""
-    at_floor = valuation.whole["model_spread"].to_numpy() == valuation.inputs.edition.least_spread
+    at_floor = (
+        valuation.whole_policy_marks["model_spread"].to_numpy() == valuation.inputs.edition.least_spread
+    )
     return np.asarray(at_floor & (valuation.inputs.basis.discount.method != "fixed"))
 
 
 def raise_flags(valuation: FundValuation, relative_move: Floats) -> pd.DataFrame:
     """A column a flag, a row a held policy."""
-    projection, whole, basis = valuation.projection, valuation.whole, valuation.inputs.basis
+    projection, whole, basis = valuation.projection, valuation.whole_policy_marks, valuation.inputs.basis
     facts, policies, review, date = (
         projection.facts,
         projection.contracts.policies,

@@ -15,7 +15,7 @@ from valuation.dates import days
 from valuation.errors import NotFoundError, Problem
 from valuation.pricer.benefits import BenefitPlan
 from valuation.pricer.contracts import Contracts
-from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.text import did_you_mean
 
 # Shares are typed to a few decimals, so three thirds may miss 1 by this much.
@@ -160,11 +160,11 @@ def _premiums_paid(book: Book, trades: pd.DataFrame) -> pd.DataFrame:
 def _with_proceeds(ledger: pd.DataFrame, inputs: Inputs, faults: Faults) -> pd.DataFrame:
     status, share = ledger["status"].to_numpy(), ledger["share"].to_numpy()
     rows = np.flatnonzero((status == "death") | (status == "matured"))
-    subjects = Subjects.marks(inputs.book.policy_rows(ledger.index[rows]), days(ledger["end_date"])[rows])
+    points = ModelPoints.marks(inputs.book.policy_rows(ledger.index[rows]), days(ledger["end_date"])[rows])
     own = Faults(ledger.index[rows])
-    plan = BenefitPlan.of(inputs.book, inputs.mortality, subjects, Contracts.of(inputs.book, subjects), own)
-    for row, problems in own.by_subject.items():
-        faults.by_subject[int(rows[row])] += problems
+    plan = BenefitPlan.of(inputs.book, inputs.mortality, points, Contracts.of(inputs.book, points), own)
+    for row, problems in own.by_point.items():
+        faults.by_point[int(rows[row])] += problems
     benefit = np.zeros(len(ledger))
     benefit[rows] = np.where(status[rows] == "death", plan.net, plan.maturity_benefit(np.arange(len(rows))))
     proceeds = np.where(status == "surrender", ledger["surrenders"], 0.0)

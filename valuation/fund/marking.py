@@ -50,7 +50,7 @@ def mark(
     the offset, and at least the floor. An override's rate replaces that rate, and an overridden policy
     needs no usable one of its own. Flags are the columns that start with `FLAG`.
     """
-    count = len(projection.subjects)
+    count = len(projection.points)
     offsets = np.zeros(count) if offsets is None else offsets
     rates = np.full(count, np.nan) if overrides is None else overrides["discount_rate"].to_numpy()
     overridden = overrides is not None and overrides["reason"].notna().to_numpy()

@@ -16,7 +16,7 @@ from valuation.errors import CalibrationError
 from valuation.fund.reference_policy import as_fitted, as_quoted, reference_policies
 from valuation.fund.trades import Trades, known_from, orderly_trades
 from valuation.pricer.curves import curve_problem, lacks_curve
-from valuation.pricer.model_points import EVERY_BATCH, Subjects
+from valuation.pricer.model_points import EVERY_BATCH, ModelPoints
 from valuation.pricer.projection import Block, Projection, project
 from valuation.pricing.cash_flows import present_value
 from valuation.pricing.value_curves import TERMS, value_curves
@@ -149,7 +149,7 @@ class PriceMarket:
     def _valued(
         self, projection: Projection, price_of: Callable[[Block], Floats], keep_price: bool = False
     ) -> Part:
-        count, columns = len(projection.subjects), ["price", "implied_yield", "risk_free_rate", *_FEATURES]
+        count, columns = len(projection.points), ["price", "implied_yield", "risk_free_rate", *_FEATURES]
         table, curves = np.full((count, len(columns)), np.nan), np.full((count, TERMS), np.nan)
         for block in projection:
             price = price_of(block)
@@ -187,7 +187,7 @@ class PriceMarket:
         A column a date; the first row is for a seasoned policy, and the second for a fresh one.
         """
         published = preset(self.inputs.basis.discount).coefficients
-        spreads = central_spread(published) + published["tertiary"] * (self.references.subjects.tertiary - 1)
+        spreads = central_spread(published) + published["tertiary"] * (self.references.points.tertiary - 1)
         changes = np.full(len(spreads), np.nan)
         for block in self.references:
             rate = block.risk_free_rate + spreads[block.rows]
@@ -217,7 +217,7 @@ def _bid_projection(inputs: Inputs, bids: pd.DataFrame) -> Projection | None:
     policy, batch = inputs.book.policy_rows(bids["policy_id"]), bids["batch_id"].to_numpy()
     le_months, tertiary = bids["le_months"].to_numpy(), np.ones(len(bids))
     seen = np.where(batch > 0, batch, EVERY_BATCH)
-    return project(inputs, Subjects.trades(policy, bids["date"], le_months, tertiary, seen))
+    return project(inputs, ModelPoints.trades(policy, bids["date"], le_months, tertiary, seen))
 
 
 def _trades_in_reach(inputs: Inputs, earliest: Dates, fund: str | None) -> Trades:

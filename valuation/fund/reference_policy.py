@@ -16,7 +16,7 @@ from valuation.book.kinds import POLICIES
 from valuation.book.records import Book, Records
 from valuation.dates import DAYS_A_YEAR, add_months, days
 from valuation.pricer.contracts import settlement_date
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Block, Projection, project
 from valuation.pricing.cash_flows import expected_net
 from valuation.spread.price_prior import CENTRE_PREMIUM_RATIO, SLOPES
@@ -46,8 +46,8 @@ def reference_policies(inputs: Inputs, dates: Dates, le_months: Floats, fresh: B
     )
     policies["insured_id"] = policies["policy_id"]
     book = Book.of(policies=Records.of(POLICIES, policies), curves=inputs.book.curves)
-    subjects = Subjects.trades(np.arange(len(dates)), dates, le_months, np.where(fresh, 0.0, 1.0))
-    return project(replace(inputs, book=book), subjects)
+    points = ModelPoints.trades(np.arange(len(dates)), dates, le_months, np.where(fresh, 0.0, 1.0))
+    return project(replace(inputs, book=book), points)
 
 
 def _median_settlement(book: Book, dates: Dates) -> Dates:

@@ -11,7 +11,7 @@ from valuation.book.inputs import Inputs
 from valuation.book.related_parties import RELATED, among_related
 from valuation.dates import days
 from valuation.pricer.curves import lacks_curve
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Projection, project
 from valuation.pricing.yields import implied_yield
 from valuation.spread.regressors import REGRESSORS
@@ -40,13 +40,13 @@ class Trades:
 
     @classmethod
     def of(cls, inputs: Inputs, rows: pd.DataFrame, fund: str | None = None) -> Self:
-        subjects = Subjects.trades(
+        points = ModelPoints.trades(
             inputs.book.policy_rows(rows["policy_id"]),
             rows["trade_date"],
             rows["le_months"].to_numpy(),
             np.where(rows["market"] == "tertiary", 1.0, 0.0),
         )
-        return cls(rows.reset_index(drop=True), project(inputs, subjects), fund)
+        return cls(rows.reset_index(drop=True), project(inputs, points), fund)
 
     def with_selection(self, model: str) -> Self:
         return replace(self, projection=self.projection.with_selection(model))
@@ -76,7 +76,7 @@ class Trades:
         return pd.concat(parts, axis=1).assign(
             underwriters=projection.facts["underwriters"],
             known_from=known_from(projection).astype("M8[s]"),
-            lacks_curve=lacks_curve(projection.inputs.book.curves, projection.subjects.date) & ~self.related,
+            lacks_curve=lacks_curve(projection.inputs.book.curves, projection.points.date) & ~self.related,
             premiums_extended=projection.premiums.extended,
             settlement_assumed=settlement_assumed(projection),
         )
@@ -100,8 +100,8 @@ class Trades:
 
 def known_from(projection: Projection) -> Dates:
     """Each deal's date, or the later date of the schedule that had to stand in for its parties'."""
-    drawn_up = projection.premiums.layers.groupby("subject")["as_of"].max()
-    return days(np.fmax(days(drawn_up.reindex(range(len(projection.subjects)))), projection.subjects.date))
+    drawn_up = projection.premiums.layers.groupby("point")["as_of"].max()
+    return days(np.fmax(days(drawn_up.reindex(range(len(projection.points)))), projection.points.date))
 
 
 def settlement_assumed(projection: Projection) -> Any:

@@ -17,7 +17,7 @@ from valuation.fund.holdings import Holdings, holdings, require_fund
 from valuation.fund.market import Market, calibrate, market_evidence
 from valuation.fund.marking import mark, overrides_of
 from valuation.pricer.curves import curve_problem, lacks_curve
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import BLOCK_SIZE, Projection, project
 
 
@@ -32,7 +32,7 @@ class MarkedFund:
     model: SpreadModel
     offsets: Floats  # what is left of each day-one offset
     overrides: pd.DataFrame  # each policy's override of rate or value; NaN where it has none
-    whole: pd.DataFrame  # unrounded, before the fund's share and any override of the value
+    whole_policy_marks: pd.DataFrame  # unrounded, before the fund's share and any override of the value
 
     @property
     def inputs(self) -> Inputs:
@@ -49,7 +49,7 @@ class MarkedFund:
 
     @cached_property
     def fair_values(self) -> Floats:
-        return self.as_marked(self.whole["value"].to_numpy())
+        return self.as_marked(self.whole_policy_marks["value"].to_numpy())
 
     @property
     def fair_value(self) -> float:
@@ -159,4 +159,4 @@ def problems_of(valuation: FundValuation) -> list[Problem]:
 def _project_held(
     inputs: Inputs, position: Holdings, date: dt.date, block_size: int = BLOCK_SIZE
 ) -> Projection:
-    return project(inputs, Subjects.marks(inputs.book.policy_rows(position.held.index), date), block_size)
+    return project(inputs, ModelPoints.marks(inputs.book.policy_rows(position.held.index), date), block_size)

@@ -10,17 +10,17 @@ from valuation.arrays import Floats, Ints, matching
 from valuation.book.records import Book
 from valuation.dates import days, month_of
 from valuation.mortality.rates import Mortality
-from valuation.pricer.contracts import Contracts, amount, ticked
-from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.contracts import Contracts, amount, is_true
+from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import premiums_between
 
 
 @dataclass(frozen=True, eq=False)
 class BenefitPlan:
-    """Each subject's benefits. `steps` has a row for each scheduled change still to come."""
+    """Each model point's benefits. `steps` has a row for each scheduled change still to come."""
 
     contracts: Contracts
-    gross: Floats  # on the subject's date
+    gross: Floats  # on the model point's date
     retained: Floats
     at_maturity: Floats
     returns_premiums: Floats
@@ -28,44 +28,44 @@ class BenefitPlan:
 
     @classmethod
     def of(
-        cls, book: Book, mortality: Mortality, subjects: Subjects, contracts: Contracts, faults: Faults
+        cls, book: Book, mortality: Mortality, points: ModelPoints, contracts: Contracts, faults: Faults
     ) -> Self:
         policies = contracts.policies
-        steps = pd.DataFrame({"subject": np.arange(len(subjects)), "policy_id": policies["policy_id"].array})
-        steps = steps.merge(book.benefits.rows, on="policy_id").sort_values(["subject", "date"])
+        steps = pd.DataFrame({"point": np.arange(len(points)), "policy_id": policies["policy_id"].array})
+        steps = steps.merge(book.benefits.rows, on="policy_id").sort_values(["point", "date"])
         face = contracts.column("face_amount")
-        subject = steps["subject"].to_numpy()
-        before = steps.groupby("subject")["death_benefit"].shift().to_numpy()
-        change = steps["death_benefit"].to_numpy() - np.where(np.isnan(before), face[subject], before)
-        past = days(steps["date"]) <= subjects.date[subject]
-        returns = ticked(policies["return_of_premium"])
+        point = steps["point"].to_numpy()
+        before = steps.groupby("point")["death_benefit"].shift().to_numpy()
+        change = steps["death_benefit"].to_numpy() - np.where(np.isnan(before), face[point], before)
+        past = days(steps["date"]) <= points.date[point]
+        returns = is_true(policies["return_of_premium"])
         faults.add(
-            returns[subject],
+            returns[point],
             "it has both a benefit schedule and return_of_premium, which would count the increase twice",
             "Keep one of them",
-            subject,
+            point,
         )
-        month = np.maximum(month_of(days(steps["date"])) - contracts.first_month[subject], 0)
+        month = np.maximum(month_of(days(steps["date"])) - contracts.first_month[point], 0)
         return cls(
             contracts=contracts,
             gross=face
-            + np.bincount(subject[past], change[past], len(subjects))
-            + _returned_premiums(book, mortality, subjects, policies, faults),
+            + np.bincount(point[past], change[past], len(points))
+            + _returned_premiums(book, mortality, points, policies, faults),
             retained=amount(policies["retained_benefit"]),
             at_maturity=amount(policies["maturity_benefit"]),
             returns_premiums=returns.astype(np.float64),
-            steps=pd.DataFrame({"subject": subject, "month": month, "change": change})[~past],
+            steps=pd.DataFrame({"point": point, "month": month, "change": change})[~past],
         )
 
     @property
     def net(self) -> Floats:
-        """The benefit for a death on the subject's date."""
+        """The benefit for a death on the model point's date."""
         return np.maximum(self.gross - self.retained - self.contracts.loan, 0)
 
     def monthly(self, rows: Ints, premiums: Floats) -> Floats:
         """The benefit for a death in each month. A step counts from its month, and interest to its end."""
         months = premiums.shape[1]
-        policy_index, step = matching(self.steps["subject"].to_numpy(), rows)
+        policy_index, step = matching(self.steps["point"].to_numpy(), rows)
         benefit: Floats = (self.gross - self.retained)[rows, None]
         if len(step) or self.returns_premiums[rows].any():
             changes = premiums * self.returns_premiums[rows, None]
@@ -89,13 +89,13 @@ class BenefitPlan:
 
 
 def _returned_premiums(
-    book: Book, mortality: Mortality, subjects: Subjects, policies: pd.DataFrame, faults: Faults
+    book: Book, mortality: Mortality, points: ModelPoints, policies: pd.DataFrame, faults: Faults
 ) -> Floats:
     """Premiums since `values_date`, when the benefit was the face amount; negative before that date."""
-    returned = np.zeros(len(subjects))
-    rows = np.flatnonzero(ticked(policies["return_of_premium"]) & policies["values_date"].notna().to_numpy())
+    returned = np.zeros(len(points))
+    rows = np.flatnonzero(is_true(policies["return_of_premium"]) & policies["values_date"].notna().to_numpy())
     if len(rows):
-        chosen, stated = subjects.take(rows), days(policies["values_date"])[rows]
+        chosen, stated = points.take(rows), days(policies["values_date"])[rows]
         start, end = np.minimum(stated, chosen.premiums_after), np.maximum(stated, chosen.premiums_after)
         own = Faults(policies["policy_id"].take(rows))
         due = premiums_between(book, mortality, replace(chosen, premiums_after=end), start, own)

@@ -1,4 +1,4 @@
-"""Each subject's policy terms, as arrays."""
+"""Each model point's policy terms, as arrays."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,14 +11,14 @@ from valuation.book.in_force import maturity_date, youngest_birth
 from valuation.book.records import Book
 from valuation.dates import add_months, days, month_of, years_between
 from valuation.mortality.rates import risk_class
-from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.statements import as_stated
 
 NEVER = 10**6  # a month that no projection reaches
 VALUES_LAST_MONTHS = 12
 
 
-def ticked(column: "pd.Series[bool]") -> Bools:
+def is_true(column: "pd.Series[bool]") -> Bools:
     return column.to_numpy(dtype=bool, na_value=False)
 
 
@@ -36,7 +36,7 @@ def settlement_date(book: Book, policies: pd.DataFrame) -> Dates:
 
 @dataclass(frozen=True, eq=False)
 class Contracts:
-    """The terms of each subject's policy, as they stood on its date."""
+    """The terms of each model point's policy, as they stood on its date."""
 
     policies: pd.DataFrame
     birth_date: Dates
@@ -45,24 +45,24 @@ class Contracts:
     maturity: Dates
     maturity_month: Ints  # counted from month 0
     settled: Dates
-    loan: Floats  # with interest to the subject's date
+    loan: Floats  # with interest to the model point's date
     loan_rate: Floats
     floor: Floats
     values_stale: Bools
 
     @classmethod
-    def of(cls, book: Book, subjects: Subjects) -> Self:
-        policies = as_stated(book.policies, subjects)
+    def of(cls, book: Book, points: ModelPoints) -> Self:
+        policies = as_stated(book.policies, points)
         birth, maturity = youngest_birth(policies), maturity_date(policies)
         second = birth != days(policies["birth_date"])
         female = np.where(second, policies["sex2"] == "F", policies["sex"] == "F")
-        smoker = np.where(second, ticked(policies["smoker2"]), ticked(policies["smoker"]))
-        first_month = month_of(subjects.date + 1)
+        smoker = np.where(second, is_true(policies["smoker2"]), is_true(policies["smoker"]))
+        first_month = month_of(points.date + 1)
         values_date = days(policies["values_date"])
         loan_rate = amount(policies["loan_rate"])
-        accrued_years = np.nan_to_num(years_between(values_date, subjects.date))
+        accrued_years = np.nan_to_num(years_between(values_date, points.date))
         loan = amount(policies["loan_balance"]) * (1 + loan_rate) ** accrued_years
-        stale = values_date < add_months(subjects.date, -VALUES_LAST_MONTHS)
+        stale = values_date < add_months(points.date, -VALUES_LAST_MONTHS)
         surrender = np.maximum(amount(policies["cash_surrender_value"]) - loan, 0)
         return cls(
             policies=policies,
@@ -74,7 +74,7 @@ class Contracts:
                 np.isnat(maturity), NEVER, np.maximum(month_of(maturity) - first_month, 0)
             ),
             # A policy that has never traded is being settled now.
-            settled=days(np.fmin(settlement_date(book, policies), subjects.date)),
+            settled=days(np.fmin(settlement_date(book, policies), points.date)),
             loan=loan,
             loan_rate=loan_rate,
             floor=np.where(stale, 0.0, surrender),
@@ -97,7 +97,7 @@ class Contracts:
             "its second insured is incomplete",
             "Give insured2_id, sex2 and birth_date2, or none of them",
         )
-        accrues = ticked(policies["return_of_premium"]) | ((self.loan_rate != 0) & (self.loan > 0))
+        accrues = is_true(policies["return_of_premium"]) | ((self.loan_rate != 0) & (self.loan > 0))
         faults.add(
             accrues & policies["values_date"].isna().to_numpy(),
             "its loan interest or returned premiums accrue from an unknown date",

@@ -1,4 +1,4 @@
-"""The risk-free curve that applies on each subject's date."""
+"""The risk-free curve that applies on each model point's date."""
 
 import numpy as np
 
@@ -32,8 +32,8 @@ def curve_problem(curves: Records, date: np.datetime64, place: str) -> Problem:
 
 def zero_rates(curves: Records, rows: Ints, months: int) -> Floats:
     distinct, which = np.unique(rows, return_inverse=True)
-    owner, lines = curves.lines_of(curves.rows["record_id"].to_numpy()[distinct])
-    cuts = np.flatnonzero(np.diff(owner)) + 1
+    record_index, lines = curves.lines_of(curves.rows["record_id"].to_numpy()[distinct])
+    cuts = np.flatnonzero(np.diff(record_index)) + 1
     tenors, rates = (
         np.split(curves.lines[name].to_numpy()[lines], cuts) for name in ("tenor_years", "zero_rate")
     )

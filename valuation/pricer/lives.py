@@ -1,4 +1,4 @@
-"""Which LE reports speak for each subject, their multipliers and their weights."""
+"""Which LE reports speak for each model point, their multipliers and their weights."""
 
 from collections.abc import Iterator
 
@@ -13,27 +13,27 @@ from valuation.mortality.hazards import annual_hazard, horizon_months, mean_year
 from valuation.mortality.rates import Mortality, risk_class
 from valuation.mortality.settings import MortalitySettings
 from valuation.mortality.solving import DEAD_BY_LE, blocks_of_like_age, solve_on_tables
-from valuation.pricer.contracts import ticked
-from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.contracts import is_true
+from valuation.pricer.model_points import Faults, ModelPoints
 
 BLEND_WINDOW_MONTHS = 12
 CLOSING_LE = "closing LE"
 OTHER_UNDERWRITERS = "others"
-_LIFE = ["subject", "life"]
+_LIFE = ["point", "life"]
 
 
 def insured_lives(policies: pd.DataFrame) -> pd.DataFrame:
-    """A row for each life of each policy: `subject` is the policy's position and `life` 0 or 1."""
+    """A row for each life of each policy: `point` is the policy's position and `life` 0 or 1."""
     lives = []
     for life, (insured, suffix) in enumerate((("insured_id", ""), ("insured2_id", "2"))):
         frame = pd.DataFrame(
             {
-                "subject": np.arange(len(policies)),
+                "point": np.arange(len(policies)),
                 "life": life,
                 "insured_id": policies[insured].array,
                 "birth_date": policies[f"birth_date{suffix}"].array,
                 "risk_class": risk_class(
-                    (policies[f"sex{suffix}"] == "F").to_numpy(), ticked(policies[f"smoker{suffix}"])
+                    (policies[f"sex{suffix}"] == "F").to_numpy(), is_true(policies[f"smoker{suffix}"])
                 ),
                 "smoker_assumed": policies[f"smoker{suffix}"].isna().to_numpy(),
             }
@@ -43,27 +43,27 @@ def insured_lives(policies: pd.DataFrame) -> pd.DataFrame:
 
 
 def choose_reports(
-    book: Book, mortality: Mortality, subjects: Subjects, policies: pd.DataFrame, faults: Faults
+    book: Book, mortality: Mortality, points: ModelPoints, policies: pd.DataFrame, faults: Faults
 ) -> pd.DataFrame:
-    """The reports in each subject's blend, solved, in subject and life order.
+    """The reports in each model point's blend, solved, in model point and life order.
 
     A report with no `weight` does not shape the curve but still describes the underwriting.
     """
-    lives = _living(book, subjects, policies, faults)
+    lives = _living(book, points, policies, faults)
     reports = _newest_reports(book, lives)
-    closing = lives[~np.isnan(subjects.closing_le[lives["subject"]])]
+    closing = lives[~np.isnan(points.closing_le[lives["point"]])]
     faults.add(
-        closing["subject"].duplicated().to_numpy(),
+        closing["point"].duplicated().to_numpy(),
         "one closing LE cannot be split between two lives",
         "Leave le_months blank, so that each life's own reports are used",
-        closing["subject"].to_numpy(),
+        closing["point"].to_numpy(),
     )
     closing = closing.assign(
-        underwriter=CLOSING_LE, report_date=closing["date"], le_months=subjects.closing_le[closing["subject"]]
+        underwriter=CLOSING_LE, report_date=closing["date"], le_months=points.closing_le[closing["point"]]
     )
     reports = pd.concat([reports.assign(closing=False), closing.assign(closing=True)], ignore_index=True)
     reports = reports.sort_values([*_LIFE, "underwriter"], ignore_index=True)
-    unreported = ~np.isin(2 * lives["subject"] + lives["life"], 2 * reports["subject"] + reports["life"])
+    unreported = ~np.isin(2 * lives["point"] + lives["life"], 2 * reports["point"] + reports["life"])
     faults.add(
         unreported,
         lambda row: (
@@ -71,7 +71,7 @@ def choose_reports(
             f"{lives['date'].iloc[row]:%Y-%m-%d}"
         ),
         "Import one",
-        lives["subject"].to_numpy(),
+        lives["point"].to_numpy(),
     )
     reports = solve_reports(reports, mortality)
     reports["weight"] = _weights(reports, mortality.settings, faults)
@@ -79,13 +79,13 @@ def choose_reports(
     return reports[(reports["weight"] > 0) | reports["k"].notna()].reset_index(drop=True)
 
 
-def _living(book: Book, subjects: Subjects, policies: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+def _living(book: Book, points: ModelPoints, policies: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     """The lives to project: a joint policy's survivors, and a single life as its parties saw it."""
     lives = insured_lives(policies)
-    lives["date"] = subjects.date[lives["subject"]].astype("datetime64[s]")
+    lives["date"] = points.date[lives["point"]].astype("datetime64[s]")
     died = days(death_dates(book).reindex(lives["insured_id"])) <= days(lives["date"])
-    lives = lives[~(died & lives["subject"].duplicated(keep=False))].reset_index(drop=True)
-    nobody = np.bincount(lives["subject"], minlength=len(subjects)) == 0
+    lives = lives[~(died & lives["point"].duplicated(keep=False))].reset_index(drop=True)
+    nobody = np.bincount(lives["point"], minlength=len(points)) == 0
     faults.add(nobody, "both its insureds had died by then", "Check the dates of death")
     return lives
 
@@ -169,8 +169,8 @@ def report_hazards(reports: pd.DataFrame, mortality: Mortality) -> Floats:
 
 def _weights(reports: pd.DataFrame, settings: MortalitySettings, faults: Faults) -> Floats:
     """Each report's weight in its life's blend: equal, unless the basis says otherwise."""
-    life = [reports["subject"], reports["life"]]
-    subject: Ints = reports["subject"].to_numpy()
+    life = [reports["point"], reports["life"]]
+    point: Ints = reports["point"].to_numpy()
     eligible = reports["closing"] == reports["closing"].groupby(life).transform("any")
     weight = eligible.astype(float)
     if settings.blend != "average":
@@ -187,14 +187,14 @@ def _weights(reports: pd.DataFrame, settings: MortalitySettings, faults: Faults)
             weight.isna().to_numpy(),
             lambda row: f"the basis gives underwriter {reports['underwriter'].iloc[row]!r} no weight",
             f"Add it, or {OTHER_UNDERWRITERS}, to mortality.underwriter_weights",
-            subject,
+            point,
         )
     whole = weight.groupby(life).transform("sum")
     faults.add(
         ((whole == 0) & weight.notna()).to_numpy(),
         "all its underwriters have a weight of zero",
         "Give one a weight, or import another underwriter's report",
-        subject,
+        point,
     )
     return np.asarray((weight / whole).fillna(0.0), dtype=np.float64)
 
@@ -213,5 +213,5 @@ def _check_solved(reports: pd.DataFrame, faults: Faults) -> None:
         ((reports["weight"] > 0) & reports["k"].isna()).to_numpy(),
         describe,
         "Check the LE, the birth date and the basis's table",
-        reports["subject"].to_numpy(),
+        reports["point"].to_numpy(),
     )

@@ -16,7 +16,7 @@ EVERY_BATCH = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True, eq=False)
-class Subjects:
+class ModelPoints:
     """Policies, each on its own date. Marks and trades differ only in these columns."""
 
     policy: Ints  # positions in the book's policies
@@ -63,42 +63,42 @@ class Subjects:
 
 
 class Faults:
-    """Why subjects cannot be priced, gathered in one pass."""
+    """Why model points cannot be priced, gathered in one pass."""
 
     def __init__(self, policy_ids: Any) -> None:
         self._policy_ids = np.asarray(policy_ids, dtype=object)
-        self.by_subject: defaultdict[int, list[Problem]] = defaultdict(list)
+        self.by_point: defaultdict[int, list[Problem]] = defaultdict(list)
 
     def add(
-        self, where: Bools, cause: str | Callable[[int], str], remedy: str, subject: Ints | None = None
+        self, where: Bools, cause: str | Callable[[int], str], remedy: str, point: Ints | None = None
     ) -> None:
-        """`where` runs over subjects, or over rows whose subjects are `subject`; `cause` gets that row."""
+        """Record a fault `where` true: by model point, or by row with its `point`. `cause` gets the row."""
         for row in np.flatnonzero(where).tolist():
-            at = row if subject is None else int(subject[row])
+            at = row if point is None else int(point[row])
             problem = Problem(
                 f"Policy {self._policy_ids[at]}", cause if isinstance(cause, str) else cause(row), remedy
             )
-            if problem not in self.by_subject[at]:
-                self.by_subject[at].append(problem)
+            if problem not in self.by_point[at]:
+                self.by_point[at].append(problem)
 
     def copy(self) -> "Faults":
         copy = Faults(self._policy_ids)
-        copy.by_subject.update((subject, list(found)) for subject, found in self.by_subject.items())
+        copy.by_point.update((point, list(found)) for point, found in self.by_point.items())
         return copy
 
     @property
     def sound(self) -> Bools:
         sound = np.ones(len(self._policy_ids), dtype=bool)
-        sound[list(self.by_subject)] = False
+        sound[list(self.by_point)] = False
         return sound
 
     def causes(self) -> "pd.Series[str]":
-        """Each subject's causes in one text; NaN where it is sound."""
+        """Each model point's causes in one text; NaN where it is sound."""
         causes = np.full(len(self._policy_ids), None, dtype=object)
-        for subject, problems in self.by_subject.items():
-            causes[subject] = "; ".join(problem.cause for problem in problems)
+        for point, problems in self.by_point.items():
+            causes[point] = "; ".join(problem.cause for problem in problems)
         return pd.Series(causes, dtype="str")
 
     @property
     def problems(self) -> list[Problem]:
-        return [problem for subject in sorted(self.by_subject) for problem in self.by_subject[subject]]
+        return [problem for point in sorted(self.by_point) for problem in self.by_point[point]]

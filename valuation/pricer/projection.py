@@ -1,4 +1,4 @@
-"""The one pricer: subjects to survival curves and cash flows, a block at a time."""
+"""The one pricer: model points to survival curves and cash flows, a block at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -14,16 +14,16 @@ from valuation.book.inputs import Inputs
 from valuation.dates import days, years_between
 from valuation.mortality.hazards import curve_le_months
 from valuation.pricer.benefits import BenefitPlan
-from valuation.pricer.contracts import Contracts, ticked
+from valuation.pricer.contracts import Contracts, is_true
 from valuation.pricer.curves import curve_problem, lacks_curve, newest_curve, zero_rates
 from valuation.pricer.lives import choose_reports
-from valuation.pricer.model_points import Faults, Subjects
+from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import MonthlyPremiums, PremiumPlan
 from valuation.pricer.survival import ReportCurves, report_curves
 from valuation.pricer.underwriting import describe_underwriting
 from valuation.pricing.cash_flows import Terms, expected_net, present_value
 from valuation.pricing.risk_free import risk_free_rate
-from valuation.pricing.schedules import stamp_month
+from valuation.pricing.schedules import key_month
 from valuation.spread.ratings import a_rated
 
 BLOCK_SIZE = 256
@@ -36,7 +36,7 @@ _MOST_POLICIES_KEPT = 2048
 class Block:
     """The curves and cash flows of some whole policies. Curves start at S_0 = 1 and end at 0."""
 
-    rows: Ints  # positions in the subjects
+    rows: Ints  # positions in the model points
     reported: Floats
     adjusted: Floats
     terms: Terms
@@ -65,14 +65,14 @@ class Block:
 class Projection:
     """Policies ready to be projected; iterate for their blocks.
 
-    A subject with a fault is in no block, so callers must read `faults`.
+    A model point with a fault is in no block, so callers must read `faults`.
     """
 
     inputs: Inputs
-    subjects: Subjects
+    points: ModelPoints
     contracts: Contracts
-    reports: pd.DataFrame  # those with a weight, in subject order
-    facts: pd.DataFrame  # one row a subject: what is known without projecting
+    reports: pd.DataFrame  # those with a weight, in model point order
+    facts: pd.DataFrame  # one row a model point: what is known without projecting
     premiums: PremiumPlan
     benefits: BenefitPlan
     faults: Faults
@@ -94,7 +94,7 @@ class Projection:
             yield block
 
     def block(self, rows: Ints) -> Block:
-        """Project these subjects: premiums, survival, benefits, regressors and the risk-free rate."""
+        """Project these model points: premiums, survival, benefits, regressors and the risk-free rate."""
         facts = self.facts.take(rows).reset_index(drop=True)
         months = int(facts["horizon_months"].max())
         premiums = self.premiums.by_month(rows)
@@ -120,13 +120,13 @@ class Projection:
         )
 
     def curves(self, rows: Ints, premium_rate: Floats) -> ReportCurves:
-        """The survival curves of these subjects' LE reports."""
-        policy_index, chosen = matching(self.reports["subject"].to_numpy(), rows)
+        """The survival curves of these model points' LE reports."""
+        policy_index, chosen = matching(self.reports["point"].to_numpy(), rows)
         reports = self.reports.take(chosen)
         return report_curves(self.inputs, reports, policy_index, self.contracts.settled[rows], premium_rate)
 
     def terms(self, rows: Ints, premiums: Floats) -> Terms:
-        """What these subjects cost and pay in each month. Cover and fees stop before maturity's month."""
+        """What these model points cost and pay in each month. Cover and fees stop before maturity's month."""
         settings, maturity = self.inputs.basis.cash_flows, self.contracts.maturity_month[rows]
         in_force = np.arange(premiums.shape[1]) < maturity[:, None]
         fee = self.contracts.column("servicing_fee")[rows]
@@ -141,7 +141,7 @@ class Projection:
 
     def _outlives_premiums(self, rows: Ints, adjusted: Floats) -> Bools:
         plan = self.premiums
-        stop = np.maximum(stamp_month(plan.extend_to[rows] + 1), stamp_month(plan.last_due[rows]))
+        stop = np.maximum(key_month(plan.extend_to[rows] + 1), key_month(plan.last_due[rows]))
         month = np.clip(stop - self.contracts.first_month[rows], 0, adjusted.shape[1] - 1)
         return plan.end_assumed[rows] & (adjusted[np.arange(len(rows)), month] > _SURVIVORS_THAT_MATTER)
 
@@ -164,34 +164,34 @@ def _projected_regressors(facts: pd.DataFrame, reported: Floats, premiums: Month
     return pd.concat([facts, pd.DataFrame(projected)], axis=1)
 
 
-def project(inputs: Inputs, subjects: Subjects, block_size: int = BLOCK_SIZE) -> Projection:
-    """Gather each subject's contract, LE reports, premiums and benefits, and every fault in them.
+def project(inputs: Inputs, points: ModelPoints, block_size: int = BLOCK_SIZE) -> Projection:
+    """Gather each model point's contract, LE reports, premiums and benefits, and every fault in them.
 
     `inputs` should already be `known_at` the valuation date.
     """
     book, mortality = inputs.book, inputs.mortality
-    contracts = Contracts.of(book, subjects)
+    contracts = Contracts.of(book, points)
     policies = contracts.policies
     faults = Faults(policies["policy_id"])
     contracts.check(faults)
-    reports = choose_reports(book, mortality, subjects, policies, faults)
-    premiums = PremiumPlan.of(book, mortality, subjects, contracts, faults)
-    benefits = BenefitPlan.of(book, mortality, subjects, contracts, faults)
-    for row in np.flatnonzero(lacks_curve(book.curves, subjects.date)).tolist():
+    reports = choose_reports(book, mortality, points, policies, faults)
+    premiums = PremiumPlan.of(book, mortality, points, contracts, faults)
+    benefits = BenefitPlan.of(book, mortality, points, contracts, faults)
+    for row in np.flatnonzero(lacks_curve(book.curves, points.date)).tolist():
         place = f"Policy {policies['policy_id'].iloc[row]}"
-        faults.by_subject[row].append(curve_problem(book.curves, subjects.date[row], place))
-    facts = describe_underwriting(reports, len(subjects)).assign(
+        faults.by_point[row].append(curve_problem(book.curves, points.date[row], place))
+    facts = describe_underwriting(reports, len(points)).assign(
         policy_id=policies["policy_id"],
         face_amount=policies["face_amount"],
-        paid_up=ticked(policies["paid_up"]),
-        curve=newest_curve(book.curves, subjects.date),
+        paid_up=is_true(policies["paid_up"]),
+        curve=newest_curve(book.curves, points.date),
         ln_face=np.log(policies["face_amount"]),
-        tertiary=subjects.tertiary,
+        tertiary=points.tertiary,
         a_rated=a_rated(policies["carrier_rating"]),
-        tenure=years_between(days(policies["issue_date"]), subjects.date),
+        tenure=years_between(days(policies["issue_date"]), points.date),
         universal=(policies["policy_type"] == "universal")
         .astype(float)
         .where(policies["policy_type"].notna()),
     )
     weighted = reports[reports["weight"] > 0].reset_index(drop=True)
-    return Projection(inputs, subjects, contracts, weighted, facts, premiums, benefits, faults, block_size)
+    return Projection(inputs, points, contracts, weighted, facts, premiums, benefits, faults, block_size)

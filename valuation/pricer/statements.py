@@ -9,24 +9,24 @@ import pandas as pd
 
 from valuation.book.records import STATED, Records
 from valuation.dates import days
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 
 
-def as_stated(records: Records, subjects: Subjects) -> pd.DataFrame:
-    """Each subject's policy, with the newest statement dated by the subject's date, else the oldest."""
-    policies = records.rows.take(subjects.policy).reset_index(drop=True)
-    later = np.flatnonzero(days(policies["values_date"]) > subjects.date)
+def as_stated(records: Records, points: ModelPoints) -> pd.DataFrame:
+    """Each model point's policy, with the newest statement dated by the point's date, else the oldest."""
+    policies = records.rows.take(points.policy).reset_index(drop=True)
+    later = np.flatnonzero(days(policies["values_date"]) > points.date)
     if records.superseded is None or not len(later):
         return policies
     wanted = policies.iloc[later][["policy_id", "values_date", "return_of_premium"]]
-    versions = wanted.assign(subject=later).merge(records.superseded, on="policy_id", suffixes=("_now", ""))
+    versions = wanted.assign(point=later).merge(records.superseded, on="policy_id", suffixes=("_now", ""))
     undated = versions["values_date"].isna() & ~versions["return_of_premium"].fillna(False)
     versions = versions[undated | (versions["values_date"] < versions["values_date_now"])]
     versions = versions.sort_values(["values_date", "batch_id"], na_position="first")
-    versions = versions.drop_duplicates(["subject", "values_date"], keep="last")
-    known = versions[~(days(versions["values_date"]) > subjects.date[versions["subject"]])]
-    chosen = pd.concat([known[::-1], versions]).drop_duplicates("subject")
-    return with_statements(policies, chosen.set_index("subject"))
+    versions = versions.drop_duplicates(["point", "values_date"], keep="last")
+    known = versions[~(days(versions["values_date"]) > points.date[versions["point"]])]
+    chosen = pd.concat([known[::-1], versions]).drop_duplicates("point")
+    return with_statements(policies, chosen.set_index("point"))
 
 
 def with_statements(policies: pd.DataFrame, statements: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What a subject's LE reports say about its underwriting, for regressors and review."""
+"""What a model point's LE reports say about its underwriting, for regressors and review."""
 
 from typing import Any
 
@@ -9,20 +9,20 @@ from valuation.arrays import Floats, Ints
 from valuation.dates import days, years_between
 
 
-def describe_underwriting(reports: pd.DataFrame, subjects: int) -> pd.DataFrame:
-    """One row a subject. Of two lives it takes the younger age and the weaker evidence."""
-    life: Ints = 2 * reports["subject"].to_numpy() + reports["life"].to_numpy()
+def describe_underwriting(reports: pd.DataFrame, points: int) -> pd.DataFrame:
+    """One row a model point. Of two lives it takes the younger age and the weaker evidence."""
+    life: Ints = 2 * reports["point"].to_numpy() + reports["life"].to_numpy()
     used, underwritten = reports["weight"].to_numpy() > 0, ~reports["closing"].to_numpy(bool)
 
     def by_life(how: np.ufunc, values: Any, rows: Any) -> Floats:
-        """Subjects by lives; NaN for a life with no such report."""
-        table = np.full(2 * subjects, np.nan)
+        """Model points by lives; NaN for a life with no such report."""
+        table = np.full(2 * points, np.nan)
         how.at(table, life[rows], np.asarray(values, np.float64)[rows])
-        return table.reshape(subjects, 2)
+        return table.reshape(points, 2)
 
     def sums(values: Any, rows: Any) -> Floats:
-        sums = np.bincount(life[rows], np.broadcast_to(values, len(life))[rows], 2 * subjects)
-        return np.where(sums > 0, sums, np.nan).reshape(subjects, 2)
+        sums = np.bincount(life[rows], np.broadcast_to(values, len(life))[rows], 2 * points)
+        return np.where(sums > 0, sums, np.nan).reshape(points, 2)
 
     def least(table: Floats) -> Any:
         return np.fmin.reduce(table, axis=1)
@@ -47,15 +47,15 @@ def describe_underwriting(reports: pd.DataFrame, subjects: int) -> pd.DataFrame:
             "multiple_les": (least(count) > 1).astype(float),
             "le_difference": most(gap) / 12,
             "le_gap": most(gap * count / sums(les, underwritten)),
-            "underwriters": _names(life[underwritten] // 2, reports["underwriter"][underwritten], subjects),
+            "underwriters": _names(life[underwritten] // 2, reports["underwriter"][underwritten], points),
         }
     )
 
 
-def _names(subject: Ints, underwriter: "pd.Series[str]", subjects: int) -> "pd.Series[str]":
+def _names(point: Ints, underwriter: "pd.Series[str]", points: int) -> "pd.Series[str]":
     code, names = pd.factorize(underwriter, sort=True)
-    owner, code = np.divmod(np.unique(subject * len(names) + code), max(len(names), 1))
+    policy_index, code = np.divmod(np.unique(point * len(names) + code), max(len(names), 1))
     listed = np.array([f"; {name}" for name in names], dtype=object)
-    joined = np.full(subjects, "", dtype=object)
-    np.add.at(joined, owner, listed[code])
+    joined = np.full(points, "", dtype=object)
+    np.add.at(joined, policy_index, listed[code])
     return pd.Series(joined, dtype="str").str.removeprefix("; ")

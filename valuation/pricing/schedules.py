@@ -77,7 +77,7 @@ def _interval(gap: Ints, first: Ints, last: Ints) -> Ints:
 
 
 def unpack(runs: pd.DataFrame, lines: Ints) -> tuple[Ints, Ints, Floats]:
-    """Each payment of these runs: the position of its run in `lines`, its stamp and its amount."""
+    """Each payment of these runs: the position of its run in `lines`, its day key and its amount."""
     first, day, step, payments = (
         runs[name].to_numpy()[lines].astype(np.int64)
         for name in ("first_month", "day", "step_months", "payments")
@@ -86,18 +86,18 @@ def unpack(runs: pd.DataFrame, lines: Ints) -> tuple[Ints, Ints, Floats]:
     return run, (first * _DAYS + day)[run] + step[run] * number * _DAYS, runs["amount"].to_numpy()[lines][run]
 
 
-def stamp(dates: Dates) -> Ints:
-    """Orders days without a calendar: a payment is due by a date if its stamp is no greater."""
+def day_key(dates: Dates) -> Ints:
+    """Orders days without a calendar: a payment is due by a date if its day key is no greater."""
     return month_of(dates) * _DAYS + np.where(month_end(dates) == dates, 31, day_of(dates))
 
 
-def stamp_month(stamps: Ints) -> Ints:
-    return stamps // _DAYS
+def key_month(day_keys: Ints) -> Ints:
+    return day_keys // _DAYS
 
 
-def stamp_later(stamps: Ints, months: Ints) -> Ints:
-    return stamps + months * _DAYS
+def months_later(day_keys: Ints, months: Ints) -> Ints:
+    return day_keys + months * _DAYS
 
 
-def stamp_date(stamps: Ints) -> Dates:
-    return on_day(stamps // _DAYS, stamps % _DAYS)
+def key_date(day_keys: Ints) -> Dates:
+    return on_day(day_keys // _DAYS, day_keys % _DAYS)

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from valuation.book.kinds import KINDS, Columns, Kind
 from valuation.book.records import Records
 from valuation.close.results import MARK_COLUMNS
-from valuation.pricing.schedules import stamp_date, unpack
+from valuation.pricing.schedules import key_date, unpack
 from valuation.store.books import read_records, read_sources
 from valuation.store.closes import load_results
 from valuation.store.runs import load_header
@@ -91,8 +91,8 @@ def _flattened(kind: Kind, records: Records) -> Iterator[pd.DataFrame]:
         rows = records.rows.iloc[start : start + _RECORDS_AT_A_TIME]
         owners, lines = records.lines_of(rows["record_id"].to_numpy())
         if kind.name == "premiums":
-            line, stamps, amounts = unpack(records.lines, lines)
-            yield rows.iloc[owners[line]].assign(due_date=stamp_date(stamps), amount=amounts)
+            line, day_keys, amounts = unpack(records.lines, lines)
+            yield rows.iloc[owners[line]].assign(due_date=key_date(day_keys), amount=amounts)
         else:
             yield rows.iloc[owners].assign(
                 **{name: records.lines[name].to_numpy()[lines] for name in kind.lines}

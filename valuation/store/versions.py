@@ -76,6 +76,6 @@ def _stored_lines(conn: Connection, kind: Kind, ids: Sequence[int]) -> dict[int,
     table, names = LINES[kind.name], stored_names(kind.lines)
     rows = fetch(conn, table, [*names, "record_id"], among(table.c.record_id, ids))
     return {
-        owner: dict(zip(names, zip(*own, strict=True), strict=False))
-        for owner, own in groupby(rows, itemgetter(-1))
+        record_id: dict(zip(names, zip(*own, strict=True), strict=False))
+        for record_id, own in groupby(rows, itemgetter(-1))
     }

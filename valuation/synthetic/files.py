@@ -14,7 +14,7 @@ import tomli_w
 from valuation.book.kinds import KINDS
 from valuation.book.recommended import RECOMMENDED
 from valuation.book.records import Book, Records
-from valuation.pricing.schedules import stamp_date, unpack
+from valuation.pricing.schedules import key_date, unpack
 from valuation.resources import TEMPLATES
 from valuation.synthetic.fund import SyntheticFund
 from valuation.synthetic.showcase import LAST
@@ -78,9 +78,9 @@ def _premium_tables(premiums: Records) -> Iterator[tuple[str, pd.DataFrame]]:
     for number, part in enumerate(parts):
         schedules = premiums.rows.iloc[part]
         schedule, lines = premiums.lines_of(schedules["record_id"].to_numpy())
-        run, stamps, amounts = unpack(premiums.lines, lines)
+        run, day_keys, amounts = unpack(premiums.lines, lines)
         table = schedules[["policy_id", "as_of"]].iloc[schedule[run]]
-        table = table.assign(due_date=stamp_date(stamps), amount=amounts)
+        table = table.assign(due_date=key_date(day_keys), amount=amounts)
         yield (
             "premiums" + (f"_part_{ascii_lowercase[number]}" if number else ""),
             table[list(_PREMIUM_COLUMNS)],

@@ -136,8 +136,8 @@ def _with_shared_lives(cases: pd.DataFrame) -> pd.DataFrame:
 def benefit_schedules(cases: pd.DataFrame) -> Records:
     """Ten yearly steps of 2% of face, up or down."""
     chosen = cases[plays(cases, "increasing_benefit", "decreasing_benefit")]
-    owner, year = ranges(np.ones(len(chosen), np.int64), np.full(len(chosen), 10))
-    steps = chosen.iloc[owner]
+    policy_index, year = ranges(np.ones(len(chosen), np.int64), np.full(len(chosen), 10))
+    steps = chosen.iloc[policy_index]
     change = np.where(plays(steps, "increasing_benefit"), 0.02, -0.02) * year
     return Records.of(
         BENEFITS,

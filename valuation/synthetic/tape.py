@@ -8,7 +8,7 @@ import pandas as pd
 from valuation.book.inputs import Inputs
 from valuation.book.kinds import LE_REPORTS, POLICIES
 from valuation.book.records import Book, Records
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import project
 from valuation.synthetic.market import price_at
 from valuation.synthetic.population import Draw, draw_cases
@@ -51,6 +51,6 @@ def tape_on_offer(draw: Draw, inputs: Inputs) -> pd.DataFrame:
         curves=inputs.book.curves,
     )
     asked = np.full(_POLICIES, np.nan)
-    for block in project(replace(inputs, book=book), Subjects.marks(np.arange(_POLICIES), LAST)):
+    for block in project(replace(inputs, book=book), ModelPoints.marks(np.arange(_POLICIES), LAST)):
         asked[block.rows] = price_at(block, draw.normal(0, 0.025, len(block.rows)))
     return tape.assign(asking_price=asked.round(-3))

@@ -18,7 +18,7 @@ from valuation.book.kinds import LE_REPORTS, POLICIES, TRANSACTIONS, typed
 from valuation.book.records import Book, Records
 from valuation.dates import days, years_between
 from valuation.fund.trades import Trades
-from valuation.pricer.model_points import Subjects
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Block, project
 from valuation.pricing.cash_flows import present_value
 from valuation.synthetic.market import curves
@@ -94,7 +94,7 @@ class PolicyPool:
         )
         everyone = np.arange(len(cases))
         traded = Trades.of(inputs, inputs.book.transactions.rows).projection.block(everyone)
-        today = project(inputs, Subjects.marks(everyone, DATE)).block(everyone)
+        today = project(inputs, ModelPoints.marks(everyone, DATE)).block(everyone)
         return cls(inputs, Prospects.of(traded), Prospects.of(today))
 
     def market(

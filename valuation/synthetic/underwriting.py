@@ -31,7 +31,7 @@ _SHORTEST_MONTHS = 4
 def first_reports(draw: Draw, cases: pd.DataFrame) -> pd.DataFrame:
     """Dated in the three months before the trade, with the life's `birth_date` and `risk_class`."""
     lives = insured_lives(cases).drop_duplicates("insured_id")
-    own, count = cases.iloc[lives["subject"]], len(lives)
+    own, count = cases.iloc[lives["point"]], len(lives)
     true_le = own["true_le"].to_numpy() * np.where(lives["life"] == 1, scatter(draw, 0.15, count), 1)
     lives["policy_id"] = own["policy_id"].array
     lives["impairment"] = pick(draw, list(_IMPAIRMENTS), list(_IMPAIRMENTS.values()), count)

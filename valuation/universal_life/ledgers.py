@@ -158,10 +158,10 @@ def newest_ledgers(book: Book, policy_ids: Sequence[str]) -> list[Ledger]:
     headers = book.illustrations.rows.sort_values(["policy_id", "as_of"])
     headers = headers[headers["policy_id"].isin(policy_ids)].drop_duplicates("policy_id", keep="last")
     policies = book.policies.rows.iloc[book.policy_rows(headers["policy_id"])]
-    owner, line = book.illustrations.lines_of(headers["record_id"].to_numpy())
+    record_index, line = book.illustrations.lines_of(headers["record_id"].to_numpy())
     columns = {name: book.illustrations.lines[name].to_numpy()[line] for name in ILLUSTRATIONS.lines}
-    order = np.lexsort((columns["policy_year"], owner))
-    by_ledger = np.split(order, np.searchsorted(owner, np.arange(1, len(headers))))
+    order = np.lexsort((columns["policy_year"], record_index))
+    by_ledger = np.split(order, np.searchsorted(record_index, np.arange(1, len(headers))))
     return [
         Ledger(policy, header, {name: column[lines] for name, column in columns.items()})  # type: ignore[arg-type]
         for policy, header, lines in zip(

@@ -96,7 +96,7 @@ class FundRange:
         marks = pd.DataFrame(
             {
                 "policy_id": valuation.held.index,
-                "discount_rate": valuation.whole["discount_rate"].to_numpy(),
+                "discount_rate": valuation.whole_policy_marks["discount_rate"].to_numpy(),
                 "value_low": ranges.value_low,
                 "fair_value": valuation.fair_values,
                 "value_high": ranges.value_high,

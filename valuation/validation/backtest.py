@@ -39,7 +39,7 @@ class Backtest:
 
 
 @dataclass(frozen=True)
-class Rivals:
+class BenchmarkModels:
     """What the basis's own fit is compared with, besides the frozen and the published model."""
 
     windows: Sequence[int] = WINDOWS
@@ -81,15 +81,17 @@ class _Walked:
 
 
 def backtest(
-    inputs: Inputs, first: dt.date, last: dt.date, rivals: Rivals, fund: str | None = None
+    inputs: Inputs, first: dt.date, last: dt.date, benchmarks: BenchmarkModels, fund: str | None = None
 ) -> Backtest:
     """Score the trades from `first` to `last`. Each trade's yield is solved once, whatever the windows."""
     if first > last:
         raise ValuationError(f"The period starts on {first}, after it ends on {last}. Swap the dates.")
-    return score_models(rivals.comparables(inputs, first, last, fund), first, last, rivals)
+    return score_models(benchmarks.comparables(inputs, first, last, fund), first, last, benchmarks)
 
 
-def score_models(comparables: Comparables, first: dt.date, last: dt.date, rivals: Rivals) -> Backtest:
+def score_models(
+    comparables: Comparables, first: dt.date, last: dt.date, benchmarks: BenchmarkModels
+) -> Backtest:
     """Every model is tried on the trades that the basis's own rolling model can price."""
     settings = comparables.basis.discount
     on_prices = settings.fit == "prices"
@@ -101,7 +103,7 @@ def score_models(comparables: Comparables, first: dt.date, last: dt.date, rivals
             f"No orderly transaction is dated {first} to {last}. Import some, or change the dates."
         )
     ends = month_ends(max(days(first), market.everything.dates[0]), market.everything.dates[-1])
-    walked = (_walk_prices if on_prices else _walk_spreads)(comparables, market, ends, rivals)
+    walked = (_walk_prices if on_prices else _walk_spreads)(comparables, market, ends, benchmarks)
     rolling = walked.tried[ROLLING].prices
     known = market.priced & (market.known_from <= month_end(market.everything.dates))
     rows = wanted[(known & np.isfinite(rolling))[wanted]]
@@ -113,7 +115,7 @@ def score_models(comparables: Comparables, first: dt.date, last: dt.date, rivals
         )
     trades = market.trades.iloc[rows]
     tried = {name: _Tried(label, prices[rows]) for name, (label, prices) in walked.tried.items()}
-    tried |= _unfitted_models(comparables, trades, walked, rivals.flat_rate)
+    tried |= _unfitted_models(comparables, trades, walked, benchmarks.flat_rate)
 
     priced = trades[["transaction_id", "trade_date", "price"]].reset_index(drop=True)
     priced = priced.assign(**{name: prices for name, (_, prices) in tried.items()})
@@ -135,7 +137,9 @@ def score_models(comparables: Comparables, first: dt.date, last: dt.date, rivals
     return Backtest(pd.DataFrame(models), months, priced, walked.paths, tuple(notes))
 
 
-def _walk_spreads(comparables: Comparables, market: Market, ends: Dates, rivals: Rivals) -> _Walked:
+def _walk_spreads(
+    comparables: Comparables, market: Market, ends: Dates, benchmarks: BenchmarkModels
+) -> _Walked:
     settings = comparables.basis.discount
     rolling = walk_forward(market, ends, settings)
     tried = {ROLLING: _Tried(describe_fit(settings), _at_spreads(comparables, rolling.spreads))}
@@ -144,7 +148,7 @@ def _walk_spreads(comparables: Comparables, market: Market, ends: Dates, rivals:
     )
     if not rolling.fits:
         return _Walked(tried, paths, rolling.failures)
-    for name, variant in variants(settings, rivals.windows, rivals.options).items():
+    for name, variant in variants(settings, benchmarks.windows, benchmarks.options).items():
         spreads = walk_forward(market, ends, variant).spreads
         tried[name] = _Tried(describe_fit(variant), _at_spreads(comparables, spreads))
     eve, fit = next(iter(rolling.fits.items()))
@@ -154,16 +158,18 @@ def _walk_spreads(comparables: Comparables, market: Market, ends: Dates, rivals:
     return _Walked(tried, paths, rolling.failures, rate, f", the mean yield of the window to {eve}")
 
 
-def _walk_prices(comparables: Comparables, market: Market, ends: Dates, rivals: Rivals) -> _Walked:
+def _walk_prices(
+    comparables: Comparables, market: Market, ends: Dates, benchmarks: BenchmarkModels
+) -> _Walked:
     settings, trades = comparables.basis.discount, market.trades
-    rolling = PriceWalk.of(comparables, ends[:-1], rivals.windows)
+    rolling = PriceWalk.of(comparables, ends[:-1], benchmarks.windows)
     tried = {ROLLING: _Tried(describe_fit(settings), rolling.prices(trades))}
     paths = pd.DataFrame(
         {"date": eve, "n_used": fit.n_used, **fit.coefficients} for eve, fit in rolling.fits.items()
     )
     if not rolling.fits:
         return _Walked(tried, paths, rolling.failures)
-    for name, variant in variants(settings, rivals.windows, rivals.options).items():
+    for name, variant in variants(settings, benchmarks.windows, benchmarks.options).items():
         if variant.fit == "prices":
             label = f"{describe_fit(variant)}, on a {variant.window_months}-month window"
             tried[name] = _Tried(label, rolling.refitted(variant).prices(trades))

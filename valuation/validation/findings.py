@@ -24,7 +24,7 @@ from valuation.spread.holdout import Holdout, Refit, holdout, refit
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.ratings import rating_class
 from valuation.validation.alternatives import Alternative, FundRange, alternatives, calibration
-from valuation.validation.backtest import Backtest, Rivals, score_models
+from valuation.validation.backtest import Backtest, BenchmarkModels, score_models
 from valuation.validation.comparables import Comparables
 from valuation.validation.coverage import range_coverage
 from valuation.validation.price_refits import PriceRefits
@@ -71,8 +71,8 @@ def validate(
     on_prices = inputs.basis.discount.fit == "prices"
     valuation = None if fund is None else value_fund(inputs, fund, date)
     settings = inputs.basis.discount
-    rivals = Rivals(options=True)
-    comparables = rivals.comparables(inputs, first, date, fund)
+    benchmarks = BenchmarkModels(options=True)
+    comparables = benchmarks.comparables(inputs, first, date, fund)
     period = comparables.trades[days(comparables.trades["trade_date"]) >= days(first)]
     trades, reasons = period[period["excluded"].isna()], period["excluded"].value_counts()
     if trades.empty and not on_prices:
@@ -99,7 +99,7 @@ def validate(
         )
     else:
         problems["holdout"] = problems.setdefault("regression", LEAST_SQUARES_ONLY)
-    tested = attempt("backtest", lambda: score_models(comparables, first, date, rivals))
+    tested = attempt("backtest", lambda: score_models(comparables, first, date, benchmarks))
     variables, groupings = _descriptions(comparables, trades)
     fitted = attempt("calibration", lambda: calibration(inputs, date, comparables.trades, fund))
     return Validation(
@@ -155,7 +155,7 @@ def _descriptions(
             "le_years": trades["le_months"] / 12,
             "age": trades["age"],
             "tenure": trades["tenure"],
-            "multiplier": reports.groupby("subject")["k"].mean().reindex(trades.index),
+            "multiplier": reports.groupby("point")["k"].mean().reindex(trades.index),
         }
     )
     groupings = {

@@ -57,13 +57,13 @@ def backtest(
     """
     require_suffix(chart, ".svg")
     start, end = as_date(first), as_date(last)
-    rivals = backtesting.Rivals(WINDOWS if windows is None else windows, flat_rate, fit_options)
+    benchmarks = backtesting.BenchmarkModels(WINDOWS if windows is None else windows, flat_rate, fit_options)
     with reading(db) as conn:
         found = find_basis(conn, basis, fund)
         inputs, synthetic = current_inputs(conn, found.basis), books.is_synthetic(conn)
     if fund is not None:
         require_fund(inputs.book, fund)
-    tested = backtesting.backtest(inputs, start, end, rivals, fund)
+    tested = backtesting.backtest(inputs, start, end, benchmarks, fund)
     if chart is not None:
         settings = inputs.basis.discount
         title = "The rolling model's coefficients" + ", on synthetic data" * synthetic

@@ -11,7 +11,7 @@ from valuation.importing.findings import PLACE
 from valuation.importing.records.intake import Intake, looked_up
 from valuation.importing.values.words import PAYMENTS_A_YEAR
 from valuation.pricer.premiums import SHORT_BY_MONTHS
-from valuation.pricing.schedules import pack, stamp_date, unpack
+from valuation.pricing.schedules import key_date, pack, unpack
 
 _SCHEDULE = ["policy_id", "as_of"]
 _DATES = ("as_of", "due_date", "span_start")
@@ -150,7 +150,7 @@ def _repeats(
     of_line, lines = stored.lines_of(earlier[known].astype(np.int64))
     run, dues, old_amount = unpack(stored.lines, lines)
     index, distinct = pd.factorize(dues)
-    schedule, old_due = known[of_line[run]], stamp_date(distinct)[index]
+    schedule, old_due = known[of_line[run]], key_date(distinct)[index]
     count = np.diff(first, append=len(due))
     ahead = old_due >= since[schedule]
     alike = np.bincount(schedule[ahead], minlength=len(first)) == count
