@@ -16,7 +16,7 @@ import pandas as pd
 import valuation
 from valuation.arrays import Floats, Ints
 from valuation.book.basis import parse_basis
-from valuation.close.price_ranges import price_ranges
+from valuation.closing.price_ranges import price_ranges
 from valuation.errors import CalibrationError
 from valuation.fund.marking import mark
 from valuation.fund.price_evidence import PriceMarket

@@ -22,10 +22,10 @@ from tests.generators.books import (
     trade,
     value,
 )
-from valuation.close.attribution import Attribution, Opening
-from valuation.close.closing import close
-from valuation.close.hierarchy import levels
-from valuation.close.rollforward import roll_forward
+from valuation.closing.attribution import Attribution, Opening
+from valuation.closing.closing import close
+from valuation.closing.hierarchy import levels
+from valuation.closing.rollforward import roll_forward
 from valuation.fund.valuing import value_fund
 
 NOVEMBER = dt.date(2025, 11, 30)

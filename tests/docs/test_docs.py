@@ -9,7 +9,7 @@ import typer
 
 from valuation.book.basis import Basis, ReviewSettings
 from valuation.cli.app import app
-from valuation.close.results import MOVEMENT_LINES
+from valuation.closing.results import MOVEMENT_LINES
 from valuation.fund.flags import describe_flags
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -15,7 +15,7 @@ from tests.generators.varied_books import (
     valued,
 )
 from valuation.book.simulation_settings import SimulationSettings
-from valuation.close.sensitivity import sensitivities
+from valuation.closing.sensitivity import sensitivities
 from valuation.deals.on_offer import with_offers
 from valuation.deals.what_if import trade_effect
 from valuation.errors import ValuationError

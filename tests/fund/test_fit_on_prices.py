@@ -8,10 +8,10 @@ import pytest
 
 from tests.generators.books import DATE, FUND, book, curves, fixed, inputs, policy, report, trade, valued
 from valuation.book.basis import parse_basis
-from valuation.close.attribution import Opening
-from valuation.close.closing import close
-from valuation.close.reported_rate import reported_curve_rate
-from valuation.close.uncertainty import fund_ranges
+from valuation.closing.attribution import Opening
+from valuation.closing.closing import close
+from valuation.closing.reported_rate import reported_curve_rate
+from valuation.closing.uncertainty import fund_ranges
 from valuation.errors import ValuationError
 from valuation.spread.price_figures import PriceFigures
 from valuation.spread.wording import worded_calibration

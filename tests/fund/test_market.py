@@ -22,8 +22,8 @@ from tests.generators.books import (
     trade,
     valued,
 )
-from valuation.close.closing import close
-from valuation.close.evidence import day_one
+from valuation.closing.closing import close
+from valuation.closing.evidence import day_one
 from valuation.errors import ValuationError
 from valuation.fund.trades import price_trades
 

@@ -9,7 +9,7 @@ from valuation.book.basis import parse_basis
 from valuation.book.inputs import Inputs
 from valuation.book.kinds import KINDS
 from valuation.book.records import Book, Records
-from valuation.close.closing import mark_table
+from valuation.closing.closing import mark_table
 from valuation.fund.valuing import value_fund
 from valuation.pricing.schedules import pack
 

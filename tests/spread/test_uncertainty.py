@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.spread.toy_market import END, RISK_FREE, reprice, toy_trades, true_spread
-from valuation.close.uncertainty import value_ranges
+from valuation.closing.uncertainty import value_ranges
 from valuation.spread.calibration import calibrate
 from valuation.spread.noise import spread_error
 from valuation.spread.settings import DiscountSettings

@@ -10,7 +10,7 @@ from sqlalchemy import MetaData, inspect
 
 from valuation.book.kinds import KINDS, typed
 from valuation.book.records import Records
-from valuation.close.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close, RunRequest
+from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close, RunRequest
 from valuation.store.batches import Source, append_batch
 from valuation.store.books import latest_batch
 from valuation.store.database import snapshot, writing

@@ -6,7 +6,7 @@ import pytest
 
 from tests.store import ledger
 from tests.store.ledger import sql
-from valuation.close.results import Close
+from valuation.closing.results import Close
 from valuation.errors import NotFoundError, ValuationError
 from valuation.workflows.query import named_query, query, schema
 

@@ -11,7 +11,7 @@ import pytest
 from tests.store import ledger
 from tests.web.sites import OPERATOR
 from valuation.book.kinds import typed
-from valuation.close.results import MARK_COLUMNS, Close
+from valuation.closing.results import MARK_COLUMNS, Close
 from valuation.service.marks import MarkFilter, choices, export_marks, marks_page
 from valuation.service.store import browsing
 

@@ -11,7 +11,7 @@ from pypdf import PdfReader
 import valuation
 from tests.released.using import FROZEN, thawed
 from valuation.book.editions import edition
-from valuation.close import closing, exception_wording, hierarchy, review
+from valuation.closing import closing, exception_wording, hierarchy, review
 from valuation.fund.flags import Flag
 
 CASE = Path(__file__).parents[1] / "cases" / "valuing" / "negative-rate"

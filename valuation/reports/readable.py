@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 
 from valuation.book.kinds import KINDS, Columns, Kind
 from valuation.book.records import Records
-from valuation.close.results import MARK_COLUMNS
+from valuation.closing.results import MARK_COLUMNS
 from valuation.pricing.schedules import key_date, unpack
 from valuation.store.books import read_records, read_sources
 from valuation.store.closes import load_results

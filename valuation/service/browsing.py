@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from valuation.book.basis import Basis, parse_basis
-from valuation.close.exception_wording import worded
+from valuation.closing.exception_wording import worded
 from valuation.errors import NotFoundError
 from valuation.fund.flags import describe_flags
 from valuation.service.figures import Calibration, Experience, Overview, Run, Trade

@@ -8,7 +8,7 @@ import pandas as pd
 from sqlalchemy import Connection, select
 
 from valuation.book.kinds import typed
-from valuation.close.results import MOVEMENT_LINES, Close
+from valuation.closing.results import MOVEMENT_LINES, Close
 from valuation.store.books import read_frame
 from valuation.store.digests import Tally, digest, text_digest
 from valuation.store.encoding import encode

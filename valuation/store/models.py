@@ -26,7 +26,7 @@ from sqlalchemy import (
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from valuation.book.kinds import KINDS, Columns, ColumnType, Kind
-from valuation.close.results import MARK_COLUMNS, MOVEMENT_COLUMNS
+from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS
 
 metadata = MetaData(
     naming_convention={

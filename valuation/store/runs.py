@@ -11,7 +11,7 @@ import pandas as pd
 from sqlalchemy import ColumnElement, Connection, Table, func, select, text
 
 from valuation.arrays import total
-from valuation.close.results import Close, RunRequest
+from valuation.closing.results import Close, RunRequest
 from valuation.errors import NotFoundError, ValuationError
 from valuation.store.batches import batch_seal
 from valuation.store.closes import EncodedClose, load_figures, load_results, to_json

@@ -8,7 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from valuation.book.inputs import Inputs
-from valuation.close.uncertainty import fund_ranges
+from valuation.closing.uncertainty import fund_ranges
 from valuation.errors import ValuationError
 from valuation.figures import fraction
 from valuation.fund.discounting import SpreadModel, spread_model

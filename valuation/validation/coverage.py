@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Dates, Floats
-from valuation.close.price_ranges import price_ranges
-from valuation.close.uncertainty import value_ranges
+from valuation.closing.price_ranges import price_ranges
+from valuation.closing.uncertainty import value_ranges
 from valuation.dates import days, month_end
 from valuation.spread.calibration import Calibration, calibrate
 from valuation.spread.price_calibration import PriceCalibration

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from valuation.book.basis import parse_basis
-from valuation.close.closing import REVISIONS, close
-from valuation.close.differences import differences
+from valuation.closing.closing import REVISIONS, close
+from valuation.closing.differences import differences
 from valuation.errors import Problem, ValuationError
 from valuation.store import runs, seals
 from valuation.store.database import DbLocation, reading, writing

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from valuation.book.basis import Basis, changes, parse_basis
-from valuation.close.closing import REVISIONS, Progress, close
-from valuation.close.exception_wording import worded
-from valuation.close.results import RunRequest
-from valuation.close.review import DEFAULTS_TAKEN, ReviewException
+from valuation.closing.closing import REVISIONS, Progress, close
+from valuation.closing.exception_wording import worded
+from valuation.closing.results import RunRequest
+from valuation.closing.review import DEFAULTS_TAKEN, ReviewException
 from valuation.errors import ValuationError
 from valuation.fund.holdings import require_fund
 from valuation.store import books, closes, runs

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from valuation.close.closing import Progress
+from valuation.closing.closing import Progress
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
 from valuation.store import books, runs

@@ -13,7 +13,7 @@ from valuation.book.basis import Basis, parse_basis
 from valuation.book.editions import edition
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book, Records
-from valuation.close.attribution import OPENING_SECTIONS, Opening
+from valuation.closing.attribution import OPENING_SECTIONS, Opening
 from valuation.errors import Problem, ValuationError
 from valuation.mortality.rates import Mortality
 from valuation.pricer.lives import CLOSING_LE, OTHER_UNDERWRITERS

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from valuation.book.records import Book
-from valuation.close.closing import Progress
+from valuation.closing.closing import Progress
 from valuation.errors import Problem, ValuationError
 from valuation.fund.holdings import require_fund
 from valuation.importing.files.paths import PathLike

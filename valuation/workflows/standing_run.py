@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from valuation.book.basis import Basis, parse_basis
 from valuation.book.editions import NEWEST
-from valuation.close import profile
+from valuation.closing import profile
 from valuation.errors import ValuationError
 from valuation.fund.valuing import value_fund
 from valuation.store import books, closes, runs

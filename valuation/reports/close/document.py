@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from valuation.book.basis import parse_basis
-from valuation.close.exception_wording import worded
-from valuation.close.results import CAUSE_LINES, REALISED_LINES
+from valuation.closing.exception_wording import worded
+from valuation.closing.results import CAUSE_LINES, REALISED_LINES
 from valuation.reports.charts import close as charts
 from valuation.reports.charts.fan import fan_chart
 from valuation.reports.close import lists, wording

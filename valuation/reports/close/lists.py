@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from valuation.arrays import total
-from valuation.close.results import Close
+from valuation.closing.results import Close
 from valuation.figures import records
 from valuation.reports.formats import UNKNOWN, money, number, percent
 from valuation.reports.listings import LANDSCAPE_PT, Column, Listing, listing

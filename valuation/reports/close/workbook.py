@@ -13,7 +13,7 @@ from xlsxwriter.utility import xl_col_to_name
 from valuation.book.basis import parse_basis
 from valuation.book.kinds import KINDS
 from valuation.book.records import Book, Records
-from valuation.close.results import MARK_COLUMNS, MOVEMENT_COLUMNS
+from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS
 from valuation.fund.explanation import Workings
 from valuation.pricer.curves import newest_curve
 from valuation.reports.authorship import AUTHOR

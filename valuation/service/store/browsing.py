@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, func, or_, select, text, union_all
 
-from valuation.close.results import MARK_COLUMNS
+from valuation.closing.results import MARK_COLUMNS
 from valuation.store.connections import is_sqlite
 from valuation.store.models import RESULTS, RUNS, stored_names
 from valuation.store.rows import Fields, among, blocks

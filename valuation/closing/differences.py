@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from valuation.book.kinds import Columns
-from valuation.close.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
-from valuation.close.review import OF_THE_REQUEST
+from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
+from valuation.closing.review import OF_THE_REQUEST
 
 _CENT = 0.0101
 _RELATIVE = 1e-6

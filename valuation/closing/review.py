@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import total
-from valuation.close.attribution import Attribution
+from valuation.closing.attribution import Attribution
 from valuation.dates import add_months, days
 from valuation.figures import fraction
 from valuation.fund.calibration_figures import left_out

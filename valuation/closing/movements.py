@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, Ints, to_cents
-from valuation.close.attribution import Attribution
-from valuation.close.results import CAUSE_LINES, MOVEMENT_LINES
+from valuation.closing.attribution import Attribution
+from valuation.closing.results import CAUSE_LINES, MOVEMENT_LINES
 from valuation.dates import days
 from valuation.fund.holdings import Holdings
 from valuation.fund.valuing import FundValuation

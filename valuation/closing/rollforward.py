@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, Ints
-from valuation.close.attribution import Attribution
-from valuation.close.movements import by_level, period_movements, stored_year, year_to_date
-from valuation.close.results import CAUSE_LINES, MOVEMENT_LINES, REALISED_LINES
+from valuation.closing.attribution import Attribution
+from valuation.closing.movements import by_level, period_movements, stored_year, year_to_date
+from valuation.closing.results import CAUSE_LINES, MOVEMENT_LINES, REALISED_LINES
 from valuation.errors import ValuationError
 from valuation.figures import records
 from valuation.fund.valuing import FundValuation

@@ -14,14 +14,14 @@ from valuation.arrays import rounded
 from valuation.book.basis import changes
 from valuation.book.inputs import Inputs
 from valuation.book.kinds import typed
-from valuation.close import evidence, profile
-from valuation.close.attribution import Attribution, Opening
-from valuation.close.hierarchy import levels
-from valuation.close.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
-from valuation.close.review import exceptions
-from valuation.close.rollforward import roll_forward
-from valuation.close.sensitivity import selection_models, sensitivities
-from valuation.close.uncertainty import fund_ranges
+from valuation.closing import evidence, profile
+from valuation.closing.attribution import Attribution, Opening
+from valuation.closing.hierarchy import levels
+from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
+from valuation.closing.review import exceptions
+from valuation.closing.rollforward import roll_forward
+from valuation.closing.sensitivity import selection_models, sensitivities
+from valuation.closing.uncertainty import fund_ranges
 from valuation.experience.actual_expected import experience_figures
 from valuation.forecast.liquidity import liquidity_figures
 from valuation.fund.discounting import model_to_json

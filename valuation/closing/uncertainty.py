@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, rounded, total
-from valuation.close.price_ranges import price_ranges
+from valuation.closing.price_ranges import price_ranges
 from valuation.fund.valuing import FundValuation
 from valuation.spread.calibration import Calibration
 from valuation.spread.noise import CONFIDENCE, Z_SCORE, SpreadError, spread_error

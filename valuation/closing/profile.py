@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import rounded, to_cents, total
-from valuation.close.reported_rate import reported_curve_rate
+from valuation.closing.reported_rate import reported_curve_rate
 from valuation.dates import days
 from valuation.figures import fraction, records, weighted_mean
 from valuation.fund.valuing import FundValuation

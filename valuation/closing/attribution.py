@@ -13,8 +13,8 @@ from valuation.arrays import Floats
 from valuation.book.basis import VALUING_SECTIONS
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book, Records
-from valuation.close.method_change import MethodChange, revalue_opening
-from valuation.close.results import Close
+from valuation.closing.method_change import MethodChange, revalue_opening
+from valuation.closing.results import Close
 from valuation.dates import days
 from valuation.fund.discounting import SpreadModel, Uncalibrated, inputs_for
 from valuation.fund.holdings import Holdings, holdings

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import rounded, total
-from valuation.close.attribution import Attribution
+from valuation.closing.attribution import Attribution
 from valuation.dates import add_months, days, years_between
 from valuation.figures import fraction, records, weighted_mean
 from valuation.fund.calibration_figures import calibration_figures
