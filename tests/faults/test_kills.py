@@ -8,6 +8,7 @@ import pytest
 
 from tests.faults.fund import assert_every_run_verifies, assert_sealed, counts
 from tests.faults.processes import Command, Pause, command, files_limited_to, killed_at, steps_of
+from tests.released.using import thawed
 from tests.store import ledger
 from valuation.store import copying
 from valuation.store.database import snapshot
@@ -88,8 +89,9 @@ def revision(db):
         return found and found[1]
 
 
-def test_a_killed_migration_leaves_the_old_schema_or_the_new(january_file, db, clone):
-    ledger.at_first_revision(january_file, db)
+def test_a_killed_migration_leaves_the_old_schema_or_the_new(db, clone, tmp_path):
+    (released := tmp_path / "released.db").write_bytes(thawed("cases/restated-year-end.db"))
+    ledger.at_first_revision(str(released), db)
     finished = clone(db)
     steps, before = steps_of(finished, "migrate"), (ledger.contents(db), ledger.structure(db))
     for step in spread_over(steps[:-1], 6):

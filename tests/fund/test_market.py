@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -22,10 +23,12 @@ from tests.generators.books import (
     trade,
     valued,
 )
+from valuation.book.editions import edition
 from valuation.closing.closing import close
 from valuation.closing.evidence import day_one
 from valuation.errors import ValuationError
 from valuation.fund.trades import price_trades
+from valuation.fund.valuing import value_fund
 
 
 def bought(price, date=DATE, **terms):
@@ -81,13 +84,18 @@ def test_too_few_trades_and_missing_curves_stop_the_run():
 
 
 @pytest.mark.parametrize("premium", [180_000.0, 250_000.0])
-def test_a_rate_far_below_zero_stops_the_run_until_overridden(premium):
+def test_a_spread_far_below_zero_is_floored_and_in_edition_1_stops_the_run_until_overridden(premium):
     dear = {"policies": [policy(annual_premium=premium)], "reports": [report(le_months=230.0)]}
     basis = {"discount": {"method": "published"}}
+    assert valued(book(**dear), basis).fair_value == 0
+
+    def in_edition_1(of_book):
+        return value_fund(replace(inputs(of_book, basis), edition=edition(1)), "Alpha", DATE)
+
     with pytest.raises(ValuationError, match="gives it no plausible value"):
-        valued(book(**dear), basis)
+        in_edition_1(book(**dear))
     override = {"fund": "Alpha", "policy_id": "P", "date": DATE, "discount_rate": 0.15, "reason": "Premiums"}
-    assert valued(book(**dear, overrides=[override]), basis).fair_value == 0
+    assert in_edition_1(book(**dear, overrides=[override])).fair_value == 0
 
 
 def test_the_published_model_defaults_to_no_adjustment_and_no_lag():

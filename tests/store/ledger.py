@@ -10,7 +10,7 @@ from sqlalchemy import MetaData, inspect
 
 from valuation.book.kinds import KINDS, typed
 from valuation.book.records import Records
-from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close, RunRequest
+from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS, MOVEMENT_LINES, Close, RunRequest
 from valuation.store.batches import Source, append_batch
 from valuation.store.books import latest_batch
 from valuation.store.database import snapshot, writing
@@ -64,6 +64,7 @@ def results(values=(300_000.1, 200_000.2)):
     marks = pd.DataFrame({"policy_id": ids, "fair_value": values, "spread": 1 / 7, "le_date": "2022-06-30"})
     marks = marks.assign(carrier="Carrier A", face_amount=1e6, share=0.5)
     movements = pd.DataFrame({"period": "month", "policy_id": ids, "opening": 250_000, "closing": values})
+    movements = movements.assign(**dict.fromkeys(MOVEMENT_LINES, 0.0))
     figures = {"summary": {"receivables": 12.34}, "calibration": {"n_used": 50}}
     return Close(typed(marks, MARK_COLUMNS), typed(movements, MOVEMENT_COLUMNS), figures)
 

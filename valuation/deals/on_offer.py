@@ -95,6 +95,6 @@ _ENDED = {
 
 def endings(book: Book, policy_ids: Any, date: Any) -> "pd.Series[str]":
     """By id, why those of these policies that are over by the date are so. `book` is as known then."""
-    policies = book.policies.rows.take(book.policy_rows(policy_ids)).set_index("policy_id")
+    policies = book.policies.rows.take(book.policy_rows(policy_ids)).set_index("policy_id", drop=False)
     status = policy_status(book, policies, date)["status"]
     return status[status != IN_FORCE].map(_ENDED).astype("str")
