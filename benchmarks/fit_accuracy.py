@@ -36,7 +36,7 @@ from valuation.synthetic.fund import SyntheticFund
 from valuation.synthetic.market_laws import USUAL_LEVELS, LevelPath, MarketLaw
 from valuation.synthetic.trial_markets import DATE, FUND, PolicyPool, TrialMarket
 
-PUBLISHED_SEED = 2  # The fit's constants were chosen on seeds 0 and 1.
+PUBLISHED_SEED = 3  # The fit's constants were chosen on seeds 0 to 2.
 LOW, HIGH = (0.03, 0.08), (0.17, 0.24)
 BASES = {
     "default": parse_basis({}),

@@ -9,7 +9,7 @@ import numpy as np
 from valuation.arrays import Floats, Ints
 
 # Standard deviations, each equally likely beforehand.
-STEPS = (0.002, 0.005)  # in a month
+STEPS = (0.002, 0.006)  # in a month
 DRIFTS = (0.0, 0.02)  # a year
 DRIFT_MEMORY_MONTHS = 36  # drifts this far apart have a correlation of 1/e
 

@@ -13,7 +13,8 @@ from valuation.spread.regressors import INTERCEPT
 CENTRE_LE_MONTHS = 72.0
 CENTRE_PREMIUM_RATIO = 0.25
 CENTRE_FACE = 1_000_000.0
-LEVEL_DEVIATION = 0.07
+# Model 3's level is 17.7%, and funds have filed whole rates as low as 8%: such a market must be no surprise.
+LEVEL_DEVIATION = 0.09
 
 
 class Slope(NamedTuple):
