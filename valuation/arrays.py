@@ -1,5 +1,7 @@
 """Array types shared by the model's packages."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,6 +21,17 @@ def matching(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     """Every match of `wanted` among the sorted `keys`: its position in `wanted`, and in `keys`."""
     first = np.searchsorted(keys, wanted)
     return ranges(first, np.searchsorted(keys, wanted, side="right") - first)
+
+
+def padded(tables: Sequence[Floats], filler: float) -> Floats:
+    """Rows, or tables of rows, of different lengths as one table."""
+    tables = [np.atleast_2d(table) for table in tables]
+    whole = np.full((sum(map(len, tables)), max(table.shape[1] for table in tables)), float(filler))
+    row = 0
+    for table in tables:
+        whole[row : row + len(table), : table.shape[1]] = table
+        row += len(table)
+    return whole
 
 
 def to_cents(dollars: Floats) -> Ints:

@@ -91,9 +91,9 @@ def test_the_account_is_rolled_forward_with_the_premiums_paid_since_its_date():
         value = carrier_month(value, premium, true_rate(20))[1]
     events = [paid("2024-09-30", 777.0), paid("2024-11-01", 5000.0), paid("2025-01-02", 888.0)]
     summary = optimum(events=events).summary()
-    assert summary["account_value"] == pytest.approx(value, abs=0.01)
-    assert summary["notes"] == "the last premium also funds the ledger's charges until 2043-03-15"
-    assert "no premium is recorded as paid since 2024-09-30" in optimum().summary()["notes"]
+    assert summary.account_value == pytest.approx(value, abs=0.01)
+    assert summary.notes == "the last premium also funds the ledger's charges until 2043-03-15"
+    assert "no premium is recorded as paid since 2024-09-30" in optimum().summary().notes
 
 
 def test_the_buffer_sits_above_the_surrender_charge_and_the_loan():
@@ -117,7 +117,7 @@ def test_a_cheaper_guarantee_is_paid_with_its_arrears_and_the_account_is_repaid_
     months = found.months().set_index("date")
     assert months["premium"]["2025-01-15"] == 239_000 - 237_500
     assert (months["premium"]["2025-02-15":"2027-02-15"] == 1000).all()
-    assert str(found.summary()["last_on_guarantee"]) == "2027-02-15"
+    assert str(found.summary().last_on_guarantee) == "2027-02-15"
     arrears = -months["account_value"]["2027-02-15"]
     assert arrears > 30_000
     assert months["premium"]["2027-03-15"] > arrears
@@ -131,7 +131,7 @@ def test_a_guarantee_whose_catch_up_is_too_dear_is_left_alone():
 
 
 def test_a_guarantee_with_an_unknown_history_is_not_relied_on():
-    assert "not used because guarantee_paid is blank" in optimum(illustration(**GUARANTEE)).summary()["notes"]
+    assert "not used because guarantee_paid is blank" in optimum(illustration(**GUARANTEE)).summary().notes
 
 
 def test_a_lifetime_guarantee_carries_a_ledger_whose_account_runs_out():
@@ -184,12 +184,12 @@ def test_charges_that_stop_with_the_premiums_are_not_a_negative_rate():
         policy_year=38, premium=0.0, account_value=lambda x: x["account_value"] * 1.04
     )
     ledger = illustration(lines=lines.reindex(range(19)).fillna(free.set_axis([18])))
-    assert str(optimum(ledger).summary()["funded_to"]) == "2042-03-15"
+    assert str(optimum(ledger).summary().funded_to) == "2042-03-15"
     assert "premium_end_age" in attempt(ledger, premium_end_age=None)[1]
 
 
 def test_a_blank_term_is_named_with_what_stood_in_for_it():
-    notes = optimum(illustration(monthly_charge=None, premium_mode=None)).summary()["notes"]
+    notes = optimum(illustration(monthly_charge=None, premium_mode=None)).summary().notes
     assert "monthly_charge is blank and taken as 0; premium_mode is blank and taken as annual" in notes
 
 

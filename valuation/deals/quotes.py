@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Floats, Ints, rounded
+from valuation.arrays import Floats, Ints, padded, rounded
 from valuation.book.inputs import Inputs
 from valuation.dates import add_months, days
 from valuation.deals.on_offer import endings
@@ -21,7 +21,6 @@ from valuation.pricer.model_points import EVERY_BATCH, ModelPoints
 from valuation.pricer.projection import Block, Projection, project
 from valuation.pricing.cash_flows import deaths, value_by_death
 from valuation.pricing.yields import implied_yield
-from valuation.universal_life.account import padded
 
 _ANSWERS = (
     "exit_value",

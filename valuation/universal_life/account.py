@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from valuation.arrays import Floats, Ints
+from valuation.arrays import Floats, Ints, padded
 
 # At this monthly rate a year's cost of insurance is the whole amount at risk.
 HIGHEST_RATE = 1 / 12
@@ -88,14 +88,3 @@ def roll_forward(account: Account, opening: Floats, premiums: Floats) -> Stateme
         lines[:, :, month] = account.step(month, value, premiums[:, month])
         value = lines[2, :, month]
     return Statement(*lines)
-
-
-def padded(tables: Sequence[Floats], filler: float) -> Floats:
-    """Rows, or tables of rows, of different lengths as one table."""
-    tables = [np.atleast_2d(table) for table in tables]
-    whole = np.full((sum(map(len, tables)), max(table.shape[1] for table in tables)), float(filler))
-    row = 0
-    for table in tables:
-        whole[row : row + len(table), : table.shape[1]] = table
-        row += len(table)
-    return whole

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats, Ints
-from valuation.dates import add_months, completed_months, days, years_between
+from valuation.dates import add_months, completed_months, years_between
 from valuation.errors import Problem, ValuationError
 from valuation.pricer.premiums import SHORT_BY_MONTHS
 from valuation.text import did_you_mean
@@ -41,69 +40,35 @@ class Target:
         return f"{self.mode}, buffer of {self.buffer_months:g} months and {self.buffer:.2f} dollars"
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """One policy from its last known account on. Premiums may be paid after `date`."""
+class Cover(NamedTuple):
+    """The dates that bound one policy's premiums."""
 
-    ledger: Ledger
-    rates: SolvedRates
-    date: Dates
     born: Dates  # the younger insured
     premium_end: Dates  # as stated, or assumed
     premium_end_assumed: bool
-    cover_end: Dates  # NaT for life
-    payments: tuple[Dates, Floats]  # the premiums recorded as paid
+    maturity: Dates  # NaT for life
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One policy's policy months, from its last known account on. Premiums may be paid after `date`."""
+
+    ledger: Ledger
+    rates: SolvedRates
+    cover: Cover
+    date: Dates
+    known_on: Dates
+    known_value: float  # of the account
+    first_due: int
+    needed_to: int  # the first month after the end of premiums
+    guaranteed_to: int
+    months: Ints
+    starts: Dates  # of each month
+    paid: Floats  # in each month, before the schedule starts
 
     @property
     def policy_id(self) -> str:
         return self.ledger.policy_id
-
-    @cached_property
-    def statement(self) -> tuple[Dates, float]:
-        """The last known account value, and its date."""
-        header = self.ledger.header
-        if self.ledger.has_statement:
-            return days(header["account_date"].to_datetime64()), header["account_value"]
-        return self.ledger.start_of(self.ledger.first_month), self.ledger.opening[1]
-
-    @cached_property
-    def first_due(self) -> int:
-        return self.ledger.month_from(self.date + 1)
-
-    @cached_property
-    def needed_to(self) -> int:
-        return self.ledger.month_from(self.premium_end)
-
-    @cached_property
-    def guaranteed_to(self) -> int:
-        """The month in which a usable guarantee ends: the anniversary at or before that birthday."""
-        header = self.ledger.header
-        if self._guarantee_gap() or pd.isna(header["guarantee_premium"]):
-            return 0
-        birthday = add_months(self.born, 12 * int(header["guarantee_end_age"]))
-        return int(completed_months(self.ledger.issued, birthday)) // 12 * 12
-
-    def _guarantee_gap(self) -> str | None:
-        header = self.ledger.header
-        blank = [name for name in ("guarantee_end_age", "guarantee_paid") if pd.isna(header[name])]
-        if blank or not self.ledger.has_statement:
-            return f"{blank[0] if blank else 'account_date'} is blank"
-        return "the policy has a loan" if self.ledger.policy["loan_balance"] > 0 else None
-
-    @cached_property
-    def months(self) -> Ints:
-        """The policy months to fund: through the ledger, until its charges stop at the end of premiums."""
-        starts = self.ledger.first_month + 12 * np.arange(len(self.rates.rate))
-        stopped = np.isnan(self.rates.rate) & (starts >= self.needed_to - _SHORT_MONTHS)
-        end = int(starts[stopped].min(initial=self.ledger.end_month))
-        end = max(end, min(self.guaranteed_to, self.needed_to))
-        if not np.isnat(self.cover_end):
-            end = min(end, self.ledger.month_from(self.cover_end.astype("datetime64[M]")))
-        return np.arange(self.ledger.month_from(self.statement[0]), end)
-
-    @cached_property
-    def starts(self) -> Dates:
-        return self.ledger.start_of(self.months)
 
     def account(self, increase: float = 0.0) -> Account:
         """With the cost of insurance raised by the fraction `increase` from the first due date."""
@@ -114,51 +79,41 @@ class Plan:
     def due(self, target: Target) -> Bools:
         """The next monthly anniversary, then the mode's dates in the policy year."""
         regular = (self.months > self.first_due) & (self.months % MODE_MONTHS[target.mode] == 0)
-        allowed = self.premium_end_assumed | (self.months < self.needed_to)
+        allowed = self.cover.premium_end_assumed | (self.months < self.needed_to)
         return np.asarray((regular | (self.months == self.first_due)) & allowed)
 
     def floor(self, account: Account, target: Target) -> Floats:
         """A policy lapses on its surrender value, so the buffer sits above surrender charge and loan."""
         lines = self.ledger.lines
-        at_year_end = np.fmax(lines["account_value"] - lines["surrender_value"], 0)
+        at_year_end = np.fmax(lines.account_value - lines.surrender_value, 0)
         charge = np.maximum(at_year_end, np.append(0, at_year_end[:-1]))[self.ledger.line_of(self.months)]
         floor = charge + self._loan() + target.buffer + target.buffer_months * account.full_deduction[0]
         return np.where(self.months >= self.first_due, floor, -np.inf)
 
     def _loan(self) -> Floats | float:
-        policy = self.ledger.policy
-        if not policy["loan_balance"] > 0:
+        ledger = self.ledger
+        if not ledger.loan_balance > 0:
             return 0.0
-        since = self.date if pd.isna(policy["values_date"]) else days(policy["values_date"].to_datetime64())
+        since = self.date if np.isnat(ledger.values_date) else ledger.values_date
         years = np.maximum(years_between(since, self.starts), 0)
-        return np.asarray(policy["loan_balance"] * (1 + np.nan_to_num(policy["loan_rate"])) ** years)
+        return np.asarray(ledger.loan_balance * (1 + np.nan_to_num(ledger.loan_rate)) ** years)
 
     def guarantee(self) -> Floats:
         """The premiums since the statement that hold the guarantee through each month, arrears included."""
-        header = self.ledger.header
-        counted = self.months + 1 if self.premium_end_assumed else np.minimum(self.months + 1, self.needed_to)
-        owed = header["guarantee_premium"] * counted / 12 - header["guarantee_paid"]
+        counted = np.minimum(self.months + 1, np.inf if self.cover.premium_end_assumed else self.needed_to)
+        owed = self.ledger.guarantee_premium * counted / 12 - self.ledger.guarantee_paid
         return np.where(self.months < self.guaranteed_to, owed, np.inf)
 
-    @cached_property
-    def paid(self) -> Floats:
-        """Premiums paid since the statement, each credited on the monthly anniversary on or after it."""
-        when, amount = self.payments
-        since = self.statement[0] + int(self.ledger.has_statement)
-        counted = (when >= since) & (when <= self.date) & np.isfinite(amount)
-        credited = np.bincount(np.searchsorted(self.starts, when[counted]), amount[counted], len(self.months))
-        return credited[: len(self.months)].astype(np.float64)
-
     def faults(self) -> Iterator[Problem]:
-        ledger, (known_on, value) = self.ledger, self.statement
-        if np.isnan(value) or known_on > self.date:
+        ledger, known_on = self.ledger, self.known_on
+        if np.isnan(self.known_value) or known_on > self.date:
             cause = f"no account value is known on or before {self.date}"
             yield Problem(ledger.place, cause, "Import the last known account value and its date")
         elif ledger.month_from(known_on) < ledger.first_month - 12:
             cause = f"the account of {known_on} is over a year older than the ledger"
             yield Problem(ledger.place, cause, "Import a newer account value")
-        elif self.first_due >= self.needed_to and not self.premium_end_assumed:
-            yield Problem(ledger.place, f"premiums end on {self.premium_end}", "Leave the policy out")
+        elif self.first_due >= self.needed_to and not self.cover.premium_end_assumed:
+            yield Problem(ledger.place, f"premiums end on {self.cover.premium_end}", "Leave the policy out")
         else:
             yield from self._ledger_faults()
 
@@ -180,7 +135,7 @@ class Plan:
             yield Problem(
                 place,
                 f"the ledger ends early, on {self.ledger.start_of(end)}, "
-                f"and premiums run to {max(self.premium_end, self.date)}",
+                f"and premiums run to {max(self.cover.premium_end, self.date)}",
                 "Ask the carrier for an illustration that runs to maturity",
             )
 
@@ -188,10 +143,10 @@ class Plan:
         """Why the premium of this month could not be found."""
         line = self.ledger.line_of(self.months[self.months <= month])
         line = np.append(line[np.isnan(self.rates.rate[line])], line[-1])[0]
-        year = f"policy year {self.ledger.lines['policy_year'][line]:.0f}"
-        if line == 0 and np.isnan(self.ledger.opening[1]):
+        year = f"policy year {self.ledger.lines.policy_year[line]:.0f}"
+        if line == 0 and np.isnan(self.ledger.opening()[1]):
             return Problem(self.ledger.place, f"{year} has no opening value", "Import opening_value")
-        if self.ledger.lines["account_value"][line] > 0:
+        if self.ledger.lines.account_value[line] > 0:
             cause = f"nothing is at risk in {year}, which hides its cost of insurance"
         else:
             cause = f"the ledger ends early: its account is exhausted in {year}, which hides that year's rate"
@@ -208,25 +163,70 @@ class Plan:
         if not ledger.has_statement:
             yield "no account value is on file, so the ledger's opening value stands for it"
         if self.months[0] < self.first_due - 1 and not self.paid.any():
-            yield f"no premium is recorded as paid since {self.statement[0]}"
+            yield f"no premium is recorded as paid since {self.known_on}"
         if self.months[0] < ledger.first_month:
             yield "the ledger's first rate is used for the months before it"
-        if np.isnan(ledger.lines["surrender_value"]).any():
+        if np.isnan(ledger.lines.surrender_value).any():
             yield "a blank surrender value is taken as no surrender charge"
-        if pd.notna(ledger.header["guarantee_premium"]) and (gap := self._guarantee_gap()):
+        if pd.notna(ledger.guarantee_premium) and (gap := _guarantee_gap(ledger)):
             yield f"the guarantee is not used because {gap}"
-        if ledger.policy["loan_balance"] > 0 and pd.isna(ledger.policy["loan_rate"]):
+        if ledger.loan_balance > 0 and pd.isna(ledger.loan_rate):
             yield "loan_rate is blank and taken as 0"
-        if self.premium_end_assumed:
+        if self.cover.premium_end_assumed:
             yield "no maturity or premium_end_age is on file, so the ledger need only reach age 100"
         end = self.months[-1] + 1
         if end + 1 < self.needed_to:
             yield f"nothing is funded after the ledger ends on {ledger.start_of(end)}"
-        if end > self.needed_to + 1 and not self.premium_end_assumed:
+        if end > self.needed_to + 1 and not self.cover.premium_end_assumed:
             yield f"the last premium also funds the ledger's charges until {ledger.start_of(end)}"
         if years := self._years(np.append(False, (rate[1:] < (1 - _SUSPECT_FALL) * rate[:-1]))):
             yield f"the cost of insurance falls by over {_SUSPECT_FALL:.0%} in {years}"
 
-    def _years(self, chosen: Any) -> str:
-        years = [f"{year:.0f}" for year in self.ledger.lines["policy_year"][chosen]]
+    def _years(self, chosen: Bools) -> str:
+        years = [f"{year:.0f}" for year in self.ledger.lines.policy_year[chosen]]
         return f"policy year{'s' * (len(years) > 1)} {', '.join(years)}" if years else ""
+
+
+def make_plan(
+    ledger: Ledger, rates: SolvedRates, cover: Cover, payments: tuple[Dates, Floats], date: Dates
+) -> Plan:
+    """Lay out the months to fund, and credit each premium paid on the next monthly anniversary."""
+    known_on, value = ledger.account_date, ledger.account_value
+    if not ledger.has_statement:
+        known_on, value = ledger.start_of(ledger.first_month), ledger.opening()[1]
+    first_due, needed_to = ledger.month_from(date + 1), ledger.month_from(cover.premium_end)
+    guaranteed_to = _guaranteed_to(ledger, cover.born)
+    end = max(_charged_to(ledger, rates, needed_to), min(guaranteed_to, needed_to))
+    if not np.isnat(cover.maturity):
+        end = min(end, ledger.month_from(cover.maturity.astype("datetime64[M]")))
+    months = np.arange(ledger.month_from(known_on), end)
+    starts, (when, amount) = ledger.start_of(months), payments
+    counted = (when >= known_on + int(ledger.has_statement)) & (when <= date) & np.isfinite(amount)
+    credited = np.bincount(np.searchsorted(starts, when[counted]), amount[counted], len(months))
+    paid = credited[: len(months)].astype(np.float64)
+    return Plan(
+        ledger, rates, cover, date, known_on, value, first_due, needed_to, guaranteed_to, months, starts, paid
+    )
+
+
+def _charged_to(ledger: Ledger, rates: SolvedRates, needed_to: int) -> int:
+    """The month in which the ledger ends, or in which its charges stop at the end of premiums."""
+    starts = ledger.first_month + 12 * np.arange(len(rates.rate))
+    stopped = np.isnan(rates.rate) & (starts >= needed_to - _SHORT_MONTHS)
+    return int(starts[stopped].min(initial=ledger.end_month))
+
+
+def _guaranteed_to(ledger: Ledger, born: Dates) -> int:
+    """The month in which a usable guarantee ends: the anniversary at or before that birthday."""
+    if _guarantee_gap(ledger) or np.isnan(ledger.guarantee_premium):
+        return 0
+    birthday = add_months(born, 12 * int(ledger.guarantee_end_age))
+    return int(completed_months(ledger.issue_date, birthday)) // 12 * 12
+
+
+def _guarantee_gap(ledger: Ledger) -> str | None:
+    """Why a no-lapse guarantee cannot be relied on, if it cannot."""
+    blank = [name for name in ("guarantee_end_age", "guarantee_paid") if np.isnan(getattr(ledger, name))]
+    if blank or not ledger.has_statement:
+        return f"{blank[0] if blank else 'account_date'} is blank"
+    return "the policy has a loan" if ledger.loan_balance > 0 else None

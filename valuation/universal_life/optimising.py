@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Bools, Dates, Floats, rounded, total
+from valuation.arrays import Bools, Dates, Floats, padded, rounded, total
 from valuation.book.in_force import birthday, maturity_date, youngest_birth
 from valuation.book.kinds import PREMIUMS
 from valuation.book.records import Book, Records
@@ -15,8 +15,8 @@ from valuation.dates import days
 from valuation.errors import Problem
 from valuation.pricer.premiums import ASSUMED_END_AGE
 from valuation.pricing.schedules import pack
-from valuation.universal_life.account import Account, padded, roll_forward
-from valuation.universal_life.funding import Plan, Target
+from valuation.universal_life.account import Account, roll_forward
+from valuation.universal_life.funding import Cover, Plan, Target, make_plan
 from valuation.universal_life.least_premiums import Funding, least_premiums
 from valuation.universal_life.ledgers import MODE_MONTHS, Ledger, newest_ledgers, solve_ledgers
 
@@ -25,6 +25,22 @@ _BLOCK = 512
 _EDITION = 1
 
 Refusals = dict[str, list[Problem]]  # by policy id
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One policy's least premiums in brief, in dollars. `account_value` is before the first is due."""
+
+    policy_id: str
+    illustration: Dates
+    account_value: float
+    first_due: Dates | None
+    first_premium: float
+    premiums_next_year: float
+    illustrated_next_year: float
+    last_on_guarantee: Dates | None
+    funded_to: Dates
+    notes: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,32 +61,30 @@ class Optimum:
 
     @property
     def origin(self) -> str:
-        return (
-            f"optimised from the illustration of {self.plan.ledger.header['as_of']:%Y-%m-%d}: {self.target}"
-        )
+        return f"optimised from the illustration of {self.plan.ledger.as_of}: {self.target}"
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         plan = self.plan
         ahead = plan.months - plan.first_due
-        account = np.append(plan.statement[1], self.closing)[np.argmax(ahead == 0)]
+        account = np.append(plan.known_value, self.closing)[np.argmax(ahead == 0)]
         paying = np.flatnonzero(self.premiums)
         guaranteed = plan.starts[self.on_guarantee]
         notes = list(plan.notes())
         if account < 0 and plan.guaranteed_to <= plan.first_due:
             notes.insert(0, "the account is already overdrawn, so check that the policy is in force")
         year_ahead = plan.ledger.line_of(plan.first_due + np.arange(12))
-        return {
-            "policy_id": self.policy_id,
-            "illustration": plan.ledger.header["as_of"],
-            "account_value": round(float(account), 2),
-            "first_due": plan.starts[paying[0]] if len(paying) else None,
-            "first_premium": self.premiums[paying[0]] if len(paying) else 0.0,
-            "premiums_next_year": total(self.premiums[ahead < 12]),
-            "illustrated_next_year": round(float(plan.ledger.lines["premium"][year_ahead].mean()), 2),
-            "last_on_guarantee": guaranteed[-1] if len(guaranteed) else None,
-            "funded_to": plan.ledger.start_of(plan.months[-1] + 1)[()],
-            "notes": "; ".join(notes),
-        }
+        return Summary(
+            policy_id=self.policy_id,
+            illustration=plan.ledger.as_of,
+            account_value=round(float(account), 2),
+            first_due=plan.starts[paying[0]] if len(paying) else None,
+            first_premium=self.premiums[paying[0]] if len(paying) else 0.0,
+            premiums_next_year=total(self.premiums[ahead < 12]),
+            illustrated_next_year=round(float(plan.ledger.lines.premium[year_ahead].mean()), 2),
+            last_on_guarantee=guaranteed[-1] if len(guaranteed) else None,
+            funded_to=plan.ledger.start_of(plan.months[-1] + 1)[()],
+            notes="; ".join(notes),
+        )
 
     def months(self) -> pd.DataFrame:
         """From the last known account on. `paid` is what was paid before the schedule starts."""
@@ -91,7 +105,7 @@ class Optimum:
         return pd.DataFrame(
             {
                 "policy_id": self.policy_id,
-                "policy_year": self.plan.ledger.lines["policy_year"].astype(np.int64),
+                "policy_year": self.plan.ledger.lines.policy_year.astype(np.int64),
                 "monthly_rate_per_1000": 1000 * self.plan.rates.rate,
             }
         )
@@ -115,18 +129,10 @@ def plan_funding(book: Book, policy_ids: Sequence[str], date: Any) -> tuple[list
     assumed = np.isnat(stated)
     end = np.where(assumed, birthday(born, np.full(len(born), float(ASSUMED_END_AGE))), stated)
     payments, none = _payments(book), (days([]), np.zeros(0))
+    covers = map(Cover, born, end, assumed.tolist(), maturity)
     plans = [
-        Plan(
-            ledger=ledger,
-            rates=rates,
-            date=days(date),
-            born=born[row],
-            premium_end=end[row],
-            premium_end_assumed=bool(assumed[row]),
-            cover_end=maturity[row],
-            payments=payments.get(ledger.policy_id, none),
-        )
-        for row, (ledger, rates) in enumerate(zip(ledgers, solve_ledgers(ledgers), strict=True))
+        make_plan(ledger, rates, cover, payments.get(ledger.policy_id, none), days(date))
+        for ledger, rates, cover in zip(ledgers, solve_ledgers(ledgers), covers, strict=True)
     ]
     plans, more = _sound(plans)
     return plans, problems | more
@@ -152,9 +158,8 @@ def optimise(
     """With the cost of insurance raised by the fraction `increase`."""
     optima, problems = [], {}
     for start in range(0, len(plans), _BLOCK):
-        for optimum in _optimise_block(
-            plans[start : start + _BLOCK], targets[start : start + _BLOCK], increase
-        ):
+        block = slice(start, start + _BLOCK)
+        for optimum in _optimise_block(plans[block], targets[block], increase):
             if len(unknown := optimum.plan.months[np.isnan(optimum.premiums)]):
                 problems[optimum.policy_id] = [optimum.plan.unknown_rate(unknown[0])]
             else:
@@ -171,16 +176,11 @@ def _optimise_block(plans: Sequence[Plan], targets: Sequence[Target], increase: 
         guarantee=padded([plan.guarantee() for plan in plans], np.inf),
         paid=padded([plan.paid for plan in plans], 0),
     )
-    account, opening = Account.stack(accounts), np.array([plan.statement[1] for plan in plans])
+    account, opening = Account.stack(accounts), np.array([plan.known_value for plan in plans])
     least = least_premiums(account, opening, funding)
-    statement = roll_forward(account, opening, least.premiums + funding.paid)
-    columns: tuple[Any, ...] = (
-        funding.due,
-        least.premiums,
-        least.on_guarantee,
-        statement.cost_of_insurance,
-        statement.closing,
-    )
+    rolled = roll_forward(account, opening, least.premiums + funding.paid)
+    columns: list[Any] = [funding.due, least.premiums, least.on_guarantee]
+    columns += [rolled.cost_of_insurance, rolled.closing]
     return [
         Optimum(plan, target, *(column[row, : len(plan.months)] for column in columns))
         for row, (plan, _, target) in enumerate(each)

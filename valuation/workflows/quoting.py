@@ -186,7 +186,7 @@ def _with_least_premiums(
         f"{len(optima):,} of {len(policy_ids):,} pay the least premiums of an illustration ({target})."
     )
     notes += [
-        f"Policy {optimum.policy_id}: {said}." for optimum in optima if (said := optimum.summary()["notes"])
+        f"Policy {optimum.policy_id}: {said}." for optimum in optima if (said := optimum.summary().notes)
     ]
     return replace(inputs, book=overlaid(inputs.book, {"premiums": as_schedules(optima, date)})), refused
 
