@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Floats, rounded
+from valuation.arrays import Floats, padded, rounded
 from valuation.dates import add_months, month_end
 from valuation.forecast.position import Position
 from valuation.pricer.projection import Block
@@ -29,13 +29,11 @@ class ExpectedCash:
         self._add("premiums_if_all_survive", share @ (terms.premiums * (alive > 0)))
 
     def _add(self, name: str, amounts: Floats) -> None:
-        months = max(len(amounts), len(self._lines[name]))
-        self._lines[name] = _lengthened(self._lines[name], months) + _lengthened(amounts, months)
+        self._lines[name] = padded([self._lines[name], amounts], 0).sum(axis=0)
 
     def by_month(self) -> pd.DataFrame:
         """Until the last cent is expected. Outgoings are positive, and `net` is receipts less them."""
-        months = max(map(len, self._lines.values()))
-        cash = pd.DataFrame({name: rounded(_lengthened(line, months)) for name, line in self._lines.items()})
+        cash = pd.DataFrame(rounded(padded(list(self._lines.values()), 0)).T, columns=list(self._lines))
         cash = cash.iloc[: np.flatnonzero(cash[list(CASH_LINES)].any(axis=1)).max(initial=-1) + 1]
         cash.insert(0, "month", self._position.month_names(np.arange(len(cash))))
         return _with_net(cash)
@@ -52,10 +50,6 @@ def expected_cash(position: Position) -> ExpectedCash:
     for block, share, _ in position:
         cash.add(block, share)
     return cash
-
-
-def _lengthened(amounts: Floats, months: int) -> Floats:
-    return np.pad(amounts, (0, months - len(amounts)))
 
 
 def _with_net(cash: pd.DataFrame) -> pd.DataFrame:

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Floats, Ints, total
 from valuation.book.simulation_settings import SimulationSettings
-from valuation.dates import month_of
+from valuation.dates import days, month_of
 from valuation.errors import Problem, ValuationError
 from valuation.forecast.longevity import as_one_life, cut_short, shocked_survival
 from valuation.forecast.position import Position
@@ -20,20 +18,46 @@ from valuation.forecast.trials import CashAtStake
 from valuation.fund.valuing import FundValuation
 from valuation.pricer.projection import Block
 from valuation.text import did_you_mean
-from valuation.universal_life.funding import Plan, Target
+from valuation.universal_life.funding import Target
 from valuation.universal_life.ledgers import MODE_MONTHS
-from valuation.universal_life.optimising import Optimum, optimise, plan_funding
+from valuation.universal_life.optimising import optimise, plan_funding
+
+# By a policy's position: months of the projection, and what dearer insurance adds to the premium in each.
+ExtraPremiums = Mapping[int, tuple[Ints, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Shock:
+    """A scenario as it falls on the held policies."""
+
+    scenario: Scenario
+    in_scope: Bools
+    extra_premiums: ExtraPremiums
+    scaled: Bools  # perhaps universal life, with no usable ledger: its premiums are taken as all insurance
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The fund under one scenario, in dollars. `policies` counts those in its scope."""
+
+    scenario: str
+    policies: int
+    fair_value: float
+    premiums_next_year: float
+    reserve_95: float
+    reserve_99: float
+    notes: str
 
 
 def stress(
     valuation: FundValuation, scenarios: Mapping[str, Scenario], settings: SimulationSettings
 ) -> pd.DataFrame:
-    """A row a scenario, after the base's. Each policy keeps its spread; floors and overrides hold."""
+    """Each scenario's `Outcome`, after the base's. A policy keeps its spread, floor and override."""
     if problems := [problem for named in scenarios.items() for problem in _unknown_names(valuation, *named)]:
         raise ValuationError("The scenarios name things that the fund does not hold.", problems)
-    costs = _InsuranceCosts(valuation)
+    extra = _extra_premiums(valuation, {each.cost_of_insurance_factor for each in scenarios.values()} - {1})
     rows = pd.DataFrame(
-        {"scenario": name, **_Stressed(valuation, scenario, costs).outcome(settings)}
+        _outcome(valuation, name, _shock(valuation, scenario, extra), settings)
         for name, scenario in {BASE: Scenario(), **scenarios}.items()
     )
     base = rows["fair_value"].iloc[0]
@@ -60,145 +84,115 @@ def _unknown_names(valuation: FundValuation, name: str, scenario: Scenario) -> I
             yield Problem(f"[{name}], {scope}", f"no held policy has {unknown!r}", remedy)
 
 
-@dataclass(frozen=True, eq=False)
-class _InsuranceCosts:
-    """What dearer insurance adds to the premiums of the held policies that have a sound illustration."""
-
-    valuation: FundValuation
-
-    @cached_property
-    def _plans(self) -> tuple[list[Plan], list[Target]]:
-        valuation = self.valuation
-        plans, _ = plan_funding(valuation.inputs.book, list(valuation.held.index), valuation.date)
-        layers = valuation.projection.premiums.layers.drop_duplicates("point", keep="last")
-        modes = {months: mode for mode, months in MODE_MONTHS.items()}
-        mode = layers.set_index("policy_id")["interval_months"].map(modes).dropna().to_dict()
-        return plans, [Target(mode.get(plan.policy_id, "monthly")) for plan in plans]
-
-    @cached_property
-    def _least(self) -> dict[str, Optimum]:
-        return {optimum.policy_id: optimum for optimum in optimise(*self._plans)[0]}
-
-    def extra(self, factor: float) -> dict[int, tuple[Ints, Floats]]:
-        """By the policy's position: the months of the projection, and the rise in the least premium."""
-        held, first_month = self.valuation.held.index, month_of(np.array(self.valuation.date, "M8[D]") + 1)
-        return {
+def _extra_premiums(valuation: FundValuation, factors: set[float]) -> dict[float, ExtraPremiums]:
+    """For each factor on the cost of insurance, the rise in the least premiums of each sound illustration."""
+    if not factors:
+        return {}
+    held, first_month = valuation.held.index, month_of(days(valuation.date) + 1)
+    plans, _ = plan_funding(valuation.inputs.book, list(held), valuation.date)
+    layers = valuation.projection.premiums.layers.drop_duplicates("point", keep="last")
+    modes = {months: mode for mode, months in MODE_MONTHS.items()}
+    mode = layers.set_index("policy_id")["interval_months"].map(modes).dropna().to_dict()
+    targets = [Target(mode.get(plan.policy_id, "monthly")) for plan in plans]
+    least = {optimum.policy_id: optimum.premiums for optimum in optimise(plans, targets)[0]}
+    return {
+        factor: {
             int(held.searchsorted(dearer.policy_id)): (
                 month_of(dearer.plan.starts[dearer.due]) - first_month,
-                (dearer.premiums - self._least[dearer.policy_id].premiums)[dearer.due],
+                (dearer.premiums - least[dearer.policy_id])[dearer.due],
             )
-            for dearer in optimise(*self._plans, increase=factor - 1)[0]
-            if dearer.policy_id in self._least
+            for dearer in optimise(plans, targets, increase=factor - 1)[0]
+            if dearer.policy_id in least
         }
+        for factor in factors
+    }
 
 
-@dataclass(frozen=True, eq=False)
-class _Stressed:
-    valuation: FundValuation
-    scenario: Scenario
-    costs: _InsuranceCosts
+def _shock(valuation: FundValuation, scenario: Scenario, extra: Mapping[float, ExtraPremiums]) -> Shock:
+    positions, in_scope = np.arange(len(valuation.held)), np.ones(len(valuation.held), dtype=bool)
+    for scope, names in _names(valuation).items():
+        if wanted := getattr(scenario, scope):
+            in_scope &= np.isin(positions, names.index[names.isin(wanted)])
+    factor, kind = scenario.cost_of_insurance_factor, valuation.projection.contracts.policies["policy_type"]
+    modelled, flexible = extra.get(factor, {}), (kind.isna() | (kind == "universal")).to_numpy()
+    scaled = in_scope & flexible & ~np.isin(positions, list(modelled)) & (factor != 1)
+    return Shock(scenario, in_scope, modelled, scaled)
 
-    def outcome(self, settings: SimulationSettings) -> dict[str, Any]:
-        position = Position.valued(self.valuation)
-        values, premiums, cut = np.zeros((3, len(self.chosen)))
 
-        def stakes() -> Iterator[CashAtStake]:
-            for block, share, rate in self._blocks():
-                values[block.rows] = block.value_at(rate)
-                premiums[block.rows] = share * block.terms.premiums[:, :12].sum(axis=1)
-                cut[block.rows] = cut_short(block.adjusted)
-                yield self._stakes(block, share, rate)
+def _outcome(valuation: FundValuation, name: str, shock: Shock, settings: SimulationSettings) -> Outcome:
+    """Revalue and simulate the fund, in one pass over its shocked blocks."""
+    values, premiums, cut = np.zeros((3, len(valuation.held)))
 
-        simulation = simulate(position, settings, stakes())
-        return {
-            "policies": int(self.chosen.sum()),
-            "fair_value": total(self.valuation.as_marked(values)),
-            "premiums_next_year": total(premiums),
-            "reserve_95": simulation.reserve(95),
-            "reserve_99": simulation.reserve(99),
-            "notes": "; ".join(self._notes(int(cut.sum()))),
-        }
+    def stakes() -> Iterator[CashAtStake]:
+        for block, share, rate in _blocks(valuation, shock):
+            values[block.rows] = block.value_at(rate)
+            premiums[block.rows] = share * block.terms.premiums[:, :12].sum(axis=1)
+            cut[block.rows] = cut_short(block.adjusted)
+            at_stake = stakes_of(block, share, rate)
+            if shock.in_scope[block.rows[0]] and shock.scenario.moves_policy_le:
+                lives = [[as_one_life(*both)] for both in zip(at_stake.lives, block.adjusted, strict=True)]
+                at_stake = replace(at_stake, lives=lives)
+            yield at_stake
 
-    @cached_property
-    def chosen(self) -> Bools:
-        chosen = np.ones(len(self.valuation.held), dtype=bool)
-        for scope, names in _names(self.valuation).items():
-            if wanted := getattr(self.scenario, scope):
-                chosen &= np.isin(np.arange(len(chosen)), names.index[names.isin(wanted)])
-        return chosen
+    simulation = simulate(Position.valued(valuation), settings, stakes())
+    return Outcome(
+        scenario=name,
+        policies=int(shock.in_scope.sum()),
+        fair_value=total(valuation.as_marked(values)),
+        premiums_next_year=total(premiums),
+        reserve_95=simulation.reserve(95),
+        reserve_99=simulation.reserve(99),
+        notes="; ".join(_notes(valuation, shock, int(cut.sum()))),
+    )
 
-    def _blocks(self) -> Iterator[tuple[Block, Floats, Floats]]:
-        """The policies in scope go in blocks of their own, since a block has one collection lag."""
-        projection, share = self.valuation.projection, self.valuation.share
-        rate = self.valuation.whole_policy_marks["discount_rate"].to_numpy()
-        order = np.argsort(projection.facts["horizon_months"].to_numpy(), kind="stable")
-        for shocked in (False, True):
-            group = order[self.chosen[order] == shocked]
-            for start in range(0, len(group), projection.block_size):
-                rows = group[start : start + projection.block_size]
-                block = projection.block(rows)
-                shift = self.scenario.rate_shift * shocked
-                yield self._shocked(block) if shocked else block, share[rows], rate[rows] + shift
 
-    def _shocked(self, block: Block) -> Block:
-        scenario, terms = self.scenario, block.terms
-        terms = replace(
-            terms,
-            premiums=self._premiums(block) * scenario.premium_factor,
-            benefits=terms.benefits * scenario.benefit_factor,
-            maturity_benefit=terms.maturity_benefit * scenario.benefit_factor,
-            lag_months=terms.lag_months + scenario.collection_delay_months,
+def _blocks(valuation: FundValuation, shock: Shock) -> Iterator[tuple[Block, Floats, Floats]]:
+    """Blocks with their shares and rates. Those in scope go apart, since a block has one collection lag."""
+    projection, rate = valuation.projection, valuation.whole_policy_marks["discount_rate"].to_numpy()
+    order = np.argsort(projection.facts["horizon_months"].to_numpy(), kind="stable")
+    for shocked in (False, True):
+        group = order[shock.in_scope[order] == shocked]
+        for start in range(0, len(group), projection.block_size):
+            rows = group[start : start + projection.block_size]
+            block, shift = projection.block(rows), shock.scenario.rate_shift * shocked
+            yield _shocked(block, shock) if shocked else block, valuation.share[rows], rate[rows] + shift
+
+
+def _shocked(block: Block, shock: Shock) -> Block:
+    scenario, terms = shock.scenario, block.terms
+    premiums = terms.premiums * np.where(shock.scaled[block.rows, None], scenario.cost_of_insurance_factor, 1)
+    for line, row in zip(premiums, block.rows.tolist(), strict=True):
+        if row in shock.extra_premiums:
+            month, extra = shock.extra_premiums[row]
+            line[month[month < len(line)]] += extra[month < len(line)]
+    terms = replace(
+        terms,
+        premiums=np.maximum(premiums, 0) * scenario.premium_factor,
+        benefits=terms.benefits * scenario.benefit_factor,
+        maturity_benefit=terms.maturity_benefit * scenario.benefit_factor,
+        lag_months=terms.lag_months + scenario.collection_delay_months,
+    )
+    # A carrier that cannot pay its claims in full cannot pay its surrender values either.
+    floor = block.floor * scenario.benefit_factor
+    return replace(shocked_survival(block, scenario), terms=terms, floor=floor)
+
+
+def _notes(valuation: FundValuation, shock: Shock, cut: int) -> Iterator[str]:
+    scenario, in_scope = shock.scenario, shock.in_scope
+    if cut:
+        yield f"{cut:,} outlive their projection: the shock is too large to be reliable"
+    shifted = valuation.whole_policy_marks["discount_rate"].to_numpy() + scenario.rate_shift
+    if scenario.rate_shift and (negative := int((in_scope & (shifted < 0)).sum())):
+        yield f"{negative:,} discounted at a negative rate: a rate_shift of 0.01 is one point"
+    if scenario.cost_of_insurance_factor != 1:
+        modelled, scaled = int(in_scope[list(shock.extra_premiums)].sum()), int(shock.scaled.sum())
+        yield (
+            f"{modelled:,} re-optimised from an illustration, {scaled:,} with no usable one "
+            f"scaled in proportion, {in_scope.sum() - modelled - scaled:,} not universal life"
         )
-        # A carrier that cannot pay its claims in full cannot pay its surrender values either.
-        return replace(
-            shocked_survival(block, scenario), terms=terms, floor=block.floor * scenario.benefit_factor
-        )
-
-    @cached_property
-    def _extra(self) -> dict[int, tuple[Ints, Floats]]:
-        factor = self.scenario.cost_of_insurance_factor
-        return {} if factor == 1 else self.costs.extra(factor)
-
-    @cached_property
-    def _scaled(self) -> Bools:
-        """What may be universal life and has no ledger: its premiums are taken as all insurance."""
-        kind = self.valuation.projection.contracts.policies["policy_type"]
-        flexible = (kind.isna() | (kind == "universal")).to_numpy()
-        unmodelled = ~np.isin(np.arange(len(kind)), list(self._extra))
-        return np.asarray(self.chosen & flexible & unmodelled & (self.scenario.cost_of_insurance_factor != 1))
-
-    def _premiums(self, block: Block) -> Floats:
-        factor = np.where(self._scaled[block.rows], self.scenario.cost_of_insurance_factor, 1.0)
-        premiums = block.terms.premiums * factor[:, None]
-        for line, row in zip(premiums, block.rows.tolist(), strict=True):
-            if row in self._extra:
-                month, extra = self._extra[row]
-                line[month[month < len(line)]] += extra[month < len(line)]
-        return np.maximum(premiums, 0)
-
-    def _stakes(self, block: Block, share: Floats, rate: Floats) -> CashAtStake:
-        stakes = stakes_of(block, share, rate)
-        if not (self.chosen[block.rows[0]] and self.scenario.moves_policy_le):
-            return stakes
-        return replace(
-            stakes, lives=[[as_one_life(*both)] for both in zip(stakes.lives, block.adjusted, strict=True)]
-        )
-
-    def _notes(self, cut: int) -> Iterator[str]:
-        if cut:
-            yield f"{cut:,} outlive their projection: the shock is too large to be reliable"
-        shifted = self.valuation.whole_policy_marks["discount_rate"].to_numpy() + self.scenario.rate_shift
-        if self.scenario.rate_shift and (negative := int((self.chosen & (shifted < 0)).sum())):
-            yield f"{negative:,} discounted at a negative rate: a rate_shift of 0.01 is one point"
-        if self.scenario.cost_of_insurance_factor != 1:
-            modelled, scaled = int(self.chosen[list(self._extra)].sum()), int(self._scaled.sum())
-            yield (
-                f"{modelled:,} re-optimised from an illustration, {scaled:,} with no usable one "
-                f"scaled in proportion, {self.chosen.sum() - modelled - scaled:,} not universal life"
-            )
-        unpaid = len(self.valuation.holdings.receivables)
-        if unpaid and (self.scenario.benefit_factor != 1 or self.scenario.collection_delay_months):
-            yield f"{unpaid:,} already receivable not shocked"
-        fixed = self.chosen & self.valuation.overrides["fair_value"].notna().to_numpy()
-        if fixed.any() and self.scenario.model_fields_set:
-            yield f"{fixed.sum():,} held at an overridden value"
+    unpaid = len(valuation.holdings.receivables)
+    if unpaid and (scenario.benefit_factor != 1 or scenario.collection_delay_months):
+        yield f"{unpaid:,} already receivable not shocked"
+    fixed = in_scope & valuation.overrides["fair_value"].notna().to_numpy()
+    if fixed.any() and scenario.model_fields_set:
+        yield f"{fixed.sum():,} held at an overridden value"
