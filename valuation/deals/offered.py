@@ -2,17 +2,14 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from valuation.arrays import Floats
 from valuation.book.inputs import Inputs
-from valuation.book.kinds import CURVES
-from valuation.book.records import Book, Records
 from valuation.dates import days, years_between
-from valuation.deals.on_offer import endings
+from valuation.deals.on_offer import endings, unknown_policies, with_zero_curve
 from valuation.errors import NotFoundError, ValuationError
 from valuation.mortality.hazards import HAZARD_CAP
 from valuation.pricer.contracts import Contracts
@@ -20,7 +17,6 @@ from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Block, project
 from valuation.pricing.cash_flows import discount_factors, expected_income, expected_outgo
 from valuation.selection.market.contract import LIMITING_AGE, Contract, closed
-from valuation.text import did_you_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +35,14 @@ class Offered:
 
 def offered_on_file(inputs: Inputs, policy_id: str, date: dt.date, hurdle_rate: float) -> Offered:
     """On its reported curve: the offer makes its own allowance for selection, which must count once."""
-    inputs = _without_curves(inputs.known_at(date), date).with_selection("none")
-    rows = inputs.book.policy_rows([policy_id])
-    if rows[0] < 0:
-        known = inputs.book.policy_index
-        remedy = did_you_mean(policy_id, known) if len(known) else "Import it, or describe it with options"
-        raise NotFoundError(f"Policy {policy_id!r} is not on file. {remedy}.")
-    _require_in_force(inputs.book, policy_id, date)
-    projection = project(inputs, ModelPoints.marks(rows, date))
+    inputs = with_zero_curve(inputs.known_at(date), date).with_selection("none")
+    if unknown := unknown_policies(inputs.book, [policy_id], "Import it, or describe it with options"):
+        raise NotFoundError(f"Policy {policy_id!r} is not on file. {unknown[0].remedy}.")
+    if len(ended := endings(inputs.book, [policy_id], date)):
+        raise ValuationError(
+            f"Policy {policy_id} had ended by {date}: {ended.iloc[0]}. Give an earlier date."
+        )
+    projection = project(inputs, ModelPoints.marks(inputs.book.policy_rows([policy_id]), date))
     if problems := projection.faults.problems:
         raise ValuationError(f"No offer can be priced for policy {policy_id}.", problems)
     block, contracts = next(iter(projection)), projection.contracts
@@ -78,20 +74,6 @@ def _notes(contracts: Contracts, le_months: float, date: dt.date) -> Iterator[st
         yield "The two insureds are treated as one owner, with the curve of the second death."
     if le_months < 24:
         yield f"Annual steps are coarse for an LE of {le_months:.1f} months: only the fair price is exact."
-
-
-def _without_curves(inputs: Inputs, date: dt.date) -> Inputs:
-    """An offer is discounted at its hurdle rate, so the lack of a risk-free curve must not stop it."""
-    point = pd.DataFrame({"record_id": [0], "tenor_years": 1.0, "zero_rate": 0.0})
-    curves = Records.of(CURVES, pd.DataFrame({"date": [date]}), point)
-    return replace(inputs, book=replace(inputs.book, curves=curves))
-
-
-def _require_in_force(book: Book, policy_id: str, date: dt.date) -> None:
-    if len(ended := endings(book, [policy_id], date)):
-        raise ValuationError(
-            f"Policy {policy_id} had ended by {date}: {ended.iloc[0]}. Give an earlier date."
-        )
 
 
 def _in_annual_steps(block: Block, years: int, rate: float) -> tuple[Floats, Contract]:

@@ -1,5 +1,6 @@
 """Policies on offer, laid over the book for the length of one question."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from valuation.book.in_force import IN_FORCE, policy_status
-from valuation.book.kinds import KINDS, Kind
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import CURVES, KINDS, Kind
 from valuation.book.records import Book, Records
 from valuation.errors import Problem, ValuationError
 from valuation.pricer.lives import insured_lives
@@ -74,15 +76,19 @@ def _other_people(on_file: pd.DataFrame, offered: pd.DataFrame) -> Iterator[Prob
         yield Problem(f"Insured {insured_id}", "the life on file with this id has another birth date", remedy)
 
 
-def unknown_policies(book: Book, policy_ids: Any) -> list[Problem]:
+def with_zero_curve(inputs: Inputs, date: dt.date) -> Inputs:
+    """The inputs with risk-free rates of zero, for answers that need no curve: the pricer asks for one."""
+    point = pd.DataFrame({"record_id": [0], "tenor_years": 1.0, "zero_rate": 0.0})
+    curves = Records.of(CURVES, pd.DataFrame({"date": [date]}), point)
+    return replace(inputs, book=replace(inputs.book, curves=curves))
+
+
+def unknown_policies(book: Book, policy_ids: Any, remedy: str = "Import it") -> list[Problem]:
+    """A problem for each id that is not on file. `remedy` is for a book with no policy to suggest."""
     known = book.policy_index
     return [
-        Problem(
-            f"Policy {policy_id}",
-            "it is not on file",
-            did_you_mean(policy_id, known) if len(known) else "Import it",
-        )
-        for policy_id in pd.Index(policy_ids, dtype="str").difference(known)
+        Problem(f"Policy {name}", "it is not on file", did_you_mean(name, known) if len(known) else remedy)
+        for name in pd.Index(policy_ids, dtype="str").difference(known)
     ]
 
 

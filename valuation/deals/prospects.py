@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +42,7 @@ class Prospect:
     settlement_date: dt.date | None = None  # None if the insured is selling now
 
     def records(self, date: dt.date) -> dict[str, Records]:
-        if problems := self._faults(date):
+        if problems := list(self._faults(date)):
             raise ValuationError("The policy cannot be priced as described.", problems)
         policy = {
             "policy_id": PROSPECT_ID,
@@ -78,43 +79,36 @@ class Prospect:
         header = spans.assign(policy_id=PROSPECT_ID, as_of=date, edition=0, interval_months=1)
         return Records.of(PREMIUMS, header, runs)
 
-    def _faults(self, date: dt.date) -> list[Problem]:
+    def _faults(self, date: dt.date) -> Iterator[Problem]:
         le, multiplier, face = self.le_months, self.multiplier, self.face_amount
         sound_face = 0 < face < _MOST_DOLLARS
-        below_face = face if sound_face else math.inf
+        most, too_much = face if sound_face else math.inf, "it is negative, or not below the face amount"
+        if self.sex.lower() not in _SEXES:
+            yield Problem("sex", f"{self.sex!r} is unknown", "Give female or male")
+        if not 18 <= self.age <= 115:
+            yield Problem("age", "it is not from 18 to 115", "Give it in years")
+        if not sound_face:
+            yield Problem("face", "it is not between zero and ten billion", "Give it in dollars")
+        if not 0 <= self.annual_premium < most:
+            yield Problem("premium", too_much, "Give a year's, in dollars")
+        if (le is None) == (multiplier is None):
+            yield Problem("le_months", "there must be an LE or a multiplier", "Give exactly one")
+        if le is not None and not 1 <= le <= 900:
+            yield Problem("le_months", "it is not from 1 to 900", "Give it in months")
+        if multiplier is not None and not 0.1 <= multiplier <= 1e4:
+            yield Problem("multiplier", "it is not from 0.1 to 10,000", "Write 250% as 2.5")
+        if not abs(self.premium_growth) <= 0.5:
+            yield Problem("premium_growth", "it is not from -0.5 to 0.5", "Write 8% as 0.08")
         # With no stated end, premiums are assumed to stop at 100, which must not make an older life's free.
-        ends = (
-            self.premium_end_age
-            or self.maturity_age
-            or not self.age >= ASSUMED_END_AGE
-            or not self.annual_premium
-        )
-        faults = {
-            ("sex", f"{self.sex!r} is unknown", "Give female or male"): self.sex.lower() in _SEXES,
-            ("age", "it is not from 18 to 115", "Give it in years"): 18 <= self.age <= 115,
-            ("face", "it is not between zero and ten billion", "Give it in dollars"): sound_face,
-            ("premium", "it is negative, or not below the face amount", "Give a year's, in dollars"): (
-                0 <= self.annual_premium < below_face
-            ),
-            ("le_months", "there must be an LE or a multiplier", "Give exactly one"): (le is None)
-            != (multiplier is None),
-            ("le_months", "it is not from 1 to 900", "Give it in months"): le is None or 1 <= le <= 900,
-            ("multiplier", "it is not from 0.1 to 10,000", "Write 250% as 2.5"): (
-                multiplier is None or 0.1 <= multiplier <= 1e4
-            ),
-            ("premium_growth", "it is not from -0.5 to 0.5", "Write 8% as 0.08"): abs(self.premium_growth)
-            <= 0.5,
-            ("premium_end_age", "the insured is 100 or over", "Say when premiums end"): ends,
-            ("surrender_value", "it is negative, or not below the face amount", "Give it in dollars"): (
-                0 <= self.surrender_value < below_face
-            ),
-            ("settlement_date", f"it is after {date}", "Give the day that the insured first sold it"): (
-                (self.settlement_date or date) <= date
-            ),
-        }
+        stated_end = self.premium_end_age or self.maturity_age
+        if self.age >= ASSUMED_END_AGE and self.annual_premium and not stated_end:
+            yield Problem("premium_end_age", "the insured is 100 or over", "Say when premiums end")
+        if not 0 <= self.surrender_value < most:
+            yield Problem("surrender_value", too_much, "Give it in dollars")
+        if (self.settlement_date or date) > date:
+            remedy = "Give the day that the insured first sold it"
+            yield Problem("settlement_date", f"it is after {date}", remedy)
         for name, age in (("premium_end_age", self.premium_end_age), ("maturity_age", self.maturity_age)):
-            cause = f"it is not between the insured's age and {_OLDEST}"
-            faults[name, cause, "Correct it or leave it out"] = age is None or not (
-                age <= self.age or age > _OLDEST
-            )
-        return [Problem(*fault) for fault, holds in faults.items() if not holds]
+            if age is not None and (age <= self.age or age > _OLDEST):
+                cause = f"it is not between the insured's age and {_OLDEST}"
+                yield Problem(name, cause, "Correct it or leave it out")
