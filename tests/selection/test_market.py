@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from valuation.mortality.hazards import survival
 from valuation.replication.zhu_bauer import base_case
 from valuation.selection.market.clearing import Supply
-from valuation.selection.market.contract import survival_of
 from valuation.selection.market.heterogeneity import BETA_SHIFTS, scores, weights
 from valuation.selection.market.lifetime import Preferences
 from valuation.selection.market.offers import price_offer
@@ -64,7 +64,7 @@ def test_the_equilibrium_is_under_the_fair_price_and_earns_nothing(case, hurdle)
     assert offer.share_selling == pytest.approx(frailty.cdf(offer.threshold), abs=1e-4)
 
     def value(z):
-        return case.contract.value(survival_of(z * case.hazard), hurdle)
+        return case.contract.value(survival(z * case.hazard), hurdle)
 
     assert frailty.expect(value, ub=offer.threshold, conditional=True) == pytest.approx(
         offer.equilibrium_price, rel=1e-4
@@ -78,7 +78,7 @@ def test_when_everyone_must_sell_the_price_is_the_fair_one(case):
 
 
 def test_prices_scale_with_the_policy(case):
-    small = replace(case, contract=case.contract.over(100), wealth=case.wealth / 100)
+    small = replace(case, contract=case.contract.per_unit_of(100), wealth=case.wealth / 100)
     assert price_offer(small).equilibrium_price * 100 == pytest.approx(price_offer(case).equilibrium_price)
 
 
@@ -93,9 +93,9 @@ def test_the_option_to_wait_deepens_selection(case):
 def test_the_beta_shift_averages_to_the_table(case):
     """The property for which the slides propose it."""
     types = scores(401)
-    own = survival_of(BETA_SHIFTS["beta"].hazards(case.hazard, types))
-    assert weights(types) @ own == pytest.approx(survival_of(case.hazard), abs=1e-6)
-    table = survival_of(case.hazard)[5]
+    own = survival(BETA_SHIFTS["beta"].hazards(case.hazard, types))
+    assert weights(types) @ own == pytest.approx(survival(case.hazard), abs=1e-6)
+    table = survival(case.hazard)[5]
     assert own[0, 5] == pytest.approx(table + (1 - table) * np.exp(-0.4), abs=1e-3)
 
 

@@ -8,10 +8,10 @@ from tests.generators.storing import store
 from tests.generators.varied_books import DATE, book, policy, purchase, report, varied_book
 from valuation.book.inputs import Inputs
 from valuation.deals.offered import offered_on_file
+from valuation.mortality.hazards import survival
 from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import project
 from valuation.pricing.cash_flows import expected_net, present_value
-from valuation.selection.market.contract import survival_of
 
 PAPER = ["--sex", "female", "--age", 80, "--face", 1e6, "--premium", 16_245, "--table", "lee-carter:2008"]
 
@@ -73,7 +73,7 @@ def test_annual_steps_keep_the_monthly_pricers_value(policy_id):
     (block,) = project(inputs, ModelPoints.marks(inputs.book.policy_rows([policy_id]), DATE))
     monthly = present_value(expected_net(block.reported, block.terms), np.array([0.1]))[0]
     offered = offered_on_file(inputs, policy_id, dt.date.fromisoformat(DATE), 0.1)
-    assert offered.contract.value(survival_of(offered.hazard), 0.1) == pytest.approx(monthly, abs=0.01)
+    assert offered.contract.value(survival(offered.hazard), 0.1) == pytest.approx(monthly, abs=0.01)
 
 
 def test_a_policy_on_file_is_priced_like_its_description_and_needs_no_curve(offer, tmp_path):

@@ -12,9 +12,11 @@ from scipy.optimize import brentq
 
 from valuation.arrays import Floats
 from valuation.mortality import lee_carter
+from valuation.mortality.hazards import survival
 from valuation.replication.figure import Figure
+from valuation.replication.zhu_bauer import generation_table
 from valuation.selection import terms
-from valuation.selection.market.contract import LIMITING_AGE, Contract, closed, survival_of
+from valuation.selection.market.contract import Contract, level_premium
 from valuation.selection.settings import SelectionSettings
 
 SHARES = (0.245, 0.3, 0.4, 0.5, 0.6, 0.7)
@@ -33,44 +35,17 @@ class Life:
     additive: tuple[float, ...]
     additive_value: tuple[float, float]
     constant: tuple[float, float]
-    proportional: tuple[float, ...] = ()
 
 
 LIVES = (
     Life("male", 70, 13.93, 0.2092, (3.16, 3.42, 4.00, 4.82, 6.06, 8.16), (-10.37, -26.76), (4.79, 12.70)),
     Life("male", 75, 10.48, 0.2520, (3.03, 3.27, 3.83, 4.61, 5.80, 7.81), (-7.64, -19.69), (3.80, 9.97)),
     Life("male", 80, 7.50, 0.3024, (2.83, 3.06, 3.58, 4.31, 5.43, 7.31), (-5.38, -13.85), (2.91, 7.56)),
-    Life(
-        "female",
-        70,
-        15.97,
-        0.2181,
-        (3.21, 3.47, 4.06, 4.90, 6.16, 8.30),
-        (-10.10, -26.07),
-        (5.21, 13.87),
-        (1.76, 3.12),
-    ),
-    Life(
-        "female",
-        75,
-        12.25,
-        0.2645,
-        (3.10, 3.35, 3.92, 4.72, 5.94, 8.00),
-        (-7.43, -19.17),
-        (4.17, 10.96),
-        (2.71, 4.84),
-    ),
-    Life(
-        "female",
-        80,
-        8.90,
-        0.3205,
-        (2.93, 3.16, 3.70, 4.46, 5.61, 7.55),
-        (-5.22, -13.44),
-        (3.20, 8.32),
-        (4.29, 7.71),
-    ),
+    Life("female", 70, 15.97, 0.2181, (3.21, 3.47, 4.06, 4.90, 6.16, 8.30), (-10.10, -26.07), (5.21, 13.87)),
+    Life("female", 75, 12.25, 0.2645, (3.10, 3.35, 3.92, 4.72, 5.94, 8.00), (-7.43, -19.17), (4.17, 10.96)),
+    Life("female", 80, 8.90, 0.3205, (2.93, 3.16, 3.70, 4.46, 5.61, 7.55), (-5.22, -13.44), (3.20, 8.32)),
 )
+PROPORTIONAL = {("female", 70): (1.76, 3.12), ("female", 75): (2.71, 4.84), ("female", 80): (4.29, 7.71)}
 
 
 def tables() -> Iterator[Figure]:
@@ -95,34 +70,23 @@ def _figures(life: Life) -> Iterator[Figure]:
     for share, published in zip(SHARES, life.additive, strict=True):
         yield longer("additive wearing off", share, published, additive(share), True)
     for share, published in zip(ends, life.constant, strict=True):
-        yield longer(
-            "additive constant", share, published, additive(share, intercept=CONSTANT_TERM, trend=0), False
-        )
-    for share, published in zip(ends, life.proportional, strict=False):
+        sellers = additive(share, intercept=CONSTANT_TERM, trend=0)
+        yield longer("additive constant", share, published, sellers, False)
+    for share, published in zip(ends, PROPORTIONAL.get((life.sex, life.age), ()), strict=False):
         ratio = terms.hazard_ratio(year_ends, SelectionSettings(settled_share=share))
         yield longer("proportional wearing off", share, published, hazard * ratio, False)
-    policy = _whole_life(hazard, life.value)
+    cover = np.ones(len(hazard))
+    policy = Contract(cover * level_premium(hazard, INTEREST, life.value), cover)
     for share, published in zip(ends, life.additive_value, strict=True):
-        ours = 100 * (float(policy.value(survival_of(additive(share)), INTEREST)) / life.value - 1)
+        ours = 100 * (float(policy.value(survival(additive(share)), INTEREST)) / life.value - 1)
         label = f"value (%), additive wearing off, {life.sex} {life.age}, p {share:.1%}"
         yield Figure(source, label, published, ours, 0.05, required=False)
 
 
 def _table(life: Life) -> Floats:
-    model = lee_carter.fit(lee_carter.ssa_history(life.sex), range(50, LIMITING_AGE), range(1958, 2008))
-    hazard = closed(model.cohort_hazard(life.age, 2008), LIMITING_AGE - life.age)
+    hazard = generation_table(lee_carter.ssa_history(life.sex), life.age, 2008)
     return hazard * float(brentq(lambda scale: _curtate_le(scale * hazard) - life.le_years, 0.1, 10))
 
 
 def _curtate_le(hazard: Floats) -> float:
-    return float(survival_of(hazard)[1:].sum())
-
-
-def _whole_life(hazard: Floats, value: float) -> Contract:
-    """A unit of cover, with the level premium that gives it the printed unadjusted value."""
-    survival, one, nothing = survival_of(hazard), np.ones(len(hazard)), np.zeros(len(hazard))
-    cover, annuity = (
-        Contract(nothing, one).value(survival, INTEREST),
-        -Contract(one, nothing).value(survival, INTEREST),
-    )
-    return Contract(one * (cover - value) / annuity, one)
+    return float(survival(hazard)[1:].sum())

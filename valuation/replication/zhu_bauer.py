@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from valuation.arrays import Floats
 from valuation.mortality import lee_carter
 from valuation.replication.figure import Figure
-from valuation.selection.market.contract import LIMITING_AGE, Contract, closed, survival_of
+from valuation.selection.market.contract import LIMITING_AGE, Contract, closed, level_premium
 from valuation.selection.market.heterogeneity import BETA_SHIFTS
 from valuation.selection.market.lifetime import Preferences
 from valuation.selection.market.offers import Case, Offer, price_offer
@@ -28,13 +29,18 @@ RISK_AVERSIONS = [(0.8, 460_610, 5.77), (1.2, 505_530, 4.77), (2.0, 536_380, 4.1
 BEQUEST_MOTIVES = [(0.1, 544_260, 4.0), (0.35, 543_350, 4.02), (0.55, 541_450, 4.05), (0.8, 533_370, 4.21)]
 
 
+def generation_table(history: lee_carter.History, age: int, year: int, youngest: int = 50) -> Floats:
+    """Annual hazards of a life of this age in this year, by Lee-Carter on the years before it."""
+    model = lee_carter.fit(history, range(youngest, LIMITING_AGE), range(lee_carter.FIRST_YEAR, year))
+    return closed(model.cohort_hazard(age, year), LIMITING_AGE - age)
+
+
 def base_case() -> Case:
     """Section 4.2, with the paper's own mean frailty, on Social Security rates in place of the HMD's."""
-    model = lee_carter.fit(lee_carter.ssa_history("female"), range(50, LIMITING_AGE), range(1958, 2008))
-    years = LIMITING_AGE - 80
+    hazard = generation_table(lee_carter.ssa_history("female"), 80, 2008)
     return Case(
-        hazard=closed(model.cohort_hazard(80, 2008), years),
-        contract=Contract(np.full(years, PREMIUM), np.full(years, FACE)),
+        hazard=hazard,
+        contract=Contract(np.full(len(hazard), PREMIUM), np.full(len(hazard), FACE)),
         wealth=500_000.0,
         preferences=Preferences(risk_aversion=1.584, bequest_motive=1.0, risk_free_rate=0.04),
         hurdle_rate=0.04,
@@ -94,15 +100,8 @@ def slides() -> Iterator[Figure]:
 
 def premium(history: lee_carter.History) -> Iterator[Figure]:
     """The net level premium at 4% of a woman of 50 in 1978, from female HMD rates for the USA."""
-    model = lee_carter.fit(history, range(LIMITING_AGE), range(1958, 1978))
-    years = LIMITING_AGE - 50
-    survival, one, nothing = (
-        survival_of(closed(model.cohort_hazard(50, 1978), years)),
-        np.ones(years),
-        np.zeros(years),
-    )
-    ours = FACE * Contract(nothing, one).value(survival, 0.04) / -Contract(one, nothing).value(survival, 0.04)
-    yield _indicative("Zhu and Bauer, section 4", "level premium, HMD rates", PREMIUM, float(ours))
+    ours = FACE * level_premium(generation_table(history, 50, 1978, youngest=0), 0.04)
+    yield _indicative("Zhu and Bauer, section 4", "level premium, HMD rates", PREMIUM, ours)
 
 
 def _indicative(source: str, name: str, published: float, ours: float | None) -> Figure:

@@ -1,1 +1,1 @@
-"""Adverse-selection models and the studies that estimate them."""
+"""Adverse-selection models: how much longer those who sell their policies live."""

@@ -8,22 +8,15 @@ from numpy.polynomial import chebyshev
 from scipy.special import gammainc
 
 from valuation.arrays import Bools, Floats
+from valuation.mortality.hazards import accumulated, cumulative_hazard, survival
 from valuation.selection.market.clearing import Supply
-from valuation.selection.market.contract import (
-    LIMITING_AGE,
-    Contract,
-    closed,
-    cumulative,
-    survival_of,
-)
+from valuation.selection.market.contract import LIMITING_AGE, Contract, closed
 from valuation.selection.market.heterogeneity import WIDEST_SCORE, GammaFrailty, scores, weights
 from valuation.selection.market.lifetime import Preferences, affordable, reservation_prices
 from valuation.selection.sellers import Sellers
 from valuation.selection.settings import SelectionSettings
 
 AGEING = 0.09  # assumed yearly growth of the hazard between settlement and a later LE report
-
-
 _TYPES = scores(201)
 
 
@@ -63,10 +56,8 @@ def hazard_ratio(hazard: Floats, sellers: Sellers, sold: Settlements, variance: 
     ratio = np.ones_like(hazard)
     rows = np.isfinite(sold.threshold)
     since_report = np.column_stack([sellers.years_reported - sellers.years_settled, sellers.years_reported])
-    integrated = np.diff(_integrated(sellers.annual_hazard[rows], since_report[rows])) + cumulative(
-        hazard[rows]
-    )
-    shape, rate = 1 / variance, 1 / sold.scale[rows, None] + integrated
+    since_sale = np.diff(_integrated(sellers.annual_hazard[rows], since_report[rows]))
+    shape, rate = 1 / variance, 1 / sold.scale[rows, None] + (since_sale + accumulated(hazard[rows]))
     everyone = shape * np.diff(np.log(rate))
     spared = np.diff(np.log(gammainc(shape, sold.threshold[rows, None] * rate)))
     ratio[rows] = np.clip(1 - spared / np.where(everyone > 0, everyone, np.inf), 0, 1)
@@ -75,10 +66,8 @@ def hazard_ratio(hazard: Floats, sellers: Sellers, sold: Settlements, variance: 
 
 def _integrated(annual_hazard: Floats, years: Floats) -> Floats:
     """The cumulative hazard from the report to these times, negative for a time before it."""
-    year = np.clip(np.floor(years), 0, annual_hazard.shape[1] - 1).astype(np.int64)
-    current = np.take_along_axis(annual_hazard, year, axis=1)
-    after = np.take_along_axis(cumulative(annual_hazard), year, axis=1) + (years - year) * current
-    return np.where(years >= 0, after, current * np.expm1(AGEING * np.minimum(years, 0)) / AGEING)
+    before = annual_hazard[:, :1] * np.expm1(AGEING * np.minimum(years, 0)) / AGEING
+    return np.where(years >= 0, cumulative_hazard(annual_hazard, np.maximum(years, 0)), before)
 
 
 def _clear(hazard: Floats, premium: Floats, settings: SelectionSettings) -> tuple[Floats, Floats, Bools]:
@@ -90,13 +79,12 @@ def _clear(hazard: Floats, premium: Floats, settings: SelectionSettings) -> tupl
     own = frailty.hazards(hazard, solved[:, None]).reshape(-1, hazard.shape[1])
     contract = Contract(np.tile(premium, (len(solved), 1)), benefit)
     reservation = reservation_prices(own, contract, settings.wealth_ratio, Preferences.of(settings))
-    value = contract.value(survival_of(own), settings.hurdle_rate)
+    value = contract.value(survival(own), settings.hurdle_rate)
     # The frailer never ask less, but a polynomial can ripple where the curve is flat.
     rising = np.maximum.accumulate(_every_type(reservation, spread), axis=1)
     market = Supply.of(rising, _every_type(value, spread), weights(_TYPES)).clear()
-    threshold = frailty.type_at(np.interp(market.position, np.arange(len(_TYPES)), _TYPES))
-    selective = ~market.everyone_sells & ~market.breaks_down
-    return np.where(selective, threshold, np.inf), frailty.scale, market.breaks_down
+    threshold = frailty.type_at(market.threshold(_TYPES))
+    return np.where(np.isnan(threshold), np.inf, threshold), frailty.scale, market.breaks_down
 
 
 @cache

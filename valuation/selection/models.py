@@ -66,9 +66,7 @@ def _proportional(hazard: Floats, sellers: Sellers, settings: SelectionSettings)
 
 def _additive(hazard: Floats, sellers: Sellers, settings: SelectionSettings) -> Adjusted:
     shifted = hazard + terms.excess_hazard(_mid_months(hazard, sellers), settings) / 12
-    return Adjusted(
-        np.maximum(shifted, 0), {"selection_floored": np.asarray(shifted.min(axis=1, initial=0) < 0)}
-    )
+    return Adjusted(np.maximum(shifted, 0), {"selection_floored": np.any(shifted < 0, axis=1)})
 
 
 def _markov(hazard: Floats, sellers: Sellers, settings: SelectionSettings) -> Adjusted:

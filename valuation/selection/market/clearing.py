@@ -19,6 +19,10 @@ class Clearing:
     everyone_sells: Bools
     breaks_down: Bools
 
+    def threshold(self, types: Floats) -> Floats:
+        """The indifferent seller's type; NaN where everyone sells or nobody does."""
+        return np.where(self.everyone_sells, np.nan, np.interp(self.position, np.arange(len(types)), types))
+
 
 @dataclass(frozen=True)
 class Supply:

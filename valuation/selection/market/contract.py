@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from valuation.arrays import Floats, Ints
+from valuation.mortality.hazards import survival
 
 LIMITING_AGE = 110  # unstated in Zhu and Bauer; their Figure 1 follows an 80-year-old for 30 years
 
@@ -19,14 +20,14 @@ class Contract:
     def after(self, years: int) -> "Contract":
         return Contract(self.premium[..., years:], self.benefit[..., years:])
 
-    def over(self, face: float) -> "Contract":
+    def per_unit_of(self, face: float) -> "Contract":
         return Contract(self.premium / face, self.benefit / face)
 
-    def value(self, survival: Floats, rate: float) -> Floats:
-        """Equation 10. `survival` runs from 1 today to 0 at the limiting age."""
-        discount = (1 + rate) ** -np.arange(survival.shape[-1], dtype=float)
-        benefits = -np.diff(survival) * self.benefit * discount[1:]
-        return running_total(benefits - survival[..., :-1] * self.premium * discount[:-1])
+    def value(self, alive: Floats, rate: float) -> Floats:
+        """The present value (equation 10) on a survival curve from 1 today to 0 at the limiting age."""
+        discount = (1 + rate) ** -np.arange(alive.shape[-1], dtype=float)
+        benefits = -np.diff(alive) * self.benefit * discount[1:]
+        return running_total(benefits - alive[..., :-1] * self.premium * discount[:-1])
 
 
 def running_total(amounts: Floats) -> Floats:
@@ -34,13 +35,11 @@ def running_total(amounts: Floats) -> Floats:
     return np.cumsum(amounts, axis=-1)[..., -1]
 
 
-def cumulative(hazard: Floats) -> Floats:
-    """The cumulative hazard at each year's start, and at the last one's end."""
-    return np.concatenate([np.zeros_like(hazard[..., :1]), np.cumsum(hazard, axis=-1)], axis=-1)
-
-
-def survival_of(hazard: Floats) -> Floats:
-    return np.exp(-cumulative(hazard))
+def level_premium(hazard: Floats, rate: float, value: float = 0.0) -> float:
+    """The yearly premium at which a unit of whole-life cover is worth `value`: (A - value) / a."""
+    alive, one, nothing = survival(hazard), np.ones(len(hazard)), np.zeros(len(hazard))
+    cover, annuity = Contract(nothing, one).value(alive, rate), -Contract(one, nothing).value(alive, rate)
+    return float((cover - value) / annuity)
 
 
 def closed(hazard: Floats, years: Ints | int) -> Floats:

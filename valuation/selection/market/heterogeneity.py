@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import betaincinv, gammaincinv, ndtr
 
 from valuation.arrays import Floats, Ints
+from valuation.mortality.hazards import accumulated, survival
 from valuation.roots import falling_root
-from valuation.selection.market.contract import Contract, cumulative, survival_of
+from valuation.selection.market.contract import Contract
 
 WIDEST_SCORE = 5.0  # three sellers in ten million lie beyond, on each side
 
@@ -32,7 +33,7 @@ class GammaFrailty:
     @classmethod
     def unbiased(cls, variance: float, hazard: Floats, contract: Contract, rate: float) -> "GammaFrailty":
         """For each row, the mean at which all types together are worth the table's price (section 4.1)."""
-        integrated = cumulative(hazard)
+        integrated = accumulated(hazard)
         premium = np.broadcast_to(contract.premium, hazard.shape)
         benefit = np.broadcast_to(contract.benefit, hazard.shape)
         price = contract.value(np.exp(-integrated), rate)
@@ -74,7 +75,7 @@ class BetaShift:
         return np.asarray(1 - 2 * betaincinv(self.shape, self.shape, ndtr(score)))
 
     def hazards(self, hazard: Floats, score: Floats) -> Floats:
-        table = survival_of(hazard)
+        table = survival(hazard)
         room = np.minimum(table, 1 - table) * np.exp(-self.decay * (np.arange(len(table)) - 1))
         # For a short life the formula can make survival rise with time, which no life's can.
         own = np.minimum.accumulate(table + self.type_at(score)[:, None] * room, axis=1)

@@ -22,6 +22,7 @@ from scipy.special import boxcox, inv_boxcox
 
 from valuation.arrays import Bools, Floats, Ints
 from valuation.errors import ValuationError
+from valuation.mortality.hazards import accumulated
 from valuation.roots import falling_root
 from valuation.selection.market.contract import Contract, running_total
 from valuation.selection.settings import SelectionSettings
@@ -192,7 +193,7 @@ class _Plans:
         preferences, years = self.preferences, self.years[plans]
         bend, discount = 1 - preferences.risk_aversion, 1 / (1 + preferences.risk_free_rate)
         hazard = self.hazard[:, plans]
-        log_alive = np.vstack([np.zeros(len(plans)), -np.cumsum(hazard, axis=0)])
+        log_alive = -accumulated(hazard.T).T
         sold = preferences.utility(self._closing_wealth(ending, plans) + self.proceeds[plans])
         reaching = np.exp(log_alive[years, np.arange(len(plans))]) * discount**years
         total = reaching * (self.slope[plans] * sold + self.level[plans])

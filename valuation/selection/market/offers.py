@@ -1,15 +1,16 @@
 """What to bid for one policy, given that its owner knows more about her health than the buyer does."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
 from valuation.arrays import Floats
+from valuation.mortality.hazards import mean_years, survival
 from valuation.selection.market.clearing import Clearing, Supply
-from valuation.selection.market.contract import Contract, survival_of
+from valuation.selection.market.contract import Contract
 from valuation.selection.market.heterogeneity import BetaShift, GammaFrailty, Heterogeneity, scores, weights
 from valuation.selection.market.lifetime import Preferences, affordable, reservation_prices
 
@@ -38,21 +39,21 @@ class Case:
         return replace(self, hazard=self.hazard[years:], contract=self.contract.after(years))
 
     def fair_price(self, rate: float) -> float:
-        return float(self.contract.value(survival_of(self.hazard), rate))
+        return float(self.contract.value(survival(self.hazard), rate))
 
     def heterogeneity(self) -> Heterogeneity:
         if self.beta_shift:
             return self.beta_shift
         if self.mean_frailty:
             return GammaFrailty(self.frailty_variance, self.mean_frailty)
-        contract = self.contract.over(self.contract.benefit.max() or 1.0)
+        contract = self.contract.per_unit_of(self.contract.benefit.max() or 1.0)
         return GammaFrailty.unbiased(self.frailty_variance, self.hazard[None], contract, self.hurdle_rate)
 
     def reservation(self, hazards: Floats, later_offers: Floats | None = None) -> Floats:
         face = self.contract.benefit.max() or 1.0
         later = None if later_offers is None else later_offers / face
         return face * reservation_prices(
-            hazards, self.contract.over(face), self.wealth / face, self.preferences, later
+            hazards, self.contract.per_unit_of(face), self.wealth / face, self.preferences, later
         )
 
 
@@ -74,7 +75,7 @@ class Offer:
     types: pd.DataFrame  # type, healthier_share, reservation_price, value
     profits: pd.DataFrame  # price, share_selling, expected_profit (per offer made)
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, str | float | None]:
         return {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame)}
 
 
@@ -84,12 +85,12 @@ def price_offer(case: Case, later_cost: float | None = None) -> Offer:
     heterogeneity = case.heterogeneity()
     hazards = heterogeneity.hazards(case.hazard, _TYPES)
     reservation = case.reservation(hazards, later)
-    value = case.contract.value(survival_of(hazards), case.hurdle_rate)
+    value = case.contract.value(survival(hazards), case.hurdle_rate)
     supply = Supply.of(reservation[None], value[None], weights(_TYPES))
     market = supply.clear(case.surrender_value)
     outcome = _outcome(case, market, later is not None)
     price = None if outcome == "breakdown" else float(market.price[0])
-    threshold = heterogeneity.type_at(np.interp(market.position, np.arange(len(_TYPES)), _TYPES))
+    threshold = heterogeneity.type_at(market.threshold(_TYPES))
     own = float(case.reservation(case.hazard[None], later)[0])
     chooses = own > -case.wealth
     return Offer(
@@ -101,11 +102,9 @@ def price_offer(case: Case, later_cost: float | None = None) -> Offer:
         share_selling=float(market.share_selling[0]),
         reservation_price=own if chooses else None,
         reservation_rate=_rate_giving(case, own) if own > 0 else None,
-        le_months=float(_le_months(case.hazard)),
+        le_months=12 * float(mean_years(case.hazard[None])[0]),
         sellers_le_months=None if price is None else _sellers_le_months(hazards, reservation, market),
-        mean_frailty=float(np.ravel(heterogeneity.mean)[0])
-        if isinstance(heterogeneity, GammaFrailty)
-        else None,
+        mean_frailty=None if isinstance(heterogeneity, BetaShift) else float(np.mean(heterogeneity.mean)),
         types=pd.DataFrame(
             {
                 "type": heterogeneity.type_at(_TYPES),
@@ -128,7 +127,7 @@ def later_offers(case: Case, cost: float) -> Floats:
     for year in range(1, len(case.hazard)):
         then = case.after(year)
         hazards = then.heterogeneity().hazards(then.hazard, _LATER_TYPES)
-        value = then.contract.value(survival_of(hazards), case.hurdle_rate)
+        value = then.contract.value(survival(hazards), case.hurdle_rate)
         supply = Supply.of(then.reservation(hazards)[None], value[None], weights(_LATER_TYPES))
         offers[year - 1] = np.fmax(supply.clear().price[0] * (1 - cost), case.surrender_value)
     return np.where(case.contract.benefit[1:] > 0, offers, 0)
@@ -160,11 +159,6 @@ def _rate_giving(case: Case, price: float) -> float | None:
         return float(brentq(lambda rate: case.fair_price(rate) - price, low, high, xtol=1e-12))
 
 
-def _le_months(hazard: Floats) -> Floats:
-    """The mean, with the hazard constant within each year."""
-    return np.asarray(12 * (-np.diff(survival_of(hazard)) / hazard).sum(axis=-1))
-
-
 def _sellers_le_months(hazards: Floats, reservation: Floats, market: Clearing) -> float:
-    by_le = Supply.of(reservation[None], _le_months(hazards)[None], weights(_TYPES))
+    by_le = Supply.of(reservation[None], 12 * mean_years(hazards)[None], weights(_TYPES))
     return float(np.interp(market.share_selling[0], by_le.share[0], by_le.pooled[0]))

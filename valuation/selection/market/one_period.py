@@ -42,30 +42,24 @@ def one_period_offers(
     size = (1 - q) / (variance * q) - 1
     types = betaincinv(q * size, (1 - q) * size, ndtr(_TYPES))
     each = np.append(types, q)
+    lottery = lottery_reservation(each, face, wealth, preferences)
     models = {
-        "zhu-bauer": (
-            lottery_reservation(each, face, wealth, preferences),
-            hurdle_rate,
-            preferences.risk_free_rate,
-        ),
+        "zhu-bauer": (lottery, hurdle_rate, preferences.risk_free_rate),
         "bauer-russ-zhu": (consumption_reservation(each, face, wealth, preferences.bequest_motive), 0.0, 0.0),
     }
     rows = []
     for model, (reservation, hurdle, interest) in models.items():
         supply = Supply.of(reservation[None, :-1], types[None] * face / (1 + hurdle), weights(_TYPES))
         market = supply.clear()
-        price = market.price[0]
-        selective = not (market.breaks_down[0] or market.everyone_sells[0])
+        outcome = "everyone_sells" if market.everyone_sells[0] else "selection"
         rows.append(
             {
                 "model": model,
-                "outcome": "selection" if selective else "breakdown" if np.isnan(price) else "everyone_sells",
+                "outcome": "breakdown" if market.breaks_down[0] else outcome,
                 "fair_price": q * face / (1 + hurdle),
-                "equilibrium_price": price,
-                "threshold": np.interp(market.position[0], np.arange(len(types)), types)
-                if selective
-                else np.nan,
-                "equivalent_rate": q * face / price - 1,
+                "equilibrium_price": market.price[0],
+                "threshold": market.threshold(types)[0],
+                "equivalent_rate": q * face / market.price[0] - 1,
                 "share_selling": market.share_selling[0],
                 "reservation_price": reservation[-1],
                 "proclivity": q * face / (1 + interest) - reservation[-1],
