@@ -148,7 +148,7 @@ def test_a_grid_may_describe_its_policies(desk):
 @pytest.mark.parametrize(
     ("headings", "cells", "cause"),
     [
-        ("Issue Date", "031599", "Not a date"),
+        ("Issue Date", "003299", "Not a date"),
         ("CSV (€)", "5000", "other than US dollars"),
         ("Mortality Rating,LE Date", "+150%,2024-01-15", "extra over standard"),
         ("Extra Mortality,LE Date", "150%,2024-01-15", "extra over standard"),

@@ -11,6 +11,7 @@ _SHORT_FOR = (
     "|multiplier mult|acquisition acq|balance bal|id identifier|transaction txn|year yr|insured insureds"
 )
 _IN_FULL = {short: word for word, *shorts in map(str.split, _SHORT_FOR.split("|")) for short in shorts}
+YEARS_AND_MONTHS = r"\b(?:in )?y(?:(?:ea)?rs?|y)?\W+(?:and )?m(?:m|os?|(?:on)?ths?)?\b"
 _UNITS = {
     "thousands": (
         r"(?:\bin )?(?:\$ ?|(?<![\d,.]))['’]?000['’]?s?\b(?: omitted)?"
@@ -18,7 +19,10 @@ _UNITS = {
     ),
     "millions": r"\b(?:in (?:\$ ?|usd )?)?millions?\b|(?:\$|usd) ?m[mn]?\b",
     "percent": r"%|\b(?:in )?(?:percent|percentage|pct)\b|(?<=50|85)(?:th)? percentile",
-    "months": r"(?<=.)\b(?:in )?(?:months|mos?|mths?)\b|\(month\)|(?<=\ble )\(m\)|^months(?= le$)",
+    "months": (
+        rf"{YEARS_AND_MONTHS}|(?<=.)\b(?:in )?(?:months|mos?|mths?)\b"
+        r"|\(month\)|(?<=\ble )\(m\)|^months(?= le$)"
+    ),
     "years": r"(?<=.)\b(?:in )?(?:years|yrs)\b|\((?:year|yr|y)\)|(?<=\ble )yr$|^years(?= le$)",
     "mdy": r"\bmm?\W?dd?\W?yy(?:yy)?\b",
     "dmy": r"\bdd?\W?mm?\W?yy(?:yy)?\b",

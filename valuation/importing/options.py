@@ -8,11 +8,19 @@ from pathlib import Path
 from valuation.importing.headings import Heading, heading, squashed
 
 IGNORE = "ignore"
+# What a mapping's [cells] may say that a workbook's looks mean.
+CELL_CHOICES = {
+    "hidden_rows": ("read", "skip"),
+    "hidden_columns": ("read",),
+    "struck": ("read", "skip"),
+    "merged_amounts": ("each", "first"),
+    "uncalculated": ("calculate", "read"),
+}
 
 
 @dataclass(frozen=True)
 class Options:
-    """An import's options, made by `options_from`. All tables but `defaults` have squashed keys."""
+    """An import's options, from `options_from`. All tables but `defaults` and `cells` have squashed keys."""
 
     kind: str | None = None
     fund: str | None = None
@@ -24,6 +32,7 @@ class Options:
     defaults: Mapping[str, str] = field(default_factory=dict)
     words: Mapping[str, str] = field(default_factory=dict)
     sheets: Mapping[str, str] = field(default_factory=dict)
+    cells: Mapping[str, str] = field(default_factory=dict)  # `CELL_CHOICES`, and values by cells' addresses
     today: dt.date = field(default_factory=dt.date.today)
 
     def kind_of(self, name: str) -> str | None:

@@ -20,6 +20,7 @@ from valuation.importing.layout.forms import ColumnReading, Form
 from valuation.importing.layout.le_reports import read_report_sheet
 from valuation.importing.layout.life_tables import read_rates, read_xtbml
 from valuation.importing.layout.lists import read_events, read_list, read_with_le
+from valuation.importing.layout.looks import account_for_looks, as_seen
 from valuation.importing.layout.premiums import read_premiums
 from valuation.importing.layout.recognition import recognise
 from valuation.importing.layout.rows import check_alignment, with_rows
@@ -116,7 +117,7 @@ def _refusing(title: str, findings: Findings) -> Iterator[None]:
 
 def _read_file(file: File, delivery: Delivery) -> None:
     options, findings, before = delivery.options, delivery.findings, len(delivery.sources)
-    contents = load(file, options.encoding, partial(is_heading, options=options), findings)
+    contents = load(file, options, partial(is_heading, options=options), findings)
     if contents.xtbml is not None:
         rates = read_xtbml(file.name, contents.xtbml, before)
         findings.places.append(lambda *_: file.name)
@@ -158,7 +159,7 @@ def _top(sheet: Sheet) -> str:
 
 def _read_table(kind: str, table: Table, sha256: str, delivery: Delivery) -> None:
     findings, sheet = delivery.findings, table.sheet
-    table = with_rows(table)
+    table = as_seen(kind, with_rows(table), delivery.options, findings)
     account_for_rows(table, findings)
     if not len(table.rows):
         findings.note(f"{sheet.title}: skipped, as it has headings and no rows")
@@ -174,6 +175,7 @@ def _read_table(kind: str, table: Table, sha256: str, delivery: Delivery) -> Non
         delivery.add_source(
             SheetReading(sheet.file, sheet.name, kind, len(table.rows), account_for_columns(form)), sha256
         )
+    account_for_looks(form)
     delivery.synthetic |= says_synthetic(f"{sheet.name or ''} {table.title_text()}")
 
 

@@ -4,17 +4,20 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
 from valuation.importing.files import limits
 from valuation.importing.files.delimited import read_delimited, to_utf8
+from valuation.importing.files.faults import with_given_values
 from valuation.importing.files.frames import read_frame
 from valuation.importing.files.sheets import Sheet
+from valuation.importing.files.showing import sheet_shown
 from valuation.importing.files.workbooks import is_workbook, read_workbook
 from valuation.importing.findings import Findings, UnreadableError
+from valuation.importing.options import Options
 
 PathLike = str | os.PathLike[str]
 Files = PathLike | Iterable[PathLike | pd.DataFrame] | pd.DataFrame | Mapping[str, pd.DataFrame]
@@ -78,6 +81,9 @@ def _folder(folder: Path, findings: Findings, is_output: IsOutput | None) -> dic
         name, suffix = _storable(relative.as_posix()), path.suffix.lower()
         if suffix in _SUFFIXES:
             files[path] = File(path, name, suffix in (".txt", ".xml"), bool(markers), in_folder=True)
+        elif suffix == ".xlsb":
+            cause = "An xlsb workbook is not read from a folder, and was left out"
+            findings.warnings.add(cause, "To import it, name the file beside the folder", name)
         else:
             findings.note(f"{name}: skipped, as its name is not that of a CSV file or workbook")
     return files
@@ -91,22 +97,33 @@ def says_synthetic(text: str) -> bool:
     return bool(re.search(rf"(?<![a-z])(?<!not )(?<!non-){_MARKER}", text.lower()))
 
 
-def load(file: File, encoding: str | None, is_heading: Callable[[str], bool], findings: Findings) -> Contents:
+def load(file: File, options: Options, is_heading: Callable[[str], bool], findings: Findings) -> Contents:
     """Read a file by what its bytes are, whatever its name says."""
+    contents = _contents(file, options, is_heading, findings)
+    sheets = [with_given_values(sheet, options.cells, findings) for sheet in contents.sheets]
+    return replace(contents, sheets=sheets)
+
+
+def _contents(
+    file: File, options: Options, is_heading: Callable[[str], bool], findings: Findings
+) -> Contents:
     if isinstance(file.source, pd.DataFrame):
         sheet, sha256 = read_frame(file.name, file.source)
         return Contents(sha256, [sheet])
     data = _bytes_of(file.source)
     sha256 = hashlib.sha256(data).hexdigest()
     if is_workbook(data):
-        sheets, hidden = read_workbook(file.name, data)
+        visible, hidden = read_workbook(data)
         for name in hidden:
             findings.note(f"{file.name}, sheet {name}: skipped, as it is hidden")
-        return Contents(sha256, sheets)
+        choice = options.cells.get("uncalculated")
+        return Contents(
+            sha256, [sheet_shown(file.name, each, findings, uncalculated=choice) for each in visible]
+        )
     if data.startswith((b"%PDF", b"\x1f\x8b")):
         cause = "A PDF or a compressed file, not a table"
         raise UnreadableError(cause, "Import the CSV file or workbook itself")
-    text, assumed = to_utf8(data, encoding)
+    text, assumed = to_utf8(data, options.encoding)
     if assumed:
         findings.note(f"{file.name}: read as {assumed}; if accents look wrong, give --encoding")
     if not text.strip():

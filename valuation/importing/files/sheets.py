@@ -14,8 +14,10 @@ from typing import Literal, Self, SupportsIndex
 import numpy as np
 from numpy.typing import NDArray
 
-from valuation.arrays import Ints
+from valuation.arrays import Bools, Ints
 from valuation.importing.files import limits
+from valuation.importing.files.addresses import column_letters as column_letters
+from valuation.importing.files.number_formats import NumberFormat
 from valuation.importing.headings import heading
 
 Cell = str | float
@@ -27,18 +29,47 @@ _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\x1a"))
 
 
+class Formatted(float):
+    """A number with the format that a workbook shows it in, which goes wherever the number goes."""
+
+    __slots__ = ("format",)
+    format: NumberFormat
+
+    def __new__(cls, value: float, shown: NumberFormat) -> Self:
+        number = super().__new__(cls, value)
+        number.format = shown
+        return number
+
+
 @dataclass(frozen=True)
 class Look:
     """What a workbook shows of a cell, beyond its value. Equal values with other looks have other codes."""
 
-    formula: Literal["error", "uncalculated"] | None = None
+    formula: Literal["error", "uncalculated", "doubtful"] | None = None
+    struck: bool = False
+    merged: bool = False  # it stands for several records, and an amount may be their total
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A workbook's hidden rows and columns as masks, and its merged cells as top, bottom, left and right."""
+
+    hidden_rows: Bools
+    hidden_columns: Bools
+    merged: Ints
+    struck_by_rule: bool = False  # conditional formatting may strike cells through
+    unseen: bool = False  # the file gave only its values
+
+    def turned(self) -> Self:
+        rows, columns = self.hidden_columns, self.hidden_rows
+        return replace(self, hidden_rows=rows, hidden_columns=columns, merged=self.merged[:, [2, 3, 0, 1]])
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """Rows by columns of codes into `values`, and into `looks` for the cells that have one.
 
-    `separator` and `widths` (the fields in each row) are None for a workbook.
+    `separator` and `widths` (the fields in each row) are None for a workbook, and only it has an `outline`.
     """
 
     file: str
@@ -49,6 +80,8 @@ class Sheet:
     widths: Ints | None = None
     transposed: bool = False
     looks: Mapping[int, Look] = field(default_factory=dict)
+    outline: Outline | None = None
+    from_1904: bool = False  # its serial numbers count days from 1904
 
     @property
     def title(self) -> str:
@@ -71,10 +104,11 @@ class Sheet:
         return heading(self.own_name).words
 
     def turned(self) -> Self:
-        return replace(self, cells=self.cells.T, widths=None, transposed=True)
+        outline = self.outline and self.outline.turned()
+        return replace(self, cells=self.cells.T, widths=None, transposed=True, outline=outline)
 
     def without_cells(self) -> Self:
-        return replace(self, cells=np.zeros((0, 0), np.int32), values=[], widths=None, looks={})
+        return replace(self, cells=np.zeros((0, 0), np.int32), values=[], widths=None, looks={}, outline=None)
 
     def text(self, code: SupportsIndex) -> str:
         return as_text(self.values[code])
@@ -97,11 +131,6 @@ def as_text(value: Cell) -> str:
     if isinstance(value, str):
         return value
     return str(int(value)) if value.is_integer() else repr(value)
-
-
-def column_letters(number: int) -> str:
-    """A spreadsheet's name for a column, counted from 1."""
-    return column_letters((number - 1) // 26) + chr(ord("A") + (number - 1) % 26) if number > 0 else ""
 
 
 def tidied(cells: Codes, values: list[Cell]) -> tuple[Codes, list[Cell]]:

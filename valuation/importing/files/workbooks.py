@@ -1,24 +1,27 @@
-"""Workbooks (xlsx, xls, ods), unpacked in a process of their own.
+"""Workbooks (xlsx, xlsm, xlsb, xls, ods), unpacked in a process of their own.
 
 The reader is native code that lays a sheet out in full: one stray cell in the far corner asks for hundreds
 of gigabytes, and a failed allocation aborts. Apart and under a memory limit, that is only a refusal.
 """
 
 import io
-import marshal
+import os
+import pickle
 import re
 import subprocess
 import sys
+import threading
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
 from valuation.importing.files import limits
-from valuation.importing.files.sheets import Look, Sheet, tidied
+from valuation.importing.files.markup.sheet import Unpacked
 from valuation.importing.findings import UnreadableError
 
+_SYSTEM_LIMITS_MEMORY = sys.platform == "linux"  # macOS does not enforce the limit, and Windows has none
+_WATCH_SECONDS = 0.02
 _ZIP = b"PK\x03\x04"
 _COMPOUND = b"\xd0\xcf\x11\xe0"
 _ENCRYPTED = UnreadableError("The workbook is encrypted", "Remove its password and save it again")
@@ -31,30 +34,60 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _COMPOUND))
 
 
-def read_workbook(file: str, data: bytes) -> tuple[list[Sheet], list[str]]:
+def read_workbook(data: bytes) -> tuple[list[Unpacked], list[str]]:
     """The visible sheets, and the names of the hidden ones."""
     _inspect(data)
-    bounds = (limits.WORKBOOK_MEMORY_BYTES, limits.COLUMNS, limits.CELLS)
-    script = Path(__file__).with_name("unpacking.py")
-    done = subprocess.run([sys.executable, "-P", script, *map(str, bounds)], input=data, capture_output=True)
-    if done.returncode:
-        if b"PasswordError" in done.stderr:
-            raise _ENCRYPTED
-        if re.search(rb"(?i)memory|too large|limit exceeded", done.stderr):
-            raise UnreadableError(
-                f"The workbook is over the limit of {limits.CELLS:,} cells or {limits.COLUMNS:,} columns, or "
-                f"needs over {limits.WORKBOOK_MEMORY_BYTES // 10**9} GB of memory",
-                "Delete stray cells far from the data, or save each sheet as CSV",
-            )
-        raise _DAMAGED
-    visible, hidden = marshal.loads(done.stdout)
-    sheets = []
-    for name, shape, codes, values, fields in visible:
-        looks = {code: Look(**look) for code, look in fields.items()}
-        sheets.append(
-            Sheet(file, name, *tidied(np.frombuffer(codes, np.int32).reshape(shape), values), looks=looks)
+    over_limit = threading.Event()
+    with _unpacking() as process:
+        if not _SYSTEM_LIMITS_MEMORY:
+            threading.Thread(target=_watch_memory, args=(process, over_limit), daemon=True).start()
+        try:
+            output, complaint = process.communicate(data)
+        except BaseException:
+            process.kill()
+            raise
+    if b"PasswordError" in complaint:
+        raise _ENCRYPTED
+    if over_limit.is_set() or (
+        process.returncode and re.search(rb"(?i)memory|too large|limit exceeded", complaint)
+    ):
+        raise UnreadableError(
+            f"The workbook is over the limit of {limits.CELLS:,} cells or {limits.COLUMNS:,} columns, or "
+            f"needs over {limits.WORKBOOK_MEMORY_BYTES // 10**9} GB of memory",
+            "Delete stray cells far from the data, or save each sheet as CSV",
         )
-    return sheets, hidden
+    if process.returncode:
+        raise _DAMAGED
+    visible, hidden = pickle.loads(output)
+    return visible, hidden
+
+
+def _unpacking() -> subprocess.Popen[bytes]:
+    """Start the process, with this copy of the package and without the current folder's modules."""
+    bounds = (limits.WORKBOOK_MEMORY_BYTES if _SYSTEM_LIMITS_MEMORY else 0, limits.COLUMNS, limits.CELLS)
+    home = str(Path(__file__).parents[3])
+    folders = [home] * (home not in sys.path) + [str(folder) for folder in sys.path if folder]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", f"{__package__}.unpacking", *map(str, bounds)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(folders)},
+    )
+
+
+def _watch_memory(process: subprocess.Popen[bytes], over_limit: threading.Event) -> None:
+    """End the process once it holds too much. On Windows it may be only a launcher, so its children count."""
+    import psutil
+
+    with suppress(psutil.Error):  # it has ended
+        watched = psutil.Process(process.pid)
+        while process.returncode is None and not over_limit.wait(_WATCH_SECONDS):
+            family = [*watched.children(recursive=True), watched]
+            if sum(member.memory_info().rss for member in family) > limits.WORKBOOK_MEMORY_BYTES:
+                over_limit.set()
+                for member in family:
+                    member.kill()
 
 
 def _inspect(data: bytes) -> None:

@@ -9,17 +9,19 @@ from pathlib import Path
 from valuation.errors import Problem, ValuationError
 from valuation.importing.files import limits
 from valuation.importing.files.delimited import is_text_encoding, to_utf8
+from valuation.importing.files.faults import names_a_cell
 from valuation.importing.findings import UnreadableError
 from valuation.importing.headings import heading, squashed
 from valuation.importing.layout.fields import FIELDS
 from valuation.importing.layout.spellings import is_known, is_month, period_of, report_field
-from valuation.importing.options import IGNORE, Options
+from valuation.importing.options import CELL_CHOICES, IGNORE, Options
+from valuation.importing.values.date_numbers import DATE_UNITS
 from valuation.importing.values.dates import ORDERS
 from valuation.text import did_you_mean
 
 UNITS = ("months", "years", "percent", "fraction", "factor", "dollars", "thousands", "millions")
 DECIMALS = {"point": ".", "comma": ","}
-_SECTIONS = ("columns", "units", "defaults", "words", "sheets")
+_SECTIONS = ("columns", "units", "defaults", "words", "sheets", "cells")
 
 MappingSource = str | os.PathLike[str] | Mapping[str, object] | None
 
@@ -43,8 +45,10 @@ def options_from(
         ("--kind", kind, FIELDS),
         ("--date-order", date_order, ORDERS),
         ("--decimal", decimal, DECIMALS),
-        *((f"the unit of {label}", unit, UNITS) for label, unit in tables["units"].items()),
+        *((f"the unit of {label}", unit, UNITS + DATE_UNITS) for label, unit in tables["units"].items()),
         *((f"mapping, sheet {name}", to, [*FIELDS, IGNORE]) for name, to in tables["sheets"].items()),
+        *(("mapping, cells", key, CELL_CHOICES) for key in tables["cells"] if not names_a_cell(key)),
+        *((f"mapping, cells, {key}", tables["cells"].get(key), known) for key, known in CELL_CHOICES.items()),
         *(("mapping, defaults", name, names) for name in tables["defaults"]),
         *((f"mapping, column {label}", to, [*names, IGNORE]) for label, to in strange.items()),
     ]
@@ -70,6 +74,7 @@ def options_from(
         words=keyed["words"],
         sheets=keyed["sheets"],
         defaults=tables["defaults"],
+        cells=tables["cells"],
     )
 
 

@@ -1,6 +1,5 @@
 """A column of cells to typed values. What one cell leaves open, the whole column decides, or the user."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Floats, Ints
+from valuation.importing.files.faults import is_error_text
 from valuation.importing.files.sheets import Cell, Codes, Look, Sheet
 from valuation.importing.findings import Findings, shown
 from valuation.importing.headings import Heading
@@ -17,7 +17,6 @@ from valuation.importing.options import Options
 from valuation.importing.values.dates import Era
 from valuation.importing.values.numerals import is_unknown, plain_amounts
 
-_ERROR_CELL = re.compile(r"#(?:[A-Z/0]+[!?]|#+)|Err:\d+")
 FieldType = Literal[
     "id",
     "text",
@@ -117,9 +116,32 @@ class Column:
         self.findings.errors.add(cause, remedy, next(iter(self.cases(mask)[0])))
         self.refused |= self.present
 
+    def warn(self, mask: Bools, cause: str, remedy: str) -> None:
+        self.findings.warnings.add(cause, remedy, *self.cases(mask & ~self.refused))
+
+    def looking(self, test: Callable[[Look], object]) -> Bools:
+        found = np.zeros(len(self.values), bool)
+        found[[at for at, look in self.looks.items() if test(look)]] = True
+        return found
+
     def refuse_error_cells(self) -> None:
-        broken = self._where_not_plain(lambda value: isinstance(value, str) and _ERROR_CELL.fullmatch(value))
-        for at, look in self.looks.items():
-            broken[at] |= bool(look.formula and self.present[at])  # #N/A is only an unknown
+        """Refuse the cells that a spreadsheet has not filled, and warn of those that it may not have."""
         cause = "The cell is a spreadsheet error, or a formula never calculated"
-        self.refuse(broken, cause, "Mend it in the spreadsheet and save again")
+        recalculate = "Recalculate the workbook (Ctrl+Alt+F9 in Excel) and save it"
+        in_mapping = "under [cells] in a --mapping file"
+        by_address = f'give its value by its address, as in "{self.sheet.own_name}!D2" = 3100'
+        self.refuse(
+            self.looking(lambda look: look.formula == "uncalculated"),
+            cause,
+            f'{recalculate}. Or {in_mapping} set uncalculated = "calculate" for simple formulas, '
+            f"or {by_address}",
+        )
+        errors = self.looking(lambda look: look.formula == "error")
+        remedy = f"Mend it in the spreadsheet and save again, or {in_mapping} {by_address}"
+        self.refuse(self._where_not_plain(is_error_text) | (errors & self.present), cause, remedy)
+        self.warn(errors, "The cell is #N/A, as a failed lookup is, and is read as unknown", remedy)
+        self.warn(
+            self.looking(lambda look: look.formula == "doubtful"),
+            "The formula's stored result is 0 or empty, and it may never have been calculated",
+            f'{recalculate}. If it is right, set uncalculated = "read" {in_mapping}',
+        )

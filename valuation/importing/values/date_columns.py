@@ -1,23 +1,32 @@
 """A column of dates. Whether the day or the month comes first, the whole column decides, or the user."""
 
 import re
-from itertools import compress
 
 import numpy as np
 
-from valuation.arrays import Bools, Dates
-from valuation.importing.files.sheets import as_text
+from valuation.arrays import Dates
 from valuation.importing.values.columns import Column
+from valuation.importing.values.date_numbers import with_numbers_settled
 from valuation.importing.values.dates import ORDERS, DateReading, Era, possible_orders, read_date
 
-_UNSLASHED_DATE = re.compile(r"[1-9](?:0[1-9]|[12]\d|3[01])\d\d")
 _NUMERIC_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?(?: .*)?")
 
 
-def dates(column: Column, era: Era, *, schedule: bool = False, usual_order: str | None = None) -> Dates:
-    """Each value's date. A `schedule` may give months alone. `usual_order` is the publisher's."""
+def dates(
+    column: Column,
+    era: Era,
+    *,
+    name: str = "due_date",
+    schedule: bool = False,
+    usual_order: str | None = None,
+) -> Dates:
+    """Each value's date, as the field of this `name`.
+
+    A `schedule` may give months alone. `usual_order` is the publisher's.
+    """
     today = column.options.today
-    readings = [read_date(value, era, today, months=schedule) for value in column.values]
+    values = with_numbers_settled(column, name, era, schedule=schedule)
+    readings = [read_date(value, era, today, months=schedule) for value in values]
     order = _order(column, readings, schedule, usual_order)
     found = np.array([getattr(reading, order) for reading in readings], "datetime64[D]")
     other = np.array([reading.mdy is not None or reading.dmy is not None for reading in readings], bool)
@@ -26,16 +35,7 @@ def dates(column: Column, era: Era, *, schedule: bool = False, usual_order: str 
     column.refuse(np.isnat(found) & column.present, "Not a date", "Write it as YYYY-MM-DD")
     _refuse_half_converted(column, readings, found)
     found[column.refused] = np.datetime64("NaT")
-    _doubt_serials(column, ~np.isnat(found))
     return found
-
-
-def _doubt_serials(column: Column, read: Bools) -> None:
-    """Warn if every number also spells a date, as few serials do: 31541 is 1986, or 3/15/41."""
-    if all(_UNSLASHED_DATE.fullmatch(as_text(value)) for value in compress(column.values, read)):
-        cause = "The numbers are read as Excel serial numbers, and could be dates without their slashes"
-        remedy = "If 31541 stands for 3/15/41, write the column as YYYY-MM-DD and import it again"
-        column.findings.warnings.add(cause, remedy, *column.cases(read))
 
 
 def _order(column: Column, readings: list[DateReading], schedule: bool, usual_order: str | None) -> str:

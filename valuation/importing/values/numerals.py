@@ -1,4 +1,4 @@
-"""Numbers as people type them: `$1,250,000.00`, `1.250.000,00`, `(500)`, `250%`, `1.5M`, `84 months`."""
+"""Numbers as people type them: `$1,250,000.00`, `1.250.000,00`, `(500)`, `250%`, `1.5M`, `7y 3m`."""
 
 import math
 import re
@@ -22,7 +22,10 @@ _SUFFIXES = {
     "months": "mo mos mth mths month months",
     "years": "y yr yrs year years",
 }
-_UNIT_OF = {suffix: unit for unit, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
+UNIT_OF = {suffix: unit for unit, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
+_YEARS_AND_MONTHS = re.compile(
+    r"(\d\d?) ?y(?:ea)?r?s?\.?[ ,/+&-]*(?:and )?(0?\d|1[01]) ?m(?:os?|(?:on)?ths?)?\.?"
+)
 _CURRENCY = re.compile(r"us\$|usd|\$")
 _TYPED = re.compile(r"([-+]?) ?(\d[\d.,' ’_]*?|[.,]\d+)(e[-+]?\d{1,3})? ?([a-z%×]*)\.?(-?)", re.ASCII)
 _WITH = {
@@ -63,15 +66,18 @@ def numeral(value: Cell) -> Numeral:
     if _PLAIN(value):
         return Numeral(float(value), math.nan)
     text = _CURRENCY.sub("", value.lower()).replace("−", "-").replace("–", "-").strip()
+    if period := _YEARS_AND_MONTHS.fullmatch(text):
+        months = 12.0 * int(period[1]) + int(period[2])
+        return Numeral(months, months, "months")
     bracketed = text.startswith("(") and text.endswith(")")
     if len(text) > 60 or not (match := _TYPED.fullmatch(text[1:-1].strip() if bracketed else text)):
         return _NOT_A_NUMBER
     before, digits, exponent, suffix, after = match.groups(default="")
-    if suffix and suffix not in _UNIT_OF:
+    if suffix and suffix not in UNIT_OF:
         return _NOT_A_NUMBER
     sign = -1 if bracketed or "-" in (before, after) else 1
     point, comma = (sign * _value(digits.strip(), exponent, mark) for mark in (POINT, COMMA))
-    return Numeral(point, comma, _UNIT_OF.get(suffix, ""))
+    return Numeral(point, comma, UNIT_OF.get(suffix, ""))
 
 
 def _value(digits: str, exponent: str, mark: str) -> float:

@@ -22,7 +22,8 @@ def parsed(column: Column, wanted: Field, unit: str | None = None, order: str | 
     column.refuse_error_cells()
     match wanted.type:
         case "date":
-            found = dates(column, wanted.era, schedule=wanted.name == "due_date", usual_order=order)
+            schedule = wanted.name == "due_date"
+            found = dates(column, wanted.era, name=wanted.name, schedule=schedule, usual_order=order)
             return found.astype("datetime64[s]")
         case "id" | "text":
             return pd.array(_texts(column, wanted), dtype="str")

@@ -6,8 +6,10 @@ from itertools import compress
 import numpy as np
 
 from valuation.arrays import Bools, Floats
+from valuation.importing.headings import YEARS_AND_MONTHS
 from valuation.importing.values.columns import Column, Field
 from valuation.importing.values.numerals import COMMA, POINT, decimal_marks, numeral
+from valuation.importing.values.shown_units import scales_shown
 
 # The units that each type of field may be in, with what one of them is in the first.
 _SCALES = {
@@ -23,6 +25,7 @@ _LARGEST = 1e12
 _HIGHEST_USUAL_FACTOR = 25
 _HIGHEST_USUAL_RATE = {"discount_rate": 1.0, "rate": 1.0, "premium_load": 0.5}
 _BARE_M = re.compile(r"(?i)(?<=[\d ])m$")
+_TWO_NUMBERS = re.compile(r"^(\d\d?) ?[-/: ] ?(\d\d?)$")
 _EXTRA = re.compile(r"\b(?:extra|excess|debits?|loading)\b")
 _MARKED = re.compile(r"[.,]")
 
@@ -37,11 +40,16 @@ def quantities(column: Column, wanted: Field, published_unit: str | None = None)
             "The rating seems to be the extra over standard mortality, and would be read as the whole",
             "Give the whole, so 250% for +150%, under a heading such as Mortality Rating",
         )
+    if wanted.type == "money":
+        _settle_merged_amounts(column)
     point, comma, scale, bare = _numerals(column, wanted)
     number = _with_decimal_mark(column, point, comma, wanted)
     bare &= ~np.isnan(number)
+    shown = scales_shown(column, wanted, scales, number)
+    formatted = bare & ~np.isnan(shown)
+    scale[formatted], bare = shown[formatted], bare & ~formatted
     if bare.any():
-        unit = _unit(column, wanted, number, bare, published_unit)
+        unit = _unit(column, wanted, number, bare, formatted & (shown == 1), published_unit)
         scale[bare] = scales[unit]
         if scales[unit] != 1:
             column.scaled_from = unit
@@ -53,7 +61,21 @@ def quantities(column: Column, wanted: Field, published_unit: str | None = None)
     column.refuse(np.abs(number) >= _LARGEST, "The number is impossibly large", "Correct it")
     if wanted.type == "integer":
         column.refuse(number > np.floor(number), "Not a whole number", "Correct it")
-    return np.where(column.refused, np.nan, number)
+    return np.where(column.refused | ~column.present, np.nan, number)
+
+
+def _settle_merged_amounts(column: Column) -> None:
+    """Refuse an amount on the later rows of its merged cell, or as the mapping says leave it unknown."""
+    copies = column.present & column.looking(lambda look: look.merged)
+    if column.options.cells.get("merged_amounts") == "first":
+        column.present &= ~copies
+    else:
+        column.refuse(
+            copies,
+            "An amount is merged over several rows, so it could be each row's or their total",
+            'Give each row its own. Or under [cells] in a --mapping file set merged_amounts = "each", or '
+            '"first" if it is the first row\'s alone',
+        )
 
 
 def _numerals(column: Column, wanted: Field) -> tuple[Floats, Floats, Floats, Bools]:
@@ -62,6 +84,10 @@ def _numerals(column: Column, wanted: Field) -> tuple[Floats, Floats, Floats, Bo
     values = list(compress(column.values, typed.tolist()))
     if "months" in _SCALES[wanted.type]:  # after a number of months, "m" is not millions
         values = [_BARE_M.sub("mo", value) if isinstance(value, str) else value for value in values]
+        if re.search(YEARS_AND_MONTHS, column.heading.label.lower()):  # under which 7/3 is 87 months
+            values = [
+                _TWO_NUMBERS.sub(r"\1y \2mo", each) if isinstance(each, str) else each for each in values
+            ]
     numerals = list(map(numeral, values))
     point, bare = column.plain.copy(), ~typed
     comma, scale = np.full((2, len(point)), np.nan)
@@ -101,7 +127,10 @@ def _mark_from_sheet(column: Column, open_: Bools, wanted: Field) -> str | None:
     return POINT if POINT in typed and column.sheet.separator != ";" else None
 
 
-def _unit(column: Column, wanted: Field, number: Floats, bare: Bools, published_unit: str | None) -> str:
+def _unit(
+    column: Column, wanted: Field, number: Floats, bare: Bools, settled: Bools, published_unit: str | None
+) -> str:
+    """The unit of the `bare` numbers. The `settled` ones are known by their format to be in the store's."""
     scales = _SCALES[wanted.type]
     usual = next(iter(scales))
     label = column.heading.label
@@ -114,7 +143,10 @@ def _unit(column: Column, wanted: Field, number: Floats, bare: Bools, published_
         if wanted.type == "money" and column.heading.unit == "percent":
             column.refuse_whole(bare, "An amount of money is given as a percentage", "Give it in dollars")
         return column.heading.unit if column.heading.unit in scales else usual
-    percent = _is_percent(column, wanted, np.abs(number[column.index][bare[column.index]]))
+    sizes = np.abs(number[column.index])
+    if settled.any() and _is_percent(column, wanted, sizes[(bare | settled)[column.index]]) is False:
+        return usual
+    percent = _is_percent(column, wanted, sizes[bare[column.index]])
     if percent is None:
         cause = f"The column could be in percent or a plain {usual}"
         remedy = f'Give --unit "{label}=percent" or --unit "{label}={usual}"'
@@ -123,7 +155,7 @@ def _unit(column: Column, wanted: Field, number: Floats, bare: Bools, published_
 
 
 def _is_percent(column: Column, wanted: Field, sizes: Floats) -> bool | None:
-    """Whether bare numbers are percentages; None if unclear. A cell shown as 250% holds 2.5."""
+    """Whether bare numbers are percentages; None if unclear."""
     headed = column.heading.unit == "percent"
     ours = column.heading.label == wanted.name  # our own heading promises a factor or a fraction
     low, high = sizes[sizes > 0].min(initial=np.inf), sizes.max()
