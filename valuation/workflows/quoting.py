@@ -29,7 +29,7 @@ from valuation.universal_life.funding import Target
 from valuation.universal_life.optimising import as_schedules, optimise_book
 from valuation.workflows.forecasting import simulation_settings
 from valuation.workflows.inputs import BasisLike, DateLike
-from valuation.workflows.question_context import QuestionContext
+from valuation.workflows.pricing_context import PricingContext
 from valuation.workflows.tapes import Tape, read_offers
 
 __all__ = ["Pricing", "Prospect", "Tape", "WhatIf", "price", "what_if"]
@@ -67,7 +67,7 @@ def price(
     """
     _check_terms(target_return, asking_price, market)
     with reading(db, missing_ok=isinstance(offered, Prospect | Tape)) as conn:
-        view = QuestionContext.of(conn, date, basis, fund)
+        view = PricingContext.of(conn, date, basis, fund)
     book, asking, notes = _laid_over(view, offered)
     if asking_price is not None and len(asking) == 1:
         asking = pd.Series(float(asking_price), asking.index)
@@ -126,7 +126,7 @@ def what_if(
         raise ValuationError("There are no trades. Name policies to buy or sell, or give a tape.")
     purchases, sales = _prices(buy or {}, least=0.01), _prices(sell or {}, least=0)
     with reading(db) as conn:
-        view = QuestionContext.of(conn, date, basis, fund)
+        view = PricingContext.of(conn, date, basis, fund)
     if view.fund is None:
         raise ValuationError("There is no run to take the fund from. Name the fund.")
     book, notes = view.inputs.book, view.notes
@@ -146,7 +146,7 @@ def what_if(
     return WhatIf(view.fund, view.date, effect.measures, effect.trades, notes)
 
 
-def _laid_over(view: QuestionContext, offered: Any) -> tuple[Book, "pd.Series[float]", list[str]]:
+def _laid_over(view: PricingContext, offered: Any) -> tuple[Book, "pd.Series[float]", list[str]]:
     """The book with what is on offer, the asking prices by id, and the notes so far."""
     book, notes = view.inputs.book, list(view.notes)
     if isinstance(offered, Prospect):
@@ -161,7 +161,7 @@ def _laid_over(view: QuestionContext, offered: Any) -> tuple[Book, "pd.Series[fl
     return book, pd.Series(np.nan, pd.Index(ids, dtype="str")), notes
 
 
-def _market(view: QuestionContext) -> SpreadModel:
+def _market(view: PricingContext) -> SpreadModel:
     """From the data on file alone: what is on offer never moves the market."""
     known, date = view.inputs.known_at(view.date), days([view.date])
     if lacks_curve(known.book.curves, date)[0]:

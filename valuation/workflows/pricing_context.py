@@ -20,7 +20,7 @@ from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inp
 
 
 @dataclass(frozen=True, eq=False)
-class QuestionContext:
+class PricingContext:
     """`notes` says what stood in for each thing that the user left unsaid."""
 
     inputs: Inputs
