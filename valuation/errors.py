@@ -25,6 +25,10 @@ class ValuationError(Exception):
         super().__init__("\n".join([message, *(f"  {problem}" for problem in self.problems)]))
 
 
+class UsageError(ValuationError):
+    """Arguments that do not go together. A command exits with 2."""
+
+
 class NotFoundError(ValuationError):
     """The fund, run, policy or record asked for is not on file."""
 

@@ -6,17 +6,44 @@ import importlib
 import os
 import pkgutil
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from valuation.cli import commands
 from valuation.cli.options import Db
 from valuation.cli.output import note
-from valuation.errors import ValuationError
+from valuation.errors import UsageError, ValuationError
 from valuation.version import __version__
 
+TASKS = {
+    "The monthly job": ["close", "approve", "report"],
+    "Getting started": ["demo", "templates"],
+    "A close, step by step": ["import", "withdraw", "ready", "basis", "override", "run"],
+    "Reading and checking a run": ["marks", "explain", "rollforward", "runs", "compare", "verify"],
+    "Buying and selling": ["price", "what-if", "offer", "optimise"],
+    "Looking ahead": ["cashflows", "simulate", "stress"],
+    "Testing the model": ["calibrate", "backtest", "validate", "study", "published"],
+    "The database": ["query", "batches", "history", "backup", "restore", "copy", "migrate"],
+    "The web service": ["serve", "user", "token"],
+}
+
+
+class _ByTask(TyperGroup):
+    """Lists the commands under their tasks, each with its whole first sentence."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        others = set(self.commands).difference(*TASKS.values())
+        for task, names in {**TASKS, "Other commands": sorted(others)}.items():
+            if rows := [(name.ljust(width), self.commands[name].get_short_help_str(200)) for name in names]:
+                with formatter.section(task):
+                    formatter.write_dl(rows)
+
+
 app = typer.Typer(
+    cls=_ByTask,
     help="Fair value of life-settlement portfolios under IFRS 13.",
     no_args_is_help=True,
     add_completion=False,
@@ -52,7 +79,7 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="valuation")
     except ValuationError as error:
         note(f"Error: {error}")
-        sys.exit(1)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
     except OSError as error:
         note(
             f"Error: {error.filename or 'output'}: {error.strerror or error}. Check the path and free space."
