@@ -15,51 +15,53 @@ if TYPE_CHECKING:
     from valuation.workflows.calibrating import calibrate
     from valuation.workflows.closing import run
     from valuation.workflows.explaining import explain
+    from valuation.workflows.forecasting import cashflows, simulate, stress
     from valuation.workflows.fund_basis import basis
     from valuation.workflows.importing import import_files
     from valuation.workflows.month_end import close
+    from valuation.workflows.offer import offer
+    from valuation.workflows.optimising import optimise
     from valuation.workflows.query import query
+    from valuation.workflows.quoting import price, what_if
     from valuation.workflows.reporting import report
-    from valuation.workflows.results import marks, rollforward
+    from valuation.workflows.results import compare, marks, rollforward, runs
+    from valuation.workflows.study import study
+    from valuation.workflows.validating import backtest, validate
 
+# No name may be a subpackage's too: importing that would put the package in the function's place.
 _WORKFLOWS = {
-    "approve": "assurance",
-    "basis": "fund_basis",
-    "calibrate": "calibrating",
-    "close": "month_end",
-    "explain": "explaining",
-    "import_files": "importing",
-    "marks": "results",
-    "query": "query",
-    "report": "reporting",
-    "rollforward": "results",
-    "run": "closing",
-    "verify": "assurance",
+    "assurance": ["approve", "verify"],
+    "calibrating": ["calibrate"],
+    "closing": ["run"],
+    "explaining": ["explain"],
+    "forecasting": ["cashflows", "simulate", "stress"],
+    "fund_basis": ["basis"],
+    "importing": ["import_files"],
+    "month_end": ["close"],
+    "offer": ["offer"],
+    "optimising": ["optimise"],
+    "query": ["query"],
+    "quoting": ["price", "what_if"],
+    "reporting": ["report"],
+    "results": ["compare", "marks", "rollforward", "runs"],
+    "study": ["study"],
+    "validating": ["backtest", "validate"],
 }
 
 __all__ = [
-    "CalibrationError",
-    "NotFoundError",
-    "Problem",
-    "ValuationError",
-    "__version__",
-    "approve",
-    "basis",
-    "calibrate",
-    "close",
-    "explain",
-    "import_files",
-    "marks",
-    "query",
-    "report",
-    "rollforward",
-    "run",
-    "verify",
-]
+    "CalibrationError", "NotFoundError", "Problem", "ValuationError", "__version__",
+    "approve", "backtest", "basis", "calibrate", "cashflows", "close", "compare", "explain", "import_files",
+    "marks", "offer", "optimise", "price", "query", "report", "rollforward", "run", "runs", "simulate",
+    "stress", "study", "validate", "verify", "what_if",
+]  # fmt: skip
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _WORKFLOWS:
-            raise AttributeError(f"module 'valuation' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"valuation.workflows.{_WORKFLOWS[name]}"), name)
+        for module, names in _WORKFLOWS.items():
+            if name in names:
+                return getattr(importlib.import_module(f"valuation.workflows.{module}"), name)
+        raise AttributeError(f"module 'valuation' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -162,8 +162,8 @@ def test_what_if_buys_from_a_tape_at_its_asking_price_and_stores_nothing(ask):
 @pytest.mark.parametrize(
     ("arguments", "code", "said"),
     [
-        (("price",), 2, "give one of"),
-        (("price", "tape.csv", "--policy", "B"), 2, "give one of"),
+        (("price",), 2, "Give one of"),
+        (("price", "tape.csv", "--policy", "B"), 2, "Give one of"),
         (("price", "--policy", "ul"), 1, "Use 'UL'"),
         (("price", *DESCRIBED, "--target-return", 14), 1, "Write 14% as 0.14"),
         (("price", "absent.csv"), 1, "absent.csv"),
@@ -173,7 +173,7 @@ def test_what_if_buys_from_a_tape_at_its_asking_price_and_stores_nothing(ask):
         (("optimise", "B", "--date", DATE), 1, "it has no illustration"),
         (("optimise", "--date", "2023-12-31"), 1, "Import the carriers' illustrations"),
         (("simulate", "--trials", 10), 1, "simulation.trials"),
-        (("simulate", "--chart", "fan.png"), 1, "fan.svg"),
+        (("simulate", "--chart", "fan.png"), 1, "End its name with .svg"),
         (("cashflows", 9), 1, "9"),
         (("stress", "tape.csv"), 1, "not valid TOML"),
     ],

@@ -5,6 +5,7 @@ import typing
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from valuation.book.simulation_settings import SimulationSettings
@@ -114,7 +115,9 @@ def changes(before: Basis, after: Basis) -> list[dict[str, Any]]:
 
 
 def _plain(value: Any) -> Any:
-    return value.model_dump(mode="json") if isinstance(value, BaseModel) else str(value)
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    return value.item() if isinstance(value, np.number) else str(value)
 
 
 def _truth_values_as_numbers(

@@ -6,13 +6,14 @@ import json
 import math
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import is_dataclass
 from decimal import Decimal
 from typing import Any
 
 from valuation.cli.options import Format
 from valuation.text import inert
 
-Row = Mapping[str, Any]
+Row = Mapping[str, object]
 Formats = Mapping[str, str]
 MONEY = ",.2f"
 RATE = ".2%"
@@ -21,7 +22,7 @@ _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
 
 
 def plain(value: Any) -> Any:
-    """Plain JSON data from frames, arrays, dates and the like; an unknown becomes None."""
+    """Plain JSON data from records, frames, arrays, dates and the like; an unknown becomes None."""
     if value is None or isinstance(value, str | bool | int):
         return value
     if isinstance(value, float | Decimal):
@@ -34,6 +35,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if is_dataclass(value):
+        return plain(vars(value))
     if hasattr(value, "columns"):
         return plain(value.to_dict("records"))
     return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
@@ -69,16 +72,32 @@ def print_rows(
         _print_table(records, names, formats or {})
 
 
-def print_record(record: Row, output: Format, formats: Formats | None = None) -> None:
-    """Print one result: a JSON object, a CSV row, or a name and value on each line."""
+def print_record(result: object, output: Format, formats: Formats | None = None) -> None:
+    """Print a record or a mapping: as a JSON object, a CSV row, or a name and value on each line."""
+    record = plain(result)
     if output is Format.JSON:
         print_json(record)
     elif output is Format.CSV:
         print_rows([record], output)
     else:
         width = max(map(len, record))
-        for name, value in plain(record).items():
+        for name, value in record.items():
             print(f"{name:<{width}}  {_cell(value, (formats or {}).get(name))}".rstrip())
+
+
+def print_sections(
+    about: Row, sections: Row, usual: Sequence[str], show: str | None, output: Format, formats: Formats
+) -> None:
+    """Print several tables. `show` picks one; else JSON has all, a table the `usual` ones, CSV the first."""
+    if output is Format.JSON and show is None:
+        print_json({**about, **sections})
+        return
+    names = [show] if show else usual[: 1 if output is Format.CSV else None]
+    for name in names:
+        if name != names[0]:
+            print()
+        printer = print_record if isinstance(sections[name], Mapping) else print_rows
+        printer(sections[name], output, formats)
 
 
 def _cell(value: Any, specification: str | None) -> str:
@@ -92,7 +111,7 @@ def _cell(value: Any, specification: str | None) -> str:
 
 
 def _print_table(records: list[Row], names: list[str], formats: Formats) -> None:
-    """Never wraps or cuts a cell: a truncated figure reads as another figure."""
+    """Print aligned columns. No cell is wrapped or cut: a truncated figure reads as another figure."""
     columns = []
     for name in names:
         values = [record[name] for record in records]

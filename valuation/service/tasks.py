@@ -92,8 +92,8 @@ def _write(order: orders.AboutRun, setting: Setting, progress: Progress) -> orde
 
 def _price(order: orders.PriceOrder, setting: Setting, progress: Progress) -> orders.Quote:
     progress("Calibrating and pricing")
-    offered = order.policy if isinstance(order.policy, str) else quoting.Prospect(**order.policy.model_dump())
-    priced = quoting.price(offered, **order.model_dump(exclude={"policy"}), db=setting.db)
+    offered = {"policies": order.policy} if isinstance(order.policy, str) else order.policy.model_dump()
+    priced = quoting.price(**offered, **order.model_dump(exclude={"policy"}), db=setting.db)
     return orders.Quote(**records(priced.policies)[0], date=priced.date, notes=priced.notes)
 
 

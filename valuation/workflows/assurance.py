@@ -16,6 +16,7 @@ from valuation.store import runs, seals
 from valuation.store.database import DbLocation, reading, writing
 from valuation.version import __version__
 from valuation.workflows.closing import require_same_basis
+from valuation.workflows.display import Result
 from valuation.workflows.identity import acting_user
 from valuation.workflows.inputs import load_opening, run_inputs
 
@@ -23,12 +24,14 @@ _MOST_DIFFERENCES = 200
 
 
 @dataclass(frozen=True)
-class Verification:
-    """The run verifies if there are no `problems`. The figures are those stored.
+class Verification(Result):
+    """A run's stored figures, and whether it verifies: it is `ok` if there are no `problems`.
 
-    `recomputed` names the parts that were worked out again under the run's own `edition`. Those in
-    `sealed_only` rest on their seal, since today's code no longer computes them as they were then.
+    `recomputed` names the parts worked out again under the run's `edition`. Those in `sealed_only` rest on
+    their seal, since today's code computes them differently.
     """
+
+    _headline = ("ok",)
 
     run: int
     fund: str
@@ -47,7 +50,9 @@ class Verification:
 
 
 @dataclass(frozen=True)
-class SignOff:
+class SignOff(Result):
+    """A run's approval."""
+
     run: int
     fund: str
     date: dt.date
@@ -64,7 +69,7 @@ class _Parts(NamedTuple):
 
 def verify(run: int | str | os.PathLike[str] | None = None, *, db: DbLocation = None) -> Verification:
     """Check the seals, then recompute from the data as it stood. `run` is an id, or an audit pack's path."""
-    if run is None or isinstance(run, int):
+    if not isinstance(run, str | os.PathLike):
         return _verify(run, db)
     from valuation.reports.pack import open_pack
 

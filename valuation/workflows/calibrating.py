@@ -8,14 +8,14 @@ import pandas as pd
 
 from valuation.fund.calibration_figures import calibration_figures
 from valuation.fund.discounting import spread_model
-from valuation.fund.holdings import require_fund
 from valuation.spread.calibration import Calibration
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.wording import worded_calibration
-from valuation.store import books, runs
+from valuation.store import runs
 from valuation.store.database import DbLocation, reading
-from valuation.workflows.finding_basis import find_basis
-from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs, with_prior
+from valuation.workflows.display import Result
+from valuation.workflows.finding_basis import on_file
+from valuation.workflows.inputs import BasisLike, DateLike, as_date, with_prior
 
 _TRADE_COLUMNS = [
     "transaction_id",
@@ -34,8 +34,8 @@ _TRADE_COLUMNS = [
 
 
 @dataclass(frozen=True, eq=False)
-class CalibrationResult:
-    """`trades` is the window, with the reason for each exclusion. A published or fixed rate uses none."""
+class CalibrationResult(Result):
+    """A fitted spread model. `trades` is its window, with the reason for each exclusion."""
 
     date: dt.date
     coefficients: dict[str, float]
@@ -49,17 +49,15 @@ class CalibrationResult:
 def calibrate(
     date: DateLike, basis: BasisLike = None, *, fund: str | None = None, db: DbLocation = None
 ) -> CalibrationResult:
-    """Fit the window that ends on `date`.
+    """Fit the spread model to the window that ends on `date`.
 
     `fund` says whose stored basis to take, whose trades are its own, and whose calibration a credibility
     fit calls previous.
     """
     day = as_date(date)
     with reading(db) as conn:
-        found = find_basis(conn, basis, fund)
-        inputs, synthetic = current_inputs(conn, found.basis), books.is_synthetic(conn)
+        inputs, synthetic, _ = on_file(conn, basis, fund)
         if fund is not None:
-            require_fund(inputs.book, fund)
             inputs = with_prior(conn, inputs, runs.opening_run(conn, fund, day))
     known = inputs.known_at(day)
     model = spread_model(known, day, fund=fund)

@@ -1,4 +1,4 @@
-"""Closing a month: calibrate, mark, and store a sealed run."""
+"""Making a run: calibrate, mark, and store it sealed. `month_end` adds the import and the report."""
 
 import datetime as dt
 from dataclasses import asdict, dataclass, replace
@@ -16,6 +16,7 @@ from valuation.fund.holdings import require_fund
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading, writing
 from valuation.version import __version__, software_versions
+from valuation.workflows.display import Result
 from valuation.workflows.finding_basis import BasisSource, FoundBasis, basis_of_run, find_basis, runs_nearest
 from valuation.workflows.identity import acting_user
 from valuation.workflows.inputs import (
@@ -25,6 +26,7 @@ from valuation.workflows.inputs import (
     current_inputs,
     load_basis,
     load_opening,
+    stated,
     with_prior,
 )
 
@@ -32,8 +34,8 @@ _ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
-class RunResult:
-    """`run` is the id that the other functions take. `exceptions` are those that the report lists."""
+class RunResult(Result):
+    """A stored run. `run` is the id that other functions take. `exceptions` are those of its report."""
 
     run: int
     fund: str
@@ -95,8 +97,8 @@ def run_on(
     say: Progress,
     db: DbLocation,
 ) -> RunResult:
-    """As `run`, on a basis that has been found already."""
-    date, reason = as_date(date), (reason or "").strip() or None
+    """Make and store a run, on a basis that has been found already."""
+    date, reason = as_date(date), stated(reason)
     # The work is done outside the write lock, so another run or approval can overtake it.
     for _ in range(_ATTEMPTS):
         if result := _attempt(fund, date, found, reason, preparer, say, db):
@@ -204,8 +206,8 @@ def _reason_on_file(conn: Connection, standing: _Standing, found: FoundBasis) ->
 
 
 def require_same_basis(conn: Connection, approved_run: int, basis: Basis, remedy: str) -> None:
-    approved = parse_basis(runs.load_header(conn, approved_run).request.basis, "run's stored basis")
-    if changed := changes(approved, basis):
+    """Refuse a basis that differs from an approved run's, naming each difference."""
+    if changed := changes(basis_of_run(conn, approved_run).basis, basis):
         listed = "; ".join(
             f"{c['section']}.{c['key']} from {c['before']!r} to {c['after']!r}" for c in changed
         )

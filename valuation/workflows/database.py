@@ -13,7 +13,7 @@ from valuation.store.migrating import backup_path, head, upgrade
 
 @dataclass(frozen=True)
 class Migration:
-    """`before` is None for a new database. `backup` is the copy of a SQLite file as it was."""
+    """A change of schema. `before` is None for a new database. `backup` is a SQLite file as it was."""
 
     database: str
     before: str | None
@@ -23,7 +23,7 @@ class Migration:
 
 @dataclass(frozen=True)
 class Copy:
-    """`problems` are edits that the seals reveal, which the copy has too. `left_out` are others' tables."""
+    """What was copied. `problems` are edits that the seals reveal. `left_out` are others' tables."""
 
     source: str
     target: str

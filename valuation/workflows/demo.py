@@ -32,7 +32,7 @@ PREPARER, REVIEWER = "preparer", "reviewer"
 
 @dataclass(frozen=True, eq=False)
 class Demo:
-    """`runs` has a row a month closed. `database` holds no password. `is_new` if this call stored a run."""
+    """The demo fund, with a row of `runs` a month. `database` holds no password. `is_new` if one was run."""
 
     fund: str
     folder: Path
@@ -130,7 +130,7 @@ def _place(written: Path, folder: Path) -> None:
 def _close(
     date: dt.date, run_id: int | None, folder: Path, files: DemoFiles, say: Progress, db: DbLocation
 ) -> None:
-    """The last month hears of a death that the one before had missed, and is left for the user to approve."""
+    """Close and approve a month. The last hears of a late death, and is left for the user to approve."""
     if run_id is None:
         arrived = {CLOSES[0]: files.book, CLOSES[-1]: (files.late,)}.get(date, ())
         say(f"Closing {date}" + f", with {', '.join(path.name for path in arrived)}" * bool(arrived))
@@ -144,7 +144,7 @@ def _close(
 
 
 def _render(run_id: int, folder: Path, is_new: bool, say: Progress, db: DbLocation) -> Path:
-    """A report that is there already is kept. If it cannot be this run's, the new one goes beside it."""
+    """Write the report, unless it is there. Beside one that cannot be this run's, it takes a number."""
     from valuation.workflows.reporting import report
 
     def numbered(number: int) -> Path:

@@ -22,7 +22,7 @@ from valuation.mortality.solving import solve_multiplier
 from valuation.selection.market.contract import LIMITING_AGE, Contract, closed
 from valuation.store.database import DbLocation, reading
 from valuation.text import did_you_mean
-from valuation.workflows.inputs import current_inputs
+from valuation.workflows.inputs import current_inputs, unmet
 
 _SEXES = {"f": "female", "female": "female", "m": "male", "male": "male"}
 _LEE_CARTER = re.compile(r"lee-carter:(?P<year>(19|20)\d\d)")
@@ -31,6 +31,8 @@ _SSA_YOUNGEST = 50
 
 @dataclass(frozen=True)
 class DescribedPolicy:
+    """A whole-life policy with level annual premiums, and where its life table comes from."""
+
     sex: str
     age: int
     face_amount: float
@@ -73,7 +75,7 @@ def offered_as_described(policy: DescribedPolicy, basis: Basis, date: dt.date, d
 
 def _faults(policy: DescribedPolicy, projected: bool) -> list[Problem]:
     tables = did_you_mean(policy.table or "", [*FAMILIES, "lee-carter:2008"])
-    checks = [
+    return unmet(
         (policy.sex.lower() in _SEXES, "sex", f"{policy.sex!r} is unknown", "Give female or male"),
         (
             policy.age in range(18, LIMITING_AGE - 1),
@@ -107,8 +109,7 @@ def _faults(policy: DescribedPolicy, projected: bool) -> list[Problem]:
             "population rates do not distinguish smokers",
             "Give an LE instead, or use a smoker-distinct table",
         ),
-    ]
-    return [Problem(*problem) for holds, *problem in checks if not holds]
+    )
 
 
 def _lee_carter_rates(policy: DescribedPolicy, sex: str, year: int) -> tuple[str, Floats, list[str]]:

@@ -16,12 +16,13 @@ from valuation.fund.valuing import mark_again
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading
 from valuation.text import did_you_mean
+from valuation.workflows.display import Result
 from valuation.workflows.inputs import policy_book, run_inputs
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
-    """`fair_value` is the fund's share; `terms` and `cash_flows` are for the whole policy."""
+class Explanation(Result):
+    """A mark's workings. `fair_value` is the fund's share; `terms` and `cash_flows` the whole policy's."""
 
     run: int
     fund: str
@@ -45,11 +46,7 @@ def explain(policy_id: str, run: int | None = None, *, db: DbLocation = None) ->
         if mark.empty:
             remedy = did_you_mean(policy_id, closes.load_results(conn, "marks", header.id)["policy_id"])
             raise NotFoundError(f"Run {header.id} of {request.fund} marks no policy {policy_id!r}. {remedy}.")
-        book = policy_book(conn, [policy_id], request.date, request.cutoff_batch)
-        model = model_from_json(closes.load_figures(conn, header.id, ["spread_model"])["spread_model"])
-        offsets = mark.set_index("policy_id")["day_one_offset"]
-        valuation = mark_again(run_inputs(conn, header.id, book), request.fund, request.date, model, offsets)
-        steps = workings(valuation, policy_id)
+        [steps] = reperform(conn, header, mark, [policy_id])
         sources = _with_files(conn, steps, request.cutoff_batch)
     if not abs(mark["fair_value"].iloc[0] - steps.terms["fair_value"]) < 0.015:
         raise ValuationError(
@@ -70,6 +67,18 @@ def explain(policy_id: str, run: int | None = None, *, db: DbLocation = None) ->
         rate=steps.rate,
         cash_flows=steps.cash_flows,
     )
+
+
+def reperform(
+    conn: Connection, header: runs.RunHeader, marks: pd.DataFrame, policy_ids: list[str]
+) -> list[Workings]:
+    """Project only these policies, at the run's own spread model and the day-one offsets in its `marks`."""
+    request = header.request
+    inputs = run_inputs(conn, header.id, policy_book(conn, policy_ids, request.date, request.cutoff_batch))
+    model = model_from_json(closes.load_figures(conn, header.id, ["spread_model"])["spread_model"])
+    offsets = marks.set_index("policy_id")["day_one_offset"]
+    valuation = mark_again(inputs, request.fund, request.date, model, offsets)
+    return [workings(valuation, policy_id) for policy_id in policy_ids]
 
 
 def _with_files(conn: Connection, steps: Workings, cutoff: int) -> pd.DataFrame:

@@ -4,15 +4,18 @@ import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 import pandas as pd
 from sqlalchemy import Connection
 
 from valuation.book.basis import Basis, parse_basis
+from valuation.book.inputs import Inputs
 from valuation.book.recommended import recommended_basis
-from valuation.store import runs
+from valuation.fund.holdings import require_fund
+from valuation.store import books, runs
 from valuation.store.bases import StoredBasis, stored_basis
-from valuation.workflows.inputs import BasisLike, load_basis
+from valuation.workflows.inputs import BasisLike, current_inputs, load_basis
 
 
 class BasisSource(StrEnum):
@@ -51,6 +54,23 @@ def find_basis(
     return FoundBasis(Basis(), BasisSource.DEFAULTS)
 
 
+class OnFile(NamedTuple):
+    """Today's records under a task's basis. `notes` says where that was found."""
+
+    inputs: Inputs
+    synthetic: bool
+    notes: tuple[str, ...]
+
+
+def on_file(conn: Connection, given: BasisLike, fund: str | None) -> OnFile:
+    """The inputs of a task that stores no run. A `fund` must be a buyer on file."""
+    found = find_basis(conn, given, fund)
+    inputs = current_inputs(conn, found.basis)
+    if fund is not None:
+        require_fund(inputs.book, fund)
+    return OnFile(inputs, books.is_synthetic(conn), (found.note,) if found.note else ())
+
+
 def basis_of_run(conn: Connection, run_id: int) -> FoundBasis:
     request = runs.load_header(conn, run_id).request
     note = f"The basis is that of run {run_id} ({request.fund}, {request.date})."
@@ -58,7 +78,7 @@ def basis_of_run(conn: Connection, run_id: int) -> FoundBasis:
 
 
 def newest_run(conn: Connection, fund: str | None) -> FoundBasis | None:
-    """The fallback of a question between closes, so that a price agrees with the marks."""
+    """The fallback of `price` and `what_if`, so that a price agrees with the marks."""
     listed = runs.list_runs(conn, fund)
     return basis_of_run(conn, int(listed["run_id"].iloc[-1])) if len(listed) else None
 

@@ -1,7 +1,6 @@
 """The future of a stored run's fund: expected, simulated and stressed. Nothing is stored."""
 
 import datetime as dt
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,6 @@ from valuation.arrays import total
 from valuation.book.basis import Basis, parse_basis
 from valuation.book.simulation_settings import SimulationSettings
 from valuation.errors import ValuationError
-from valuation.files import replacing
 from valuation.forecast import simulation
 from valuation.forecast.expected_cash import expected_cash, premiums_due
 from valuation.forecast.position import Position
@@ -21,9 +19,11 @@ from valuation.forecast.scenarios import parse_scenarios
 from valuation.forecast.stress import stress as stress_fund
 from valuation.fund.discounting import inputs_for, model_from_json
 from valuation.fund.valuing import value_fund
+from valuation.reports.exhibits import require_suffix, write_svg
 from valuation.store import closes, runs
 from valuation.store.database import DbLocation, reading
-from valuation.workflows.inputs import run_inputs
+from valuation.workflows.display import Result
+from valuation.workflows.inputs import FileLike, run_inputs
 from valuation.workflows.toml_files import read_toml
 
 _LONGEST_DUE_MONTHS = 120
@@ -31,7 +31,9 @@ _FAN_MONTHS = 241
 
 
 @dataclass(frozen=True, eq=False)
-class AboutRun:
+class AboutRun(Result):
+    """The run that a forecast starts from."""
+
     run: int
     fund: str
     date: dt.date
@@ -40,7 +42,7 @@ class AboutRun:
 
 @dataclass(frozen=True, eq=False)
 class CashFlows(AboutRun):
-    """The fund's share, undiscounted. `premiums_due` is certain while the insureds live."""
+    """The fund's expected cash, undiscounted. `premiums_due` is certain while the insureds live."""
 
     years: pd.DataFrame
     months: pd.DataFrame
@@ -63,10 +65,7 @@ def cashflows(run: int | None = None, *, due_months: int = 3, db: DbLocation = N
 
 @dataclass(frozen=True, eq=False)
 class Simulated(AboutRun):
-    """`mean_value` estimates `unfloored_value`, the marks before any floor or overridden value.
-
-    The reserves count on the `receivables` arriving after `collection_lag_months`.
-    """
+    """The trials' outcome. `mean_value` estimates `unfloored_value`: the marks before floor or override."""
 
     trials: int
     seed: int
@@ -90,12 +89,11 @@ def simulate(
     trials: int | None = None,
     seed: int | None = None,
     le_error: float | None = None,
-    chart: str | os.PathLike[str] | None = None,
+    chart: FileLike | None = None,
     db: DbLocation = None,
 ) -> Simulated:
-    """A setting that is left out is the run's own. `chart` names a file for the fan of cumulative cash."""
-    if chart is not None and Path(chart).suffix.lower() != ".svg":
-        raise ValuationError(f"The chart is an SVG image. Name it {Path(chart).stem or 'fan'}.svg.")
+    """Simulate the fund's deaths, for its value and premium reserve. A setting left out is the run's own."""
+    require_suffix(chart, ".svg")
     header, position = _position(run, db)
     settings = simulation_settings(
         position.projection.inputs.basis, trials=trials, seed=seed, le_error=le_error
@@ -105,10 +103,7 @@ def simulate(
     if chart is not None:
         from valuation.reports.charts.fan import fan_chart
 
-        with replacing(chart) as scratch:
-            scratch.write_text(
-                fan_chart({name: fan[name].tolist() for name in fan.columns}), encoding="utf-8"
-            )
+        write_svg(fan_chart({name: fan[name].tolist() for name in fan.columns}), chart)
     return Simulated(
         *_about(header),
         **settings.model_dump(),
@@ -130,19 +125,19 @@ def simulate(
 
 @dataclass(frozen=True, eq=False)
 class Stressed(AboutRun):
-    """The first of the `scenarios` is `base`, the run itself."""
+    """A row a scenario. The first is `base`, the run itself."""
 
     scenarios: pd.DataFrame
 
 
 def stress(
-    scenarios: Mapping[str, Any] | str | os.PathLike[str],
+    scenarios: Mapping[str, object] | FileLike,
     run: int | None = None,
     *,
     trials: int | None = None,
     db: DbLocation = None,
 ) -> Stressed:
-    """`scenarios` is a TOML file with a table for each, or those tables as a mapping."""
+    """Value a run's fund under `scenarios`: a TOML file with a table for each, or a dictionary of them."""
     if isinstance(scenarios, Mapping):
         named = parse_scenarios(scenarios)
     else:
@@ -161,6 +156,7 @@ def stress(
 
 
 def simulation_settings(basis: Basis, **given: float | None) -> SimulationSettings:
+    """The basis's settings, but for those given."""
     chosen = basis.simulation.model_dump() | {
         name: value for name, value in given.items() if value is not None
     }

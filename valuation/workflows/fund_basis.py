@@ -11,14 +11,15 @@ from sqlalchemy import Connection
 
 from valuation.book.basis import Basis, changes
 from valuation.book.recommended import recommended_basis
-from valuation.errors import NotFoundError, ValuationError
+from valuation.errors import NotFoundError, UsageError, ValuationError
 from valuation.store import books, runs
 from valuation.store.bases import StoredBasis, save_basis, stored_basis
 from valuation.store.database import DbLocation, reading, writing
 from valuation.text import did_you_mean
+from valuation.workflows.display import Result
 from valuation.workflows.finding_basis import basis_of_run, newest_run
 from valuation.workflows.identity import acting_user
-from valuation.workflows.inputs import BasisLike, load_basis
+from valuation.workflows.inputs import BasisLike, load_basis, stated
 
 RECOMMENDED_ORIGIN = "the recommended basis"
 
@@ -33,10 +34,11 @@ class BasisChange:
 
 
 @dataclass(frozen=True)
-class FundBasis:
+class FundBasis(Result):
     """A fund's stored basis, with who set it, when and why.
 
-    `is_new` if this call stored it. `changes` are then from the basis stored before, else the newest run's.
+    `toml` is its text. `is_new` if this call stored it. `changes` are then from the basis stored
+    before, else the newest run's.
     """
 
     fund: str
@@ -69,9 +71,9 @@ def basis(
 
     A `reason` also serves the next run, if the new basis differs from that of the last approved one.
     """
-    asked, reason = (new is not None) + recommended + (from_run is not None), (reason or "").strip() or None
+    asked, reason = (new is not None) + recommended + (from_run is not None), stated(reason)
     if asked > 1:
-        raise ValuationError("Give one of a new basis, the recommended one or a run's, not several.")
+        raise UsageError("Give one of a new basis, the recommended one or a run's, not several.")
     if not asked:
         if reason:
             raise ValuationError("A reason goes with a new basis. Give one, or leave the reason out.")

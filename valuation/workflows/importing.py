@@ -25,6 +25,7 @@ from valuation.store.batches import append_batch, compare
 from valuation.store.books import read_book, read_records, read_sources
 from valuation.store.database import DbLocation, reading, writing
 from valuation.store.location import locate
+from valuation.workflows.display import Result
 from valuation.workflows.identity import acting_user
 
 __all__ = [
@@ -50,7 +51,7 @@ class KindCount:
 
 
 @dataclass(frozen=True)
-class ImportResult:
+class ImportResult(Result):
     """`batch` is None for a dry run or when nothing was new. `missing` are policies that a tape omits."""
 
     batch: int | None

@@ -5,7 +5,6 @@ import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import Connection
 
@@ -22,24 +21,41 @@ from valuation.store import books, closes, runs
 from valuation.text import did_you_mean
 from valuation.workflows.toml_files import read_toml
 
-BasisLike = Basis | Mapping[str, Any] | str | os.PathLike[str] | None
+FileLike = str | os.PathLike[str]
+BasisLike = Basis | Mapping[str, object] | FileLike | None
 DateLike = dt.date | str
 
 
 def as_date(date: DateLike) -> dt.date:
+    """The day of ISO text, a date or a timestamp."""
     try:
         day = (
             dt.date.fromisoformat(date) if isinstance(date, str) else dt.date(date.year, date.month, date.day)
         )
-    except (ValueError, AttributeError):
+    except (ValueError, AttributeError, TypeError):
         raise ValuationError(f"{date!r} is not a date. Write it as YYYY-MM-DD.") from None
     if not 1950 <= day.year <= 2150:
         raise ValuationError(f"{day} is outside the years 1950 to 2150. Check the date.")
     return day
 
 
+def as_list(names: str | Iterable[str] | None) -> list[str]:
+    """One name, or those of a list or a column, each once."""
+    return [names] if isinstance(names, str) else list(dict.fromkeys(() if names is None else names))
+
+
+def stated(reason: str | None) -> str | None:
+    """A reason, or None for a blank one."""
+    return (reason or "").strip() or None
+
+
+def unmet(*checks: tuple[object, str, str, str]) -> list[Problem]:
+    """A problem for each check that fails: what should hold, then the place, cause and remedy."""
+    return [Problem(*problem) for holds, *problem in checks if not holds]
+
+
 def load_basis(basis: BasisLike = None) -> Basis:
-    """From a TOML file or its tables as a mapping. None gives the defaults."""
+    """The basis in a TOML file, or in its tables as a mapping. None gives the defaults."""
     if basis is None or isinstance(basis, Basis):
         return basis or Basis()
     if isinstance(basis, Mapping):
@@ -88,7 +104,7 @@ def load_opening(conn: Connection, run_id: int | None, book: Book) -> Opening | 
 def policy_book(conn: Connection, policy_ids: Collection[str], date: dt.date, cutoff: int | None) -> Book:
     """Only the records that these policies' marks at `date` depend on, so its cost is not the book's."""
 
-    def read(kind: str, column: str, values: Iterable[Any]) -> Records:
+    def read(kind: str, column: str, values: Iterable[object]) -> Records:
         return books.read_records(conn, kind, cutoff, matching={column: list(values)})
 
     own = read("policies", "policy_id", policy_ids).rows

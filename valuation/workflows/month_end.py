@@ -2,16 +2,18 @@
 
 import datetime as dt
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
+
+import pandas as pd
 
 from valuation.book.records import Book
 from valuation.closing.closing import Progress
 from valuation.errors import Problem, ValuationError
 from valuation.fund.holdings import require_fund
-from valuation.importing.files.paths import PathLike
+from valuation.importing.files.paths import Files, PathLike
 from valuation.importing.layout.mappings import MappingSource
 from valuation.store import books, closes, runs
 from valuation.store.bases import save_basis, stored_basis
@@ -21,7 +23,7 @@ from valuation.workflows.finding_basis import BasisSource, FoundBasis, find_basi
 from valuation.workflows.fund_basis import RECOMMENDED_ORIGIN, origin_of
 from valuation.workflows.identity import acting_user
 from valuation.workflows.importing import ImportResult, import_files, is_own_output
-from valuation.workflows.inputs import BasisLike, DateLike, as_date, load_basis
+from valuation.workflows.inputs import BasisLike, DateLike, as_date, load_basis, stated
 from valuation.workflows.standing_run import standing_run
 
 
@@ -47,7 +49,7 @@ class CloseResult(closing.RunResult):
 
 
 def close(
-    paths: PathLike | Iterable[PathLike] = (),
+    paths: Files = (),
     *,
     fund: str,
     date: DateLike,
@@ -69,17 +71,16 @@ def close(
 ) -> CloseResult:
     """Import what is new in `paths`, value `fund` at `date`, and write the report.
 
-    A run that would repeat one on file is not made again. If the run is blocked, the import stands.
     `output` is a .pdf, .xlsx or .zip file; by default a PDF in the current folder, and with False, nothing.
-    `reason` is as for `run`, and the options from `kind` to `note` are those of `import_files`.
+    `reason` is as for `run`; `paths` and the options from `kind` to `note` are as for `import_files`.
     `progress` hears of each step, `import_progress` of each file, and `on_import` of what was stored.
     """
     day, preparer, say = as_date(date), acting_user(user), progress or (lambda _: None)
-    given, reason = None if basis is None else load_basis(basis), (reason or "").strip() or None
+    given, reason = None if basis is None else load_basis(basis), stated(reason)
     if output:
         report_files.require_usable(Path(output))
     imported = None
-    if files := _data_files(paths, [basis, mapping], db):
+    if len(files := _data_files(paths, [basis, mapping], db)):
         say("Importing")
         imported = import_files(
             files,
@@ -108,11 +109,20 @@ def close(
     return _reported(run_id, is_new, notes, imported, output, say, db)
 
 
-def _data_files(paths: PathLike | Iterable[PathLike], settings: list[object], db: DbLocation) -> list[Path]:
-    """Without the database, reports and settings files, which a shell's `*` sweeps up."""
-    named = map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths)
+def _data_files(
+    paths: Files, settings: list[object], db: DbLocation
+) -> list[PathLike | pd.DataFrame] | Mapping[str, pd.DataFrame]:
+    """What to import: not the database, reports and settings files, which a shell's `*` sweeps up."""
+    if isinstance(paths, Mapping):
+        return paths
+    named = [paths] if isinstance(paths, str | os.PathLike | pd.DataFrame) else paths
     others = {Path(each).resolve() for each in settings if isinstance(each, str | os.PathLike)}
-    return [path for path in named if path.resolve() not in others and not is_own_output(path, db)]
+    return [
+        each
+        for each in named
+        if isinstance(each, pd.DataFrame)
+        or not (Path(each).resolve() in others or is_own_output(Path(each), db))
+    ]
 
 
 def _run(

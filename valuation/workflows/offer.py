@@ -2,29 +2,29 @@
 
 import datetime as dt
 import math
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 from pydantic import ValidationError
 
 from valuation.book.basis import Basis
 from valuation.deals.offered import Offered, offered_on_file
-from valuation.errors import Problem, ValuationError
+from valuation.errors import Problem, UsageError, ValuationError
 from valuation.reports.exhibits import require_suffix, write_svg
 from valuation.selection.market.clearing import THINNEST_MARKET
+from valuation.selection.market.contract import LIMITING_AGE
 from valuation.selection.market.heterogeneity import BETA_SHIFTS
 from valuation.selection.market.lifetime import Preferences
 from valuation.selection.market.offers import Case, Offer, price_offer
 from valuation.selection.market.one_period import one_period_offers
 from valuation.selection.settings import SelectionSettings
-from valuation.store.books import is_synthetic
 from valuation.store.database import DbLocation, reading
 from valuation.text import SYNTHETIC, doubts_of_le
 from valuation.workflows.described_policy import DescribedPolicy, offered_as_described
-from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs, load_basis
+from valuation.workflows.display import Result
+from valuation.workflows.finding_basis import on_file
+from valuation.workflows.inputs import BasisLike, DateLike, FileLike, as_date, load_basis, unmet
 
 _OUTCOMES = {
     "everyone_sells": "Every owner accepts this price, so there is no selection and no threshold.",
@@ -50,54 +50,94 @@ class OfferTerms:
     later_cost: float | None = None  # lets her sell later, losing this share of the price
 
 
+@dataclass(frozen=True)
+class OfferAssumptions:
+    """The policy, owner and buyer that an offer was priced on."""
+
+    table: str
+    age: int
+    face_amount: float
+    first_year_premium: float
+    surrender_value: float
+    wealth: float
+    hurdle_rate: float
+    risk_aversion: float
+    bequest_motive: float
+    risk_free_rate: float
+    heterogeneity: str
+    frailty_variance: float | None
+    later_cost: float | None
+
+
 @dataclass(frozen=True, eq=False)
-class OfferResult:
-    offer: Offer
-    assumptions: Mapping[str, Any]
+class OfferResult(Offer, Result):
+    """What to bid. A figure that the `outcome` leaves undefined is None."""
+
+    assumptions: OfferAssumptions
     notes: tuple[str, ...]
-
-    def figures(self) -> dict[str, Any]:
-        return {**self.offer.figures(), **self.assumptions}
-
-    def chart(self) -> str:
-        """The reservation and profit curves, as SVG text."""
-        from valuation.reports.charts.offers import offer_chart
-
-        return offer_chart(self.offer)
 
 
 def offer(
-    policy: str | DescribedPolicy,
-    terms: OfferTerms | None = None,
+    policy_id: str | None = None,
     *,
+    sex: str | None = None,
+    age: int | None = None,
+    face_amount: float | None = None,
+    annual_premium: float | None = None,
+    premium_end_age: int | None = None,
+    smoker: bool = False,
+    le_months: float | None = None,
+    table: str | None = None,
+    hmd: FileLike | None = None,
+    fit_from: int | None = None,
+    wealth: float | None = None,
+    hurdle_rate: float | None = None,
+    risk_free_rate: float | None = None,
+    risk_aversion: float | None = None,
+    bequest_motive: float | None = None,
+    frailty_variance: float | None = None,
+    mean_frailty: float | None = None,
+    heterogeneity: Literal["gamma", "beta", "uniform"] = "gamma",
+    later_cost: float | None = None,
     date: DateLike | None = None,
     basis: BasisLike = None,
-    chart: str | os.PathLike[str] | None = None,
+    chart: FileLike | None = None,
     db: DbLocation = None,
 ) -> OfferResult:
-    """Price an offer for the id of a policy on file, or for a described one, at `date` (today by default).
+    """What to bid when the seller knows more, for a policy on file or one described by `sex` to `fit_from`.
 
-    `chart` names an .svg file for the reservation and profit curves.
+    A term left out is the basis's. `later_cost=0` lets the owner sell later at no cost.
     """
     require_suffix(chart, ".svg")
-    terms, day, assumed = terms or OfferTerms(), as_date(date or dt.date.today()), load_basis(basis)
-    settings = _settings(terms, assumed)
-    if isinstance(policy, str):
-        with reading(db) as connection:
-            offered = offered_on_file(current_inputs(connection, assumed), policy, day, settings.hurdle_rate)
-            notes = [SYNTHETIC] * is_synthetic(connection)
+    owner = wealth, hurdle_rate, risk_free_rate, risk_aversion, bequest_motive, frailty_variance
+    terms = OfferTerms(*owner, mean_frailty, heterogeneity, later_cost)
+    day, assumed = as_date(date or dt.date.today()), load_basis(basis)
+    settings, details = _settings(terms, assumed), (smoker, le_months, table, hmd, fit_from)
+    if policy_id is not None:
+        if any((sex, age, face_amount, annual_premium, premium_end_age, *details)):
+            raise UsageError("A policy on file has its own terms and LEs. Give its id or a description.")
+        with reading(db) as conn:
+            inputs, synthetic, _ = on_file(conn, assumed, None)
+        offered, notes = (
+            offered_on_file(inputs, policy_id, day, settings.hurdle_rate),
+            [SYNTHETIC] * synthetic,
+        )
         if date is None:
             notes.append(f"The date is today, {day}: the insured is taken to have lived until then.")
+    elif sex is None or age is None or face_amount is None or annual_premium is None:
+        raise UsageError("Give a policy on file, or all of a sex, age, face amount and premium.")
     else:
-        offered = offered_as_described(policy, assumed, day, db)
-        notes = doubts_of_le(policy.le_months)
+        end_age = LIMITING_AGE if premium_end_age is None else premium_end_age
+        policy = DescribedPolicy(sex, age, face_amount, annual_premium, end_age, *details)
+        offered, notes = offered_as_described(policy, assumed, day, db), doubts_of_le(le_months)
     case = _case(offered, terms, settings)
-    priced = price_offer(case, terms.later_cost)
-    notes = [*offered.notes, *notes, *_notes(priced, terms)]
-    result = OfferResult(priced, _assumptions(offered, case, terms), tuple(notes))
+    priced = price_offer(case, later_cost)
     if chart is not None:
-        write_svg(result.chart(), chart)
-    return result
+        from valuation.reports.charts.offers import offer_chart
+
+        write_svg(offer_chart(priced), chart)
+    said = (*offered.notes, *notes, *_notes(priced, terms))
+    return OfferResult(**vars(priced), assumptions=_assumptions(offered, case, terms), notes=said)
 
 
 def one_period_offer(
@@ -151,7 +191,7 @@ def _settings(terms: OfferTerms, basis: Basis) -> SelectionSettings:
 
 def _faults(terms: OfferTerms) -> list[Problem]:
     gamma = terms.heterogeneity == "gamma"
-    checks = [
+    return unmet(
         (
             gamma or terms.heterogeneity in BETA_SHIFTS,
             "heterogeneity",
@@ -176,8 +216,7 @@ def _faults(terms: OfferTerms) -> list[Problem]:
             "it is not from 0 to 1",
             "Give a fraction of the price",
         ),
-    ]
-    return [Problem(*problem) for holds, *problem in checks if not holds]
+    )
 
 
 def _wealth(terms: OfferTerms, settings: SelectionSettings, face_amount: float) -> float:
@@ -205,20 +244,20 @@ def _case(offered: Offered, terms: OfferTerms, settings: SelectionSettings) -> C
     )
 
 
-def _assumptions(offered: Offered, case: Case, terms: OfferTerms) -> dict[str, Any]:
-    return {
-        "table": offered.table,
-        "age": offered.age,
-        "face_amount": offered.face_amount,
-        "first_year_premium": offered.first_year_premium,
-        "surrender_value": offered.surrender_value,
-        "wealth": case.wealth,
-        "hurdle_rate": case.hurdle_rate,
+def _assumptions(offered: Offered, case: Case, terms: OfferTerms) -> OfferAssumptions:
+    return OfferAssumptions(
+        table=offered.table,
+        age=offered.age,
+        face_amount=offered.face_amount,
+        first_year_premium=offered.first_year_premium,
+        surrender_value=offered.surrender_value,
+        wealth=case.wealth,
+        hurdle_rate=case.hurdle_rate,
         **vars(case.preferences),
-        "heterogeneity": terms.heterogeneity,
-        "frailty_variance": None if case.beta_shift else case.frailty_variance,
-        "later_cost": terms.later_cost,
-    }
+        heterogeneity=terms.heterogeneity,
+        frailty_variance=None if case.beta_shift else case.frailty_variance,
+        later_cost=terms.later_cost,
+    )
 
 
 def _notes(priced: Offer, terms: OfferTerms) -> list[str]:

@@ -1,7 +1,7 @@
 """The least premiums of universal-life policies, stored as their premium schedules."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -15,13 +15,17 @@ from valuation.store import batches, books
 from valuation.store.database import DbLocation, reading, writing
 from valuation.universal_life.funding import Target
 from valuation.universal_life.optimising import Optimum, as_schedules, optimise_book
+from valuation.workflows.display import Result
 from valuation.workflows.identity import acting_user
-from valuation.workflows.inputs import DateLike, as_date
+from valuation.workflows.inputs import DateLike, as_date, as_list
 
 
 @dataclass(frozen=True, eq=False)
-class Optimisation:
-    """`batch` is None after a dry run, or where these very schedules were on file already."""
+class Optimisation(Result):
+    """The least premiums, a row a policy. `batch` is None after a dry run, or if they were on file.
+
+    `months()` gives each account by month, and `rates()` the solved cost of insurance.
+    """
 
     date: dt.date
     batch: int | None
@@ -40,7 +44,7 @@ class Optimisation:
 
 def optimise(
     date: DateLike,
-    policies: str | Sequence[str] = (),
+    policies: str | Iterable[str] = (),
     *,
     fund: str | None = None,
     mode: str = "monthly",
@@ -51,14 +55,14 @@ def optimise(
     user: str | None = None,
     db: DbLocation = None,
 ) -> Optimisation:
-    """The premiums after `date` of these policies, else of all (or the fund's) with an illustration.
+    """Find and store the least premiums after `date` of these policies, else of all with an illustration.
 
     One faulty ledger stops everything, unless `skip_faulty`.
     """
     day, target = as_date(date), Target(mode, buffer_months, buffer)
     with reading(db) as conn:
         book, seen = books.read_book(conn).known_at(day), books.latest_batch(conn)
-    chosen, problems = _chosen(book, [policies] if isinstance(policies, str) else list(policies), fund, day)
+    chosen, problems = _chosen(book, as_list(policies), fund, day)
     optima, refused = optimise_book(book, chosen, day, target)
     problems += [problem for found in refused.values() for problem in found]
     if not (optima or problems):
@@ -74,7 +78,7 @@ def optimise(
 
 
 def _chosen(book: Book, named: list[str], fund: str | None, date: dt.date) -> tuple[list[str], list[Problem]]:
-    """A policy that was asked for by name is never passed over in silence."""
+    """The policies to optimise, and why not for any that was asked for by name."""
     if problems := unknown_policies(book, named):
         raise ValuationError("Nothing was optimised.", problems)
     illustrated = set(book.illustrations.rows["policy_id"])

@@ -26,7 +26,7 @@ def override(
     user: str | None = None,
     db: DbLocation = None,
 ) -> int | None:
-    """Give a rate, or a value for the fund's share. Later runs of that date use it, beside the model's.
+    """Set a policy's rate, or the value of the fund's share, for later runs of that date.
 
     Returns the batch that holds it, or None if the same override is already on file.
     """
@@ -50,7 +50,7 @@ def override(
 def remove_override(
     policy_id: str, fund: str, date: DateLike, *, reason: str, user: str | None = None, db: DbLocation = None
 ) -> int | None:
-    """Earlier runs keep it. Returns the batch that withdraws it."""
+    """Withdraw an override, which earlier runs keep. Returns the withdrawal's batch."""
     day = as_date(date)
     with reading(db) as conn:
         rows = books.read_records(conn, OVERRIDES, matching={"fund": [fund], "policy_id": [policy_id]}).rows

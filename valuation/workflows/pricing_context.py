@@ -1,9 +1,9 @@
-"""The date, basis and data from which a question between closes is answered."""
+"""The date, basis and data on which policies are priced between closes."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 from sqlalchemy import Connection
 
@@ -21,7 +21,7 @@ from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inp
 
 @dataclass(frozen=True, eq=False)
 class PricingContext:
-    """`notes` says what stood in for each thing that the user left unsaid."""
+    """The inputs, date and fund of a price. `notes` says what stood in for each one left unsaid."""
 
     inputs: Inputs
     date: dt.date
@@ -46,7 +46,7 @@ class PricingContext:
             notes.append(SYNTHETIC)
         return cls(inputs, day, whose, notes)
 
-    def later_news(self, book: Book, policy_ids: Any) -> Iterator[str]:
+    def later_news(self, book: Book, policy_ids: Iterable[str]) -> Iterator[str]:
         """What is known of these policies that is too new to count."""
         for kind, records in about({kind: getattr(book, kind) for kind in OFFERED_KINDS}, policy_ids).items():
             if kind in DATED_BY and (count := (days(records.rows[DATED_BY[kind]]) > days(self.date)).sum()):

@@ -23,7 +23,7 @@ class PublishedFigures:
 
 
 def published_figures(data: str | os.PathLike[str] | None = None) -> PublishedFigures:
-    """`data` is a folder holding, at most one level down, any of the public data that more figures need."""
+    """The papers' figures beside ours. `data` holds, at most one folder down, public data for more."""
     files = {name: None if data is None else _find(Path(data), name) for name in _PUBLIC_DATA}
     if data is not None and not any(files.values()):
         raise ValuationError(f"{data} holds no public data. Give a folder with any of {', '.join(files)}.")

@@ -11,6 +11,7 @@ from valuation.store.database import DbLocation, querying
 from valuation.store.queries import VIEWS, run_query
 from valuation.store.ready_made import QUERIES
 from valuation.text import did_you_mean
+from valuation.workflows.display import Result
 
 __all__ = ["QUERIES", "QueryResult", "View", "named_query", "query", "schema"]
 
@@ -19,8 +20,8 @@ TIMEOUT_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
-class QueryResult:
-    """Each row maps column to value; dates are ISO text. `truncated` says that more rows were left out."""
+class QueryResult(Result):
+    """A query's rows, each a dictionary, with dates as ISO text. `truncated` if more were left out."""
 
     columns: list[str]
     rows: list[dict[str, Any]]
@@ -76,7 +77,7 @@ def schema(*, db: DbLocation = None) -> list[View]:
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
-    """A repeated name is numbered, so that no column hides another."""
+    """The names with any repeated one numbered, so that no column hides another."""
     columns: list[str] = []
     for name in names:
         free, number = name, 1
@@ -87,8 +88,8 @@ def _distinct(names: Sequence[str]) -> list[str]:
     return columns
 
 
-def _plain(value: Any) -> Any:
-    """As SQLite would give it."""
+def _plain(value: object) -> object:
+    """A value as SQLite would give it."""
     if isinstance(value, Decimal):
         return float(value)
     if isinstance(value, dt.date):

@@ -2,9 +2,9 @@
 
 import datetime as dt
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,11 @@ from valuation.deals.on_offer import about, overlaid, unknown_policies, with_off
 from valuation.deals.prospects import PROSPECT_ID, Prospect
 from valuation.deals.quotes import quote
 from valuation.deals.what_if import trade_effect
-from valuation.errors import CalibrationError, Problem, ValuationError
+from valuation.errors import CalibrationError, Problem, UsageError, ValuationError
 from valuation.fund.discounting import SpreadModel, inputs_for, lacks_evidence, spread_model
 from valuation.fund.valuing import value_fund
+from valuation.importing.files.paths import Files
+from valuation.importing.layout.mappings import MappingSource, options_from
 from valuation.pricer.curves import curve_problem, lacks_curve
 from valuation.pricing.yields import LOWEST_YIELD
 from valuation.spread.wording import NO_EVIDENCE
@@ -27,48 +29,113 @@ from valuation.store.database import DbLocation, reading
 from valuation.text import doubts_of_le
 from valuation.universal_life.funding import Target
 from valuation.universal_life.optimising import as_schedules, optimise_book
+from valuation.workflows.display import Result
 from valuation.workflows.forecasting import simulation_settings
-from valuation.workflows.inputs import BasisLike, DateLike
+from valuation.workflows.inputs import BasisLike, DateLike, as_date, as_list
 from valuation.workflows.pricing_context import PricingContext
-from valuation.workflows.tapes import Tape, read_offers
+from valuation.workflows.tapes import read_offers
 
-__all__ = ["Pricing", "Prospect", "Tape", "WhatIf", "price", "what_if"]
-
-Prices = Mapping[str, float | None]
+Trades: TypeAlias = "Mapping[str, float | None] | pd.Series[float] | str | Iterable[str]"
 _MARKETS = (None, "secondary", "tertiary")
 
 
+@dataclass(frozen=True)
+class PriceTotal:
+    """The policies priced, as one purchase. A sum is None if any part of it is unknown."""
+
+    policies: int
+    face_amount: float | None
+    premiums_next_year: float | None
+    market_value: float | None
+    exit_value: float | None
+    value: float | None
+    deterministic_value: float | None
+    asking_price: float | None
+    asking_return: float | None
+
+
 @dataclass(frozen=True, eq=False)
-class Pricing:
-    """`policies` has a row for each on offer; one that cannot be priced has a `problem` and no value."""
+class Pricing(Result):
+    """A row for each of the `policies` on offer. One that cannot be priced has a `problem` and no value."""
 
     date: dt.date
     policies: pd.DataFrame
-    total: dict[str, Any]
+    total: PriceTotal
     problems: list[Problem]
     notes: list[str]
 
 
 def price(
-    offered: Prospect | Tape | str | Sequence[str],
+    policies: str | Iterable[str] = (),
     *,
-    date: DateLike | None = None,
+    tape: Files | None = None,
+    sex: str | None = None,
+    age: float | None = None,
+    face_amount: float | None = None,
+    annual_premium: float | None = None,
+    le_months: float | None = None,
+    multiplier: float | None = None,
+    smoker: bool = False,
+    premium_growth: float = 0.0,
+    premium_end_age: int | None = None,
+    maturity_age: int | None = None,
+    surrender_value: float = 0.0,
+    settlement_date: DateLike | None = None,
     target_return: float | None = None,
     asking_price: float | None = None,
     market: str | None = None,
     optimise: str | None = None,
+    date: DateLike | None = None,
     basis: BasisLike = None,
     fund: str | None = None,
+    mapping: MappingSource = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
     db: DbLocation = None,
 ) -> Pricing:
-    """Price a described policy, a tape, or policies on file by id. `asking_price` is for all together.
+    """Price `policies` on file, a `tape` of files or DataFrames, or one described policy.
 
-    `optimise` is a payment mode: a policy with an illustration then pays its least premiums.
+    `sex` to `settlement_date` describe it.
+    `asking_price` is for all together. `optimise` is a payment mode, in which to pay the least premiums.
     """
+    ids, prospect = as_list(policies), None
+    settled = None if settlement_date is None else as_date(settlement_date)
+    contract = premium_growth, premium_end_age, maturity_age, surrender_value, settled
+    terms = le_months, multiplier, smoker, *contract
+    if sex is not None and age is not None and face_amount is not None and annual_premium is not None:
+        prospect = Prospect(sex, age, face_amount, annual_premium, *terms)
+    partly_described = not prospect and any((sex, age, face_amount, annual_premium, *terms))
+    if partly_described or bool(ids) + (tape is not None) + bool(prospect) != 1:
+        raise UsageError("Give one of: a tape; policies on file; or a sex, age, face amount, premium and LE.")
     _check_terms(target_return, asking_price, market)
-    with reading(db, missing_ok=isinstance(offered, Prospect | Tape)) as conn:
+    with reading(db, missing_ok=not ids) as conn:
         view = PricingContext.of(conn, date, basis, fund)
-    book, asking, notes = _laid_over(view, offered)
+    book, notes = view.inputs.book, list(view.notes)
+    if tape is not None:
+        options = options_from(mapping=mapping, date_order=date_order, decimal=decimal)
+        records, asking, remarks = read_offers(tape, options, book)
+        book, notes = with_offers(book, records), notes + remarks
+    elif prospect:
+        book, asking = with_offers(book, prospect.records(view.date)), pd.Series({PROSPECT_ID: np.nan})
+        notes += doubts_of_le(le_months)
+    elif problems := unknown_policies(book, ids):
+        raise ValuationError("Name policies that are on file, or give a tape.", problems)
+    else:
+        asking = pd.Series(np.nan, pd.Index(ids, dtype="str"))
+    return _priced(view, book, asking, notes, target_return, asking_price, market, optimise)
+
+
+def _priced(
+    view: PricingContext,
+    book: Book,
+    asking: "pd.Series[float]",
+    notes: list[str],
+    target_return: float | None,
+    asking_price: float | None,
+    market: str | None,
+    optimise: str | None,
+) -> Pricing:
+    """Price the policies that index `asking`, in a `book` that has them."""
     if asking_price is not None and len(asking) == 1:
         asking = pd.Series(float(asking_price), asking.index)
     notes += view.later_news(book, asking.index)
@@ -93,12 +160,12 @@ def price(
     )
     if quotes.prices["problem"].notna().all():
         raise ValuationError(" ".join([f"Nothing can be priced at {view.date}.", *notes]), quotes.problems)
-    return Pricing(view.date, quotes.prices, quotes.total(asking_price), quotes.problems, notes)
+    return Pricing(view.date, quotes.prices, PriceTotal(**quotes.total(asking_price)), quotes.problems, notes)
 
 
 @dataclass(frozen=True, eq=False)
-class WhatIf:
-    """`measures` has `before`, `after` and `change`. Money is the fund's share."""
+class WhatIf(Result):
+    """The fund's `measures`, each with its `before`, `after` and `change`, and the `trades` made."""
 
     fund: str
     date: dt.date
@@ -109,30 +176,34 @@ class WhatIf:
 
 def what_if(
     *,
-    buy: Prices | None = None,
-    sell: Prices | None = None,
-    tape: Tape | None = None,
+    buy: Trades = (),
+    sell: Trades = (),
+    tape: Files | None = None,
     trials: int | None = None,
     fund: str | None = None,
     date: DateLike | None = None,
     basis: BasisLike = None,
+    mapping: MappingSource = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
     db: DbLocation = None,
 ) -> WhatIf:
-    """`buy` and `sell` are prices by policy id. None is the tape's asking price, else the model's value.
+    """Value the fund before and after trades. `buy` and `sell` are policy ids, or prices by id.
 
-    With a `tape` and no `buy`, the whole tape is bought.
+    A price left out is the tape's, else the model's. With a `tape` and no `buy`, all of it is bought.
     """
-    if not (buy or sell or tape):
-        raise ValuationError("There are no trades. Name policies to buy or sell, or give a tape.")
-    purchases, sales = _prices(buy or {}, least=0.01), _prices(sell or {}, least=0)
+    purchases, sales = _prices(buy, least=0.01), _prices(sell, least=0)
+    if purchases.empty and sales.empty and tape is None:
+        raise UsageError("There are no trades. Name policies to buy or sell, or give a tape.")
     with reading(db) as conn:
         view = PricingContext.of(conn, date, basis, fund)
     if view.fund is None:
         raise ValuationError("There is no run to take the fund from. Name the fund.")
     book, notes = view.inputs.book, view.notes
     if tape is not None:
-        records, asking, remarks = read_offers(tape, book)
-        purchases = purchases.fillna(asking) if buy else asking
+        options = options_from(mapping=mapping, date_order=date_order, decimal=decimal)
+        records, asking, remarks = read_offers(tape, options, book)
+        purchases = asking if purchases.empty else purchases.fillna(asking)
         book, notes = with_offers(book, about(records, purchases.index)), notes + remarks
     before = value_fund(view.inputs, view.fund, view.date)
     effect = trade_effect(
@@ -146,23 +217,8 @@ def what_if(
     return WhatIf(view.fund, view.date, effect.measures, effect.trades, notes)
 
 
-def _laid_over(view: PricingContext, offered: Any) -> tuple[Book, "pd.Series[float]", list[str]]:
-    """The book with what is on offer, the asking prices by id, and the notes so far."""
-    book, notes = view.inputs.book, list(view.notes)
-    if isinstance(offered, Prospect):
-        notes += doubts_of_le(offered.le_months)
-        return with_offers(book, offered.records(view.date)), pd.Series({PROSPECT_ID: np.nan}), notes
-    if isinstance(offered, Tape):
-        records, asking, remarks = read_offers(offered, book)
-        return with_offers(book, records), asking, notes + remarks
-    ids = [offered] if isinstance(offered, str) else list(dict.fromkeys(offered))
-    if (problems := unknown_policies(book, ids)) or not ids:
-        raise ValuationError("Name policies that are on file, or give a tape.", problems)
-    return book, pd.Series(np.nan, pd.Index(ids, dtype="str")), notes
-
-
 def _market(view: PricingContext) -> SpreadModel:
-    """From the data on file alone: what is on offer never moves the market."""
+    """The spread model of the data on file alone: what is on offer never moves the market."""
     known, date = view.inputs.known_at(view.date), days([view.date])
     if lacks_curve(known.book.curves, date)[0]:
         problem = curve_problem(known.book.curves, date[0], "Pricing date")
@@ -171,7 +227,7 @@ def _market(view: PricingContext) -> SpreadModel:
 
 
 def _with_any_curve(inputs: Inputs, date: dt.date) -> Inputs:
-    """The pricer asks for a curve, though no answer given without a market depends on it."""
+    """The inputs with a curve of zero: the pricer asks for one, though no answer here depends on it."""
     point = pd.DataFrame({"record_id": [0], "tenor_years": 1.0, "zero_rate": 0.0})
     return replace(
         inputs, book=replace(inputs.book, curves=Records.of(CURVES, pd.DataFrame({"date": [date]}), point))
@@ -203,7 +259,12 @@ def _check_terms(target_return: float | None, asking_price: float | None, market
         raise ValuationError("Nothing can be priced on these terms.", problems)
 
 
-def _prices(given: Prices, least: float) -> "pd.Series[float]":
+def _prices(trades: Trades, least: float) -> "pd.Series[float]":
+    """Prices by policy id, and NaN where none is given."""
+    if isinstance(trades, pd.Series) and pd.api.types.is_numeric_dtype(trades):
+        trades = {str(policy_id): amount for policy_id, amount in trades.items()}
+    ids = [trades] if isinstance(trades, str) else map(str, trades)
+    given = trades if isinstance(trades, Mapping) else dict.fromkeys(ids)
     if problems := [
         Problem(f"Policy {policy_id}", f"{amount} is not a price", "Give it in dollars, or leave it out")
         for policy_id, amount in given.items()

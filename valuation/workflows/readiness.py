@@ -16,7 +16,7 @@ from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inp
 
 @dataclass(frozen=True)
 class Readiness:
-    """`on_file` counts the current records of each kind."""
+    """What stops a valuation. `on_file` counts the current records of each kind."""
 
     fund: str
     date: dt.date

@@ -9,14 +9,12 @@ from sqlalchemy import Connection
 
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
-from valuation.fund.discounting import model_from_json
-from valuation.fund.explanation import Workings, workings
-from valuation.fund.valuing import mark_again
 from valuation.reports.pack import write_pack
 from valuation.store import books, runs, seals
 from valuation.store.database import DbLocation, reading
 from valuation.text import did_you_mean
-from valuation.workflows.inputs import policy_book, run_inputs
+from valuation.workflows.explaining import reperform
+from valuation.workflows.inputs import as_list
 
 LARGEST_HOLDINGS = 10
 _MOST_NAMED = 500  # their months must fit on one sheet
@@ -33,7 +31,7 @@ def report(
 
     The workbook reperforms the ten largest holdings and any named in `policies`.
     """
-    path, named = Path(output), [policies] if isinstance(policies, str) else list(policies)
+    path, named = Path(output), as_list(policies)
     kind = document_kind(path, named)
     with reading(db) as conn:
         stored = runs.load_run(conn, run)
@@ -98,16 +96,5 @@ def _workbook(conn: Connection, stored: runs.StoredRun, sources: pd.DataFrame, c
     from valuation.reports.close.workbook import workbook
 
     book = books.read_book(conn, stored.header.request.cutoff_batch)
-    return workbook(stored, sources, book, _workings(conn, stored, chosen) if chosen else [])
-
-
-def _workings(conn: Connection, stored: runs.StoredRun, chosen: list[str]) -> list[Workings]:
-    """Only these policies are projected, at the run's own spread model and day-one offsets."""
-    request, close = stored.header.request, stored.close
-    inputs = run_inputs(conn, stored.header.id, policy_book(conn, chosen, request.date, request.cutoff_batch))
-    model, offsets = (
-        model_from_json(close.figures["spread_model"]),
-        close.marks.set_index("policy_id")["day_one_offset"],
-    )
-    valuation = mark_again(inputs, request.fund, request.date, model, offsets)
-    return [workings(valuation, policy_id) for policy_id in chosen]
+    workings = reperform(conn, stored.header, stored.close.marks, chosen) if chosen else []
+    return workbook(stored, sources, book, workings)

@@ -14,6 +14,7 @@ from valuation.store import books, closes
 from valuation.store import runs as stored
 from valuation.store.database import DbLocation, reading
 from valuation.text import did_you_mean
+from valuation.workflows.display import Result
 
 LEADING_MARK_COLUMNS = [
     "policy_id",
@@ -31,7 +32,7 @@ _COMPARED = ["le_months", "discount_rate", "fair_value"]
 
 
 def marks(run: int | None = None, *, db: DbLocation = None) -> pd.DataFrame:
-    """One row a policy held; money is the fund's share. The newest run by default."""
+    """A run's marks, one row a policy held. Money is the fund's share."""
     with reading(db) as conn:
         rows = closes.load_results(conn, "marks", stored.load_header(conn, run).id)
     rows = rows.astype({"level": np.int64, "lives": np.int64}).fillna({"flags": ""})
@@ -39,7 +40,7 @@ def marks(run: int | None = None, *, db: DbLocation = None) -> pd.DataFrame:
 
 
 def runs(fund: str | None = None, *, db: DbLocation = None) -> pd.DataFrame:
-    """Oldest first, each with its `status`: draft, approved or superseded."""
+    """The stored runs, oldest first, each with its `status`: draft, approved or superseded."""
     with reading(db) as conn:
         listed = stored.list_runs(conn)
     if fund is not None and len(listed) and fund not in set(listed["fund"]):
@@ -48,10 +49,10 @@ def runs(fund: str | None = None, *, db: DbLocation = None) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False)
-class RollForward:
-    """`opening` plus the `movements` is `closing`, in total and for each row of `policies`.
+class RollForward(Result):
+    """A period's movement: `opening` plus `movements` is `closing`, in total and in each row of `policies`.
 
-    `start` is None for a fund's first run, which rolls forward from nothing.
+    `start` is None for a fund's first run.
     """
 
     run: int
@@ -88,8 +89,8 @@ def rollforward(
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
-    """Changes run from the first run to the second. `policies` has those that differ, largest first."""
+class Comparison(Result):
+    """The changes from the first run to the second. `policies` has those that differ, largest first."""
 
     first: int
     second: int
@@ -102,6 +103,7 @@ class Comparison:
 
 
 def compare(first: int, second: int, *, db: DbLocation = None) -> Comparison:
+    """What differs between two runs: the basis, the files imported and the marks."""
     with reading(db) as conn:
         headers = [stored.load_header(conn, run) for run in (first, second)]
         sides = [closes.load_results(conn, "marks", h.id)[["policy_id", *_COMPARED]] for h in headers]

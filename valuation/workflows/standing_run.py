@@ -6,13 +6,13 @@ from typing import NamedTuple
 import pandas as pd
 from sqlalchemy import Connection
 
-from valuation.book.basis import Basis, parse_basis
+from valuation.book.basis import Basis
 from valuation.book.editions import NEWEST
 from valuation.closing import profile
 from valuation.errors import ValuationError
 from valuation.fund.valuing import value_fund
 from valuation.store import books, closes, runs
-from valuation.workflows.finding_basis import BasisSource, FoundBasis
+from valuation.workflows.finding_basis import BasisSource, FoundBasis, basis_of_run
 from valuation.workflows.inputs import run_inputs
 
 _CENT = 0.0101  # another processor may round a last digit differently
@@ -40,7 +40,7 @@ def standing_run(
         return None
     if _is_current(conn, approved, found.basis):
         return StandingRun(approved, f"Run {approved} is approved, and nothing has changed since.")
-    other_basis = found.source is BasisSource.GIVEN and found.basis != _basis(conn, approved)
+    other_basis = found.source is BasisSource.GIVEN and found.basis != basis_of_run(conn, approved).basis
     if reason or other_basis or not _values_hold(conn, approved):
         return None
     return StandingRun(
@@ -50,10 +50,6 @@ def standing_run(
     )
 
 
-def _basis(conn: Connection, run_id: int) -> Basis:
-    return parse_basis(runs.load_header(conn, run_id).request.basis, "run's stored basis")
-
-
 def _is_current(conn: Connection, run_id: int, basis: Basis) -> bool:
     """Whether a new run would have the same data, opening run, edition and basis."""
     request = runs.load_header(conn, run_id).request
@@ -61,7 +57,7 @@ def _is_current(conn: Connection, run_id: int, basis: Basis) -> bool:
         request.cutoff_batch == books.latest_batch(conn)
         and request.opening_run == runs.opening_run(conn, request.fund, request.date)
         and request.edition == NEWEST.number
-        and _basis(conn, run_id) == basis
+        and basis_of_run(conn, run_id).basis == basis
     )
 
 

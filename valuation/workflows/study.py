@@ -1,12 +1,13 @@
 """Evidence on mortality and adverse selection from the deaths on file."""
 
-import os
-from dataclasses import dataclass, replace
-from typing import Any, get_args
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, get_args
 
 import pandas as pd
 
-from valuation.errors import Problem, ValuationError
+from valuation.errors import Problem, UsageError, ValuationError
 from valuation.experience.cohort import Reports
 from valuation.experience.estimators.credibility import Model, WeightedTerms, credibility
 from valuation.experience.estimators.estimates import CONFIDENCE
@@ -15,177 +16,168 @@ from valuation.experience.observation import Scope
 from valuation.experience.studies import Sample, StudyDesign
 from valuation.figures import records
 from valuation.reports.exhibits import require_suffix, write_study, write_svg
-from valuation.store.books import is_synthetic
 from valuation.store.database import DbLocation, reading
 from valuation.store.runs import list_runs
-from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs, load_basis
+from valuation.workflows.display import Result
+from valuation.workflows.finding_basis import on_file
+from valuation.workflows.inputs import BasisLike, DateLike, FileLike, as_date, as_list, unmet
 
-__all__ = [
-    "Study",
-    "StudyDesign",
-    "study_basis",
-    "study_experience",
-    "study_selection",
-    "study_winners_curse",
-]
-
-File = str | os.PathLike[str] | None
+Kind = Literal["experience", "selection", "winners-curse", "basis"]
+_OPTIONS = {
+    "experience": {"reports", "chart", "output"},
+    "selection": {"reports", "chart", "output", "bandwidth_years"},
+    "winners-curse": {"chart", "output", "bandwidth_years", "trials", "seed"},
+    "basis": {"reports", "model"},
+}
+_EVERY_OPTION = set().union(*_OPTIONS.values())
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
-    """`figures` is plain JSON, as the command prints it; docs/studies.md gives each kind's keys."""
+class Study(Result):
+    """A study's main `table`, and the `population` of lives on file.
 
-    kind: str
-    figures: dict[str, Any]
+    `conclusion` is a test's finding, and `toml` the text of a basis study. `figures` is everything, as the
+    command prints it in JSON.
+    """
 
-    def chart(self) -> str:
-        """As SVG text."""
+    kind: Kind
+    date: dt.date
+    funds: tuple[str, ...]
+    synthetic: bool
+    population: pd.DataFrame
+    table: pd.DataFrame
+    conclusion: str | None
+    toml: str | None
+    notes: tuple[str, ...]
+    figures: dict[str, Any] = field(repr=False)
+
+
+class _Found(NamedTuple):
+    """What one kind of study adds. `caveats` are already among its figures; `notes` are not."""
+
+    table: pd.DataFrame
+    figures: dict[str, object]
+    conclusion: str | None = None
+    toml: str | None = None
+    caveats: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def study(
+    date: DateLike,
+    kind: Kind = "experience",
+    *,
+    fund: str | Iterable[str] | None = None,
+    lives: Scope = "followed",
+    reports: Reports | None = None,
+    lag_months: float | None = None,
+    never_reported: float = 0.0,
+    bandwidth_years: float | None = None,
+    trials: int | None = None,
+    seed: int | None = None,
+    model: Model | None = None,
+    basis: BasisLike = None,
+    chart: FileLike | None = None,
+    output: FileLike | None = None,
+    db: DbLocation = None,
+) -> Study:
+    """Study the deaths to `date`. `kind` is "experience", "selection", "winners-curse" or "basis".
+
+    `fund` is one or several. `output` names a PDF. An option that the kind does not use is refused.
+    """
+    named = {name for name, value in locals().items() if value is not None} & _EVERY_OPTION
+    if unused := named - _OPTIONS.get(kind, named):
+        raise UsageError(f"The {kind} study takes no {' or '.join(sorted(unused))}. Leave that out.")
+    require_suffix(chart, ".svg")
+    require_suffix(output, ".pdf")
+    design = StudyDesign(tuple(as_list(fund)), lives, reports or "current", lag_months, never_reported)
+    if kind == "winners-curse":  # shopping is for the LEs that the lives came with
+        design = replace(design, reports="first")
+    bandwidth, trials = 1.0 if bandwidth_years is None else bandwidth_years, 5 if trials is None else trials
+    seed, model, day = seed or 0, model or "proportional", as_date(date)
+    if problems := _faults(kind, design, bandwidth, trials, seed, model):
+        raise ValuationError("The study cannot be run as asked.", problems)
+    with reading(db) as conn:
+        inputs, synthetic, notes = on_file(conn, basis, design.funds[0] if len(design.funds) == 1 else None)
+        funds_with_runs = tuple(list_runs(conn)["fund"].unique())
+    sample = Sample.of(inputs, day, design, funds_with_runs)
+    if kind == "selection":
+        found = _selection(sample, bandwidth)
+    elif kind == "winners-curse":
+        found = _winners_curse(sample, trials, seed, bandwidth)
+    else:
+        found = _basis(sample, model) if kind == "basis" else _experience(sample)
+    notes, population = (*notes, *sample.notes, *found.notes), sample.cohort.population
+    heading = {"date": day.isoformat(), "funds": list(sample.funds), "reports": design.reports}
+    about = {"synthetic": synthetic, "confidence": CONFIDENCE, "population": population, "notes": list(notes)}
+    figures = _plain({**heading, **about, **found.figures})
+    if chart is not None or output is not None:
         from valuation.reports.charts.studies import STUDY_CHARTS
 
-        return STUDY_CHARTS[self.kind](self.figures)
+        drawing = STUDY_CHARTS[kind](figures)
+        if chart is not None:
+            write_svg(drawing, chart)
+        if output is not None:
+            write_study(kind, figures, drawing, output)
+    findings = found.table, found.conclusion, found.toml, (*found.caveats, *notes)
+    return Study(kind, day, sample.funds, synthetic, population, *findings, figures)
 
 
-def study_experience(
-    date: DateLike,
-    design: StudyDesign | None = None,
-    *,
-    basis: BasisLike = None,
-    chart: File = None,
-    pdf: File = None,
-    db: DbLocation = None,
-) -> Study:
+def _experience(sample: Sample) -> _Found:
     """Actual against expected deaths. Any number of deaths will do: the intervals are exact."""
-    _require_files(chart, pdf)
-    sample, heading = _sample(date, design, basis, db)
     table, notes = sample.experience()
-    model = sample.inputs.basis.adverse_selection.model
-    figures = heading | {"model": model, "rows": records(table), "notes": heading["notes"] + notes}
-    return _saved(Study("experience", figures), chart, pdf)
-
-
-def study_selection(
-    date: DateLike,
-    design: StudyDesign | None = None,
-    *,
-    bandwidth_years: float = 1.0,
-    basis: BasisLike = None,
-    chart: File = None,
-    pdf: File = None,
-    db: DbLocation = None,
-) -> Study:
-    """Every estimate of selection that the deaths support. Raises `NoEstimateError` if they support none."""
-    _require_files(chart, pdf)
-    sample, heading = _sample(date, design, basis, db, _bandwidth_faults(bandwidth_years))
-    findings = investigate(sample.exposure, bandwidth_years)
-    weighted = WeightedTerms("proportional", findings.proportional, credibility(findings.proportional))
-    figures = heading | _plain(findings.figures())
-    figures |= {"bandwidth_years": bandwidth_years, "weighted": weighted.figures()}
-    return _saved(Study("selection", figures), chart, pdf)
-
-
-def study_winners_curse(
-    date: DateLike,
-    design: StudyDesign | None = None,
-    *,
-    trials: int = 5,
-    seed: int = 0,
-    bandwidth_years: float = 1.0,
-    basis: BasisLike = None,
-    chart: File = None,
-    pdf: File = None,
-    db: DbLocation = None,
-) -> Study:
-    """Could shopping for short LEs explain the deaths? Always against the LEs that the lives came with."""
-    _require_files(chart, pdf)
-    faults = _bandwidth_faults(bandwidth_years)
-    if not 1 <= trials <= 100:
-        faults.append(Problem("trials", f"{trials} is not from 1 to 100", "Give a number such as 5"))
-    if seed < 0:
-        faults.append(Problem("seed", "it is negative", "Give 0 or more"))
-    sample, heading = _sample(date, replace(design or StudyDesign(), reports="first"), basis, db, faults)
-    shopping = sample.winners_curse(trials, seed, bandwidth_years)
-    figures = heading | {"seed": seed, "bandwidth_years": bandwidth_years} | _plain(vars(shopping))
-    return _saved(Study("winners-curse", figures), chart, pdf)
-
-
-def study_basis(
-    date: DateLike,
-    design: StudyDesign | None = None,
-    *,
-    model: Model = "proportional",
-    basis: BasisLike = None,
-    db: DbLocation = None,
-) -> dict[str, Any]:
-    """The fitted terms weighted against the published ones. `fragment` is their TOML table for a basis."""
-    sample, heading = _sample(date, design, basis, db, _choice_faults("model", model, Model))
-    terms = sample.weighted_terms(model)
-    return heading | terms.figures() | {"fragment": sample.fragment(terms)}
-
-
-def _sample(
-    date: DateLike,
-    design: StudyDesign | None,
-    basis: BasisLike,
-    db: DbLocation,
-    faults: list[Problem] | None = None,
-) -> tuple[Sample, dict[str, Any]]:
-    """With the figures that head every study."""
-    design = design or StudyDesign()
-    if problems := _design_faults(design) + (faults or []):
-        raise ValuationError("The study cannot be run as asked.", problems)
-    day, assumed = as_date(date), load_basis(basis)
-    with reading(db) as connection:
-        inputs, synthetic = current_inputs(connection, assumed), is_synthetic(connection)
-        funds_with_runs = tuple(list_runs(connection)["fund"].unique())
-    sample = Sample.of(inputs, day, design, funds_with_runs)
-    return sample, {
-        "date": day.isoformat(),
-        "funds": list(sample.funds),
-        "reports": design.reports,
-        "synthetic": synthetic,
-        "confidence": CONFIDENCE,
-        "population": records(sample.cohort.population),
-        "notes": sample.notes,
-    }
-
-
-def _design_faults(design: StudyDesign) -> list[Problem]:
-    faults = _choice_faults("lives", design.lives, Scope) + _choice_faults("reports", design.reports, Reports)
-    if design.lag_months is not None and not 0 <= design.lag_months <= 60:
-        faults.append(Problem("lag_months", "it is not from 0 to 60", "Give the mean delay in months"))
-    if not 0 <= design.never_reported <= 0.5:
-        faults.append(Problem("never_reported", "it is not from 0 to 0.5", "Give a fraction, 0.03 for 3%"))
-    return faults
-
-
-def _choice_faults(name: str, given: str, choices: Any) -> list[Problem]:
-    known = get_args(choices)
-    return (
-        [] if given in known else [Problem(name, f"{given!r} is unknown", f"Choose from {', '.join(known)}")]
+    return _Found(
+        table, {"model": sample.inputs.basis.adverse_selection.model, "rows": table}, notes=(*notes,)
     )
 
 
-def _bandwidth_faults(years: float) -> list[Problem]:
-    return (
-        [] if 0.25 <= years <= 10 else [Problem("bandwidth", "it is not from 0.25 to 10", "Give it in years")]
+def _selection(sample: Sample, bandwidth_years: float) -> _Found:
+    """Every estimate of selection that the deaths support. Raises `NoEstimateError` if they support none."""
+    findings = investigate(sample.exposure, bandwidth_years)
+    weighted = WeightedTerms("proportional", findings.proportional, credibility(findings.proportional))
+    found = findings.figures()
+    figures = {**found, "bandwidth_years": bandwidth_years, "weighted": weighted.figures()}
+    caveats = found["caveat"], *found["declined"].values()
+    return _Found(found["coefficients"].reset_index(drop=True), figures, found["conclusion"], caveats=caveats)
+
+
+def _winners_curse(sample: Sample, trials: int, seed: int, bandwidth_years: float) -> _Found:
+    """Whether shopping for short LEs could explain the deaths."""
+    shopping = sample.winners_curse(trials, seed, bandwidth_years)
+    figures = {"seed": seed, "bandwidth_years": bandwidth_years, **vars(shopping)}
+    return _Found(shopping.trials, figures, shopping.verdict)
+
+
+def _basis(sample: Sample, model: Model) -> _Found:
+    """The fitted terms weighted against the published ones, and their TOML table."""
+    terms = sample.weighted_terms(model)
+    toml = sample.fragment(terms)
+    return _Found(pd.DataFrame([terms.figures()]), {**terms.figures(), "fragment": toml}, toml=toml)
+
+
+def _faults(
+    kind: str, design: StudyDesign, bandwidth: float, trials: int, seed: int, model: str
+) -> list[Problem]:
+    def choice(name: str, given: str, choices: object) -> tuple[bool, str, str, str]:
+        known = get_args(choices)
+        return given in known, name, f"{given!r} is unknown", f"Choose from {', '.join(known)}"
+
+    lag, never = design.lag_months or 0, design.never_reported
+    return unmet(
+        choice("kind", kind, Kind),
+        choice("lives", design.lives, Scope),
+        choice("reports", design.reports, Reports),
+        choice("model", model, Model),
+        (0 <= lag <= 60, "lag_months", "it is not from 0 to 60", "Give the mean delay in months"),
+        (0 <= never <= 0.5, "never_reported", "it is not from 0 to 0.5", "Give a fraction, 0.03 for 3%"),
+        (0.25 <= bandwidth <= 10, "bandwidth", "it is not from 0.25 to 10", "Give it in years"),
+        (1 <= trials <= 100, "trials", f"{trials} is not from 1 to 100", "Give a number such as 5"),
+        (seed >= 0, "seed", "it is negative", "Give 0 or more"),
     )
 
 
 def _plain(value: Any) -> Any:
+    """JSON data, with each frame as a list of rows."""
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
     return records(value) if isinstance(value, pd.DataFrame) else value
-
-
-def _require_files(chart: File, pdf: File) -> None:
-    require_suffix(chart, ".svg")
-    require_suffix(pdf, ".pdf")
-
-
-def _saved(study: Study, chart: File, pdf: File) -> Study:
-    if chart is not None:
-        write_svg(study.chart(), chart)
-    if pdf is not None:
-        write_study(study.kind, study.figures, study.chart(), pdf)
-    return study

@@ -1,33 +1,21 @@
 """Reading a tape of policies on offer, as an import would, without storing it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import pandas as pd
 
 from valuation.book.records import Book, Records
 from valuation.deals.on_offer import OFFERED_KINDS
 from valuation.errors import ValuationError
-from valuation.importing.files.paths import PathLike
-from valuation.importing.layout.mappings import MappingSource, options_from
+from valuation.importing.files.paths import Files
+from valuation.importing.options import Options
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import read_files
 
 
-@dataclass(frozen=True)
-class Tape:
-    """Files or folders, with the import's options for reading them."""
-
-    paths: PathLike | Sequence[PathLike]
-    mapping: MappingSource = None
-    date_order: str | None = None
-    decimal: str | None = None
-
-
-def read_offers(tape: Tape, on_file: Book) -> tuple[dict[str, Records], "pd.Series[float]", list[str]]:
+def read_offers(
+    tape: Files, options: Options, on_file: Book
+) -> tuple[dict[str, Records], "pd.Series[float]", list[str]]:
     """The tape's records, its asking prices by policy id, and what a reader should know."""
-    options = options_from(mapping=tape.mapping, date_order=tape.date_order, decimal=tape.decimal)
-    delivery = read_files(tape.paths, options)
+    delivery = read_files(tape, options)
     prepared = prepare(delivery, on_file)
     if "policies" not in prepared.records:
         raise ValuationError("The files list no policies. Add the tape, with a row for each policy on offer.")

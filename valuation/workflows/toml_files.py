@@ -2,14 +2,13 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from valuation.errors import ValuationError
 
 _LARGEST_BYTES = 1_000_000
 
 
-def read_toml(path: Path, noun: str) -> dict[str, Any]:
+def read_toml(path: Path, noun: str) -> dict[str, object]:
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_BYTES + 1)
@@ -18,7 +17,7 @@ def read_toml(path: Path, noun: str) -> dict[str, Any]:
     return parse_toml(content, f"{noun} {path.name}")
 
 
-def parse_toml(content: bytes, source: str) -> dict[str, Any]:
+def parse_toml(content: bytes, source: str) -> dict[str, object]:
     if len(content) > _LARGEST_BYTES:
         raise ValuationError(f"The {source} is over 1 MB, so it is not the file meant. Check the path.")
     # Windows editors write a byte-order mark, and PowerShell UTF-16.

@@ -16,7 +16,7 @@ from valuation.workflows.identity import acting_user
 
 @dataclass(frozen=True)
 class Withdrawn:
-    """`restored` counts the earlier versions that are current again."""
+    """The records withdrawn of one kind. `restored` counts the earlier versions that are current again."""
 
     kind: str
     withdrawn: int
@@ -25,7 +25,7 @@ class Withdrawn:
 
 @dataclass(frozen=True)
 class Withdrawal:
-    """`batch` is the withdrawal's own, and None for a dry run."""
+    """What was withdrawn. `batch` is the withdrawal's own, and None for a dry run."""
 
     batch: int | None
     counts: tuple[Withdrawn, ...]
@@ -39,7 +39,7 @@ def withdraw(
     user: str | None = None,
     db: DbLocation = None,
 ) -> Withdrawal:
-    """A batch by its number, or the records of a kind whose key starts with `key`."""
+    """Withdraw a batch by its number, or the records of a kind whose key starts with `key`."""
     with reading(db):  # a mistyped path must not create a database
         acting = acting_user(user)
     with writing(db) as conn:

@@ -1,11 +1,11 @@
 """`valuation basis`."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import valuation
 from valuation.cli.options import Db, Format, Fund, Output, User
 from valuation.cli.output import note, print_json, print_rows, printable
 
@@ -28,24 +28,19 @@ def basis(
     db: Db = None,
 ) -> None:
     """Print the fund's stored basis as TOML, or store a new one."""
-    from valuation.workflows import fund_basis
-
-    asked = (new is not None) + recommended + (from_run is not None)
-    if asked > 1:
-        raise typer.BadParameter("Give only one of --set, --recommended and --from-run.")
-    result = fund_basis.basis(
+    result = valuation.basis(
         fund, new, recommended=recommended, from_run=from_run, reason=reason, user=user, db=db
     )
     tables = result.basis.to_json()
     if output is Format.JSON:
-        print_json(vars(result) | {"basis": tables, "changes": list(map(asdict, result.changes))})
+        print_json(vars(result) | {"basis": tables})
     elif output is Format.CSV:
         keys = ((f"{section}.{key}", value) for section in tables for key, value in tables[section].items())
         print_rows([{"key": key, "value": value} for key, value in keys], output)
     else:
         print(result.toml, end="")
     lines = [f"Changed {each.key} from {each.before!r} to {each.after!r}." for each in result.changes]
-    if asked:
+    if new or recommended or from_run is not None:
         lines.append(f"Stored as the basis of {fund}." if result.is_new else "That is already on file.")
     why = f" Reason: {result.reason}" if result.reason else ""
     lines.append(f"Set by {result.set_by} on {result.set_at:%Y-%m-%d %H:%M} UTC, from {result.origin}.{why}")

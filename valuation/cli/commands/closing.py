@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import valuation
 from valuation.cli.causes import grouping_causes
 from valuation.cli.options import BasisFile, Date, Db, Format, Fund, Output, Reason, RunId, User
 from valuation.cli.output import MONEY, RATE, note, print_json, print_record, print_rows
@@ -29,10 +30,8 @@ def run(
     db: Db = None,
 ) -> None:
     """Recalibrate, mark every policy, and store a sealed run."""
-    from valuation.workflows import closing
-
     with grouping_causes():
-        result = asdict(closing.run(fund, date, basis, reason=reason, user=user, progress=note, db=db))
+        result = asdict(valuation.run(fund, date, basis, reason=reason, user=user, progress=note, db=db))
     for finding in result["exceptions"]:
         count = finding["policies"]
         detail = f"{count:,} {'policy' if count == 1 else 'policies'}" if count else finding["meaning"]
@@ -56,9 +55,7 @@ def calibrate(
     db: Db = None,
 ) -> None:
     """Fit the spread model and show it."""
-    from valuation.workflows import calibrating
-
-    fitted = calibrating.calibrate(date, basis, fund=fund, db=db)
+    fitted = valuation.calibrate(date, basis, fund=fund, db=db)
     figures, excluded = (
         fitted.figures,
         fitted.trades.dropna(subset="excluded")[["transaction_id", "excluded"]],
@@ -126,9 +123,7 @@ def verify(
     db: Db = None,
 ) -> None:
     """Check a run's seals, recompute it, and name whatever differs."""
-    from valuation.workflows import assurance
-
-    found = assurance.verify(run if run is None else int(run) if run.isdecimal() else Path(run), db=db)
+    found = valuation.verify(run if run is None else int(run) if run.isdecimal() else Path(run), db=db)
     result = asdict(found) | {"verified": found.ok}
     if output is not Format.JSON:
         result["problems"] = len(found.problems)
@@ -145,6 +140,4 @@ def verify(
 @commands.command()
 def approve(run: RunId = None, user: User = None, output: Output = Format.TABLE, db: Db = None) -> None:
     """Sign off a run as the fund's official one for its date."""
-    from valuation.workflows import assurance
-
-    print_record(asdict(assurance.approve(run, user=user, db=db)), output, _MONEY)
+    print_record(valuation.approve(run, user=user, db=db), output, _MONEY)

@@ -1,6 +1,5 @@
 """Commands that look after the database: migrate, backup, restore, copy."""
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -20,7 +19,7 @@ def migrate(output: Output = Format.TABLE, db: Db = None) -> None:
     """Create the database, or bring it up to this release's schema."""
     from valuation.workflows import database
 
-    print_record(asdict(database.migrate(db=db)), output)
+    print_record(database.migrate(db=db), output)
 
 
 @commands.command()

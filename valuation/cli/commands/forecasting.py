@@ -2,13 +2,13 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from valuation.cli.options import Db, Format, Output, RunId
-from valuation.cli.output import MONEY, RATE, note
-from valuation.cli.sections import print_sections
+import valuation
+from valuation.cli.options import Chart, Db, Format, Output, RunId, RunOption
+from valuation.cli.output import MONEY, RATE, note, print_sections
 
 if TYPE_CHECKING:
     from valuation.workflows.forecasting import AboutRun
@@ -46,7 +46,7 @@ _FORMATS = {
 }
 
 
-def _about(result: "AboutRun") -> dict[str, Any]:
+def _about(result: "AboutRun") -> dict[str, object]:
     note(f"Run {result.run}: {result.fund} at {result.date}.{' The data is synthetic.' * result.synthetic}")
     return {name: getattr(result, name) for name in ("run", "fund", "date", "synthetic")}
 
@@ -60,9 +60,7 @@ def cashflows(
     db: Db = None,
 ) -> None:
     """Expected cash flows, the premiums due next, and the return to date."""
-    from valuation.workflows import forecasting
-
-    cash = forecasting.cashflows(run, due_months=due_months, db=db)
+    cash = valuation.cashflows(run, due_months=due_months, db=db)
     about, sections = _about(cash), {section.value: getattr(cash, section) for section in CashSection}
     if output is not Format.JSON:
         sections["return_to_date"] = {name: x for name, x in cash.return_to_date.items() if name != "notes"}
@@ -79,18 +77,14 @@ def simulate(
     le_error: Annotated[
         float | None, typer.Option(help="Each underwriter's error in LE, such as 0.1. Default: the run's.")
     ] = None,
-    chart: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the fan of cash to an .svg file.")
-    ] = None,
+    chart: Chart = None,
     show: Annotated[SimulationSection | None, typer.Option(help="Print this table alone.")] = None,
     output: Output = Format.TABLE,
     db: Db = None,
 ) -> None:
     """Monte Carlo of the fund's cash flows: its value, return and premium reserve."""
-    from valuation.workflows import forecasting
-
-    found = forecasting.simulate(run, trials=trials, seed=seed, le_error=le_error, chart=chart, db=db)
-    sections: dict[str, Any] = {section.value: getattr(found, section) for section in SimulationSection}
+    found = valuation.simulate(run, trials=trials, seed=seed, le_error=le_error, chart=chart, db=db)
+    sections: dict[str, object] = {section.value: getattr(found, section) for section in SimulationSection}
     summary = _about(found) | {name: value for name, value in vars(found).items() if name not in sections}
     if output is not Format.JSON:
         sections["summary"] = summary
@@ -110,13 +104,11 @@ def stress(
     scenarios: Annotated[
         Path, typer.Argument(metavar="FILE", help="A TOML file with a table for each scenario.")
     ],
-    run: Annotated[int | None, typer.Option(help="A run's id. Default: the newest.")] = None,
+    run: RunOption = None,
     trials: Trials = None,
     output: Output = Format.TABLE,
     db: Db = None,
 ) -> None:
     """The fund's value and premium reserve under named scenarios."""
-    from valuation.workflows import forecasting
-
-    found = forecasting.stress(scenarios, run, trials=trials, db=db)
+    found = valuation.stress(scenarios, run, trials=trials, db=db)
     print_sections(_about(found), {"scenarios": found.scenarios}, ["scenarios"], None, output, _FORMATS)

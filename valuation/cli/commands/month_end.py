@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import valuation
 from valuation.cli import importing
 from valuation.cli.causes import grouping_causes
 from valuation.cli.options import BasisFile, Date, Db, Format, Fund, Output, Reason, User
@@ -54,11 +55,9 @@ def close(
     db: Db = None,
 ) -> None:
     """Import what is new, run the valuation and write the report."""
-    from valuation.workflows import month_end
-
     units, when_slow = importing.units_from(unit), importing.when_slow()
     with grouping_causes(), importing.listing_refusals():
-        result = month_end.close(
+        result = valuation.close(
             paths or (),
             fund=fund,
             date=date,

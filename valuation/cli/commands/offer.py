@@ -3,13 +3,24 @@
 import datetime as dt
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from valuation.cli.options import BasisFile, Db, Format, Output, parse_date
+import valuation
+from valuation.cli.options import (
+    BasisFile,
+    Chart,
+    Db,
+    Face,
+    Format,
+    Output,
+    Sex,
+    Smoker,
+    date_option,
+    runs_alone,
+)
 from valuation.cli.output import RATE, note, print_record, print_rows
-from valuation.cli.parents import runs_alone
 
 commands = typer.Typer()
 offers = typer.Typer(subcommand_metavar="[one-period]")
@@ -44,12 +55,12 @@ _FORMATS = {
 def offer(
     context: typer.Context,
     policy: Annotated[str | None, typer.Option(help="A policy on file, in place of a description.")] = None,
-    sex: Annotated[str | None, typer.Option(help="female or male.")] = None,
+    sex: Sex = None,
     age: Annotated[int | None, typer.Option(help="In whole years, as the table counts them.")] = None,
-    face: Annotated[float | None, typer.Option(help="The death benefit, in dollars.")] = None,
+    face: Face = None,
     premium: Annotated[float | None, typer.Option(help="The level annual premium, in dollars.")] = None,
     premium_end_age: Annotated[int | None, typer.Option(help="Default: 110.")] = None,
-    smoker: Annotated[bool, typer.Option("--smoker", help="Use the table's smoker rates.")] = False,
+    smoker: Smoker = False,
     le_months: Annotated[float | None, typer.Option(help="Scale the table to this mean LE.")] = None,
     table: Annotated[
         str | None, typer.Option(help="lee-carter:YEAR, or a name such as vbt2015-anb. Default: the basis's.")
@@ -74,12 +85,8 @@ def offer(
     later_cost: Annotated[
         float | None, typer.Option(help="The share of a later price that she loses. Implies --settle-later.")
     ] = None,
-    date: Annotated[
-        dt.date | None, typer.Option(parser=parse_date, metavar="YYYY-MM-DD", help="Default: today.")
-    ] = None,
-    chart: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the curves to an .svg file.")
-    ] = None,
+    date: Annotated[dt.date | None, date_option("--date", "Default: today.")] = None,
+    chart: Chart = None,
     basis: BasisFile = None,
     db: Db = None,
     output: Output = Format.TABLE,
@@ -87,23 +94,18 @@ def offer(
     """What to bid, given that the seller knows more about her health."""
     if not runs_alone(context):
         return
-    needed = {"sex": sex, "age": age, "face_amount": face, "annual_premium": premium}
-    optional = {"premium_end_age": premium_end_age, "le_months": le_months, "table": table, "hmd": hmd}
-    optional |= {"fit_from": fit_from, "smoker": smoker or None}
-    described: dict[str, Any] = {
-        key: value for key, value in (needed | optional).items() if value is not None
-    }
-    if policy is not None and described:
-        raise typer.BadParameter(
-            "a policy on file has its own terms and LEs: give --policy or a description."
-        )
-    if policy is None and None in needed.values():
-        raise typer.BadParameter("give --policy, or all of --sex, --age, --face and --premium.")
-
-    from valuation.workflows import offer as workflow
-    from valuation.workflows.described_policy import DescribedPolicy
-
-    terms = workflow.OfferTerms(
+    result = valuation.offer(
+        policy,
+        sex=sex,
+        age=age,
+        face_amount=face,
+        annual_premium=premium,
+        premium_end_age=premium_end_age,
+        smoker=smoker,
+        le_months=le_months,
+        table=table,
+        hmd=hmd,
+        fit_from=fit_from,
         wealth=wealth,
         hurdle_rate=hurdle,
         risk_free_rate=risk_free_rate,
@@ -113,12 +115,14 @@ def offer(
         mean_frailty=mean_frailty,
         heterogeneity=heterogeneity.value,
         later_cost=0.0 if settle_later and later_cost is None else later_cost,
+        date=date,
+        basis=basis,
+        chart=chart,
+        db=db,
     )
-    subject = DescribedPolicy(**described) if policy is None else policy
-    result = workflow.offer(subject, terms, date=date, basis=basis, chart=chart, db=db)
-    record = result.figures()
-    if output is Format.JSON:
-        record |= {"notes": result.notes, "types": result.offer.types, "profits": result.offer.profits}
+    record = vars(result) | vars(result.assumptions)
+    for name in ("assumptions", *(() if output is Format.JSON else ("notes", "types", "profits"))):
+        del record[name]
     print_record(record, output, _FORMATS)
     for sentence in result.notes:
         note(sentence)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import valuation
 from valuation.cli.options import Date, Db, Format, Output, User
 from valuation.cli.output import MONEY, note, print_json, print_rows
 
@@ -49,9 +50,7 @@ def optimise(
     db: Db = None,
 ) -> None:
     """Find and store the least premiums of universal-life policies."""
-    from valuation.workflows import optimising
-
-    found = optimising.optimise(
+    found = valuation.optimise(
         date,
         policies or (),
         fund=fund,
@@ -66,8 +65,7 @@ def optimise(
     if show:
         print_rows(found.months() if show is Detail.MONTHS else found.rates(), output, _FORMATS)
     elif output is Format.JSON:
-        skipped = [vars(problem) for problem in found.skipped]
-        print_json({"date": date, "batch": found.batch, "policies": found.policies, "skipped": skipped})
+        print_json({"date": date, "batch": found.batch, "policies": found.policies, "skipped": found.skipped})
     else:
         print_rows(found.policies.drop(columns=["notes"] * (output is Format.TABLE)), output, _FORMATS)
     for policy_id, said in zip(found.policies["policy_id"], found.policies["notes"], strict=True):

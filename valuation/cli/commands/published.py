@@ -1,13 +1,15 @@
 """`valuation published`."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from valuation.cli.options import Format, Output
-from valuation.cli.output import note, plain, print_rows
+from valuation.cli.output import note, print_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 commands = typer.Typer()
 
@@ -27,7 +29,9 @@ def published(
 
     result = published_figures(data)
     figures = result.figures
-    print_rows([readable(row) for row in plain(figures)] if output is Format.TABLE else figures, output)
+    print_rows(
+        [readable(row) for _, row in figures.iterrows()] if output is Format.TABLE else figures, output
+    )
     missed = figures[~figures["met"]]
     note(f"{len(figures) - len(missed)} of {len(figures)} met; {missed['required'].sum()} required missed.")
     if result.missing_data:
@@ -36,8 +40,8 @@ def published(
         raise typer.Exit(1)
 
 
-def readable(row: Mapping[str, Any]) -> dict[str, str]:
-    """Dollars, percentages and coefficients share the columns, so each row has its own format."""
+def readable(row: "pd.Series[Any]") -> dict[str, str]:
+    """A figure's row as text. Dollars, percentages and coefficients share the columns."""
     size = ",.0f" if abs(row["published"]) >= 1000 else ".3f" if abs(row["published"]) >= 1 else ".7f"
     gap = ".2%" if row["relative"] else size
     return {

@@ -1,10 +1,11 @@
 """The `query` command."""
 
-from dataclasses import asdict
+import textwrap
 from typing import Annotated
 
 import typer
 
+import valuation
 from valuation.cli.options import Db, Format, Output
 from valuation.cli.output import note, print_json, print_rows
 from valuation.errors import ValuationError
@@ -44,7 +45,7 @@ def query(
         if sql.replace("-", "").replace("_", "").isalpha():
             result = queries.named_query(sql, run, max_rows=limit, timeout_seconds=timeout, db=db)
         elif run is None:
-            result = queries.query(sql, max_rows=limit, timeout_seconds=timeout, db=db)
+            result = valuation.query(sql, max_rows=limit, timeout_seconds=timeout, db=db)
         else:
             raise typer.BadParameter("--run is for a ready-made query. In SQL, write WHERE run_id = ...")
         # Unless asked for, part of a result must not pass for the whole.
@@ -56,13 +57,11 @@ def query(
 
 
 def _print_schema(output: Format, db: str | None) -> None:
-    import textwrap
-
     from valuation.workflows.query import schema
 
     views = schema(db=db)
     if output is Format.JSON:
-        print_json([asdict(view) for view in views])
+        print_json(views)
     elif output is Format.CSV:
         print_rows([{"view": view.name, "column": name} for view in views for name in view.columns], output)
     else:

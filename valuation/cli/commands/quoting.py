@@ -3,15 +3,24 @@
 import datetime as dt
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import valuation
 from valuation.cli.commands.forecasting import Trials
 from valuation.cli.commands.optimise import Mode
-from valuation.cli.options import Db, Format, Output, parse_date
-from valuation.cli.output import MONEY, RATE, note, plain, print_json, print_record, print_rows
-from valuation.cli.sections import print_sections
+from valuation.cli.options import Db, Face, Format, Output, Sex, Smoker, date_option
+from valuation.cli.output import (
+    MONEY,
+    RATE,
+    note,
+    plain,
+    print_json,
+    print_record,
+    print_rows,
+    print_sections,
+)
 from valuation.errors import ValuationError
 
 if TYPE_CHECKING:
@@ -30,14 +39,10 @@ class TradeSection(StrEnum):
     TRADES = "trades"
 
 
-def _date_option(text: str) -> Any:
-    return typer.Option(parser=parse_date, metavar="YYYY-MM-DD", help=text)
-
-
 Day = Annotated[
-    dt.date | None, _date_option("Default: today, or the newest curve's date if that is too old.")
+    dt.date | None, date_option("--date", "Default: today, or the newest curve's date if that is too old.")
 ]
-RunBasis = Annotated[Path | None, typer.Option(help="A TOML file of assumptions. Default: the newest run's.")]
+RunBasis = Annotated[Path | None, typer.Option(help="Default: the fund's, else the newest run's.")]
 RunFund = Annotated[str | None, typer.Option(help="Default: the newest run's.")]
 TapeMapping = Annotated[Path | None, typer.Option(help="How to read the tape, as for import.")]
 DateOrder = Annotated[str | None, typer.Option(help="Of the tape's dates, as for import.")]
@@ -63,19 +68,19 @@ def price(
     policy: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="A policy on file. Repeatable.")
     ] = None,
-    sex: Annotated[str | None, typer.Option(help="female or male.")] = None,
+    sex: Sex = None,
     age: Annotated[float | None, typer.Option(help="In years, on the date.")] = None,
-    face: Annotated[float | None, typer.Option(help="The death benefit, in dollars.")] = None,
+    face: Face = None,
     premium: Annotated[float | None, typer.Option(help="The next year's premiums, in dollars.")] = None,
     le_months: Annotated[float | None, typer.Option(help="The mean LE, on the date.")] = None,
     multiplier: Annotated[float | None, typer.Option(help="In place of an LE: 2.5 for 250%.")] = None,
-    smoker: Annotated[bool, typer.Option("--smoker", help="Use the table's smoker rates.")] = False,
-    premium_growth: Annotated[float | None, typer.Option(help="A year, as a fraction. Default: 0.")] = None,
+    smoker: Smoker = False,
+    premium_growth: Annotated[float, typer.Option(help="A year, as a fraction.")] = 0.0,
     premium_end_age: Annotated[int | None, typer.Option(help="Default: maturity, else 100.")] = None,
     maturity_age: Annotated[int | None, typer.Option(help="Default: cover is for life.")] = None,
-    surrender_value: Annotated[float | None, typer.Option(help="In dollars. Default: none.")] = None,
+    surrender_value: Annotated[float, typer.Option(help="In dollars.")] = 0.0,
     settlement_date: Annotated[
-        dt.date | None, _date_option("The insured's own sale. Default: this one.")
+        dt.date | None, date_option("--settlement-date", "The insured's own sale. Default: this one.")
     ] = None,
     target_return: Annotated[
         float | None, typer.Option(help="As a fraction. Default: the market's rate.")
@@ -95,30 +100,24 @@ def price(
     db: Db = None,
 ) -> None:
     """Price a tape, policies on file, or a described policy, without storing anything."""
-    needed = {"sex": sex, "age": age, "face_amount": face, "annual_premium": premium}
-    terms = needed | {
-        "le_months": le_months,
-        "multiplier": multiplier,
-        "smoker": smoker or None,
-        "premium_growth": premium_growth,
-        "premium_end_age": premium_end_age,
-        "maturity_age": maturity_age,
-        "surrender_value": surrender_value,
-        "settlement_date": settlement_date,
-    }
-    described: dict[str, Any] = {name: value for name, value in terms.items() if value is not None}
-    if sum(map(bool, (tape, policy, described))) != 1 or (described and None in needed.values()):
-        raise typer.BadParameter(
-            "give one of: a tape; --policy; or --sex, --age, --face, --premium and --le-months."
-        )
-
-    from valuation.workflows import quoting
-
-    offered = (
-        quoting.Tape(tape, mapping, date_order, decimal) if tape else policy or quoting.Prospect(**described)
-    )
-    priced = quoting.price(
-        offered,
+    priced = valuation.price(
+        policy or (),
+        tape=tape or None,
+        sex=sex,
+        age=age,
+        face_amount=face,
+        annual_premium=premium,
+        le_months=le_months,
+        multiplier=multiplier,
+        smoker=smoker,
+        premium_growth=premium_growth,
+        premium_end_age=premium_end_age,
+        maturity_age=maturity_age,
+        surrender_value=surrender_value,
+        settlement_date=settlement_date,
+        mapping=mapping,
+        date_order=date_order,
+        decimal=decimal,
         date=date,
         target_return=target_return,
         asking_price=asking_price,
@@ -143,11 +142,11 @@ def _print_prices(priced: "Pricing", output: Format) -> None:
     elif output is Format.CSV:
         print_rows(priced.policies, output)
     elif len(priced.policies) == 1:
-        print_record({"date": priced.date, **priced.policies.iloc[0].dropna()}, output, _FORMATS)
+        print_record({"date": priced.date} | priced.policies.iloc[0].dropna().to_dict(), output, _FORMATS)
     else:
         print_rows(priced.policies, output, _FORMATS, [*_BRIEF.split(), "break_even_months", "flags"])
         print()
-        print_record({"date": priced.date, **priced.total}, output, _FORMATS)
+        print_record({"date": priced.date, **vars(priced.total)}, output, _FORMATS)
 
 
 Trades = Annotated[
@@ -175,15 +174,18 @@ def what_if(
     db: Db = None,
 ) -> None:
     """The effect on a fund of buying or selling policies. Nothing is stored."""
-    if not (tape or buy or sell):
-        raise typer.BadParameter("give a tape, --buy or --sell.")
-    purchases, sales = _prices(buy or []), _prices(sell or [])
-
-    from valuation.workflows import quoting
-
-    offered = quoting.Tape(tape, mapping, date_order, decimal) if tape else None
-    found = quoting.what_if(
-        buy=purchases, sell=sales, tape=offered, trials=trials, fund=fund, date=date, basis=basis, db=db
+    found = valuation.what_if(
+        buy=_prices(buy or []),
+        sell=_prices(sell or []),
+        tape=tape or None,
+        trials=trials,
+        fund=fund,
+        date=date,
+        basis=basis,
+        mapping=mapping,
+        date_order=date_order,
+        decimal=decimal,
+        db=db,
     )
     for sentence in (f"{found.fund} at {found.date}.", *found.notes):
         note(sentence)
@@ -207,8 +209,8 @@ def _prices(trades: list[str]) -> dict[str, float | None]:
     return prices
 
 
-def _formatted(measures: Any) -> list[dict[str, str]]:
-    """Each row has a unit of its own, so its cells become right-aligned text."""
+def _formatted(measures: object) -> list[dict[str, str]]:
+    """The measures as right-aligned text, since each row has a unit of its own."""
     rows = plain(measures)
     for row in rows:
         unit = _FORMATS.get(row["measure"], MONEY)

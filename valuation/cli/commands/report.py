@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import valuation
 from valuation.cli.options import Db, Format, Output, RunId
 from valuation.cli.output import note, print_record
 
@@ -28,8 +29,6 @@ def report(
     db: Db = None,
 ) -> None:
     """Write a run's report, workbook or audit pack."""
-    from valuation.workflows import reporting
-
-    print_record({"file": reporting.report(run, file, policies=policy or (), db=db)}, output)
+    print_record({"file": valuation.report(run, file, policies=policy or (), db=db)}, output)
     if file.suffix.lower() == ".zip":
         note("The pack holds insured people's birth dates and health data. Keep it confidential.")

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from valuation.cli.options import Db, Format, Output, RunId
+import valuation
+from valuation.cli.options import Db, Format, Output, RunId, RunOption
 from valuation.cli.output import MONEY, RATE, Formats, print_json, print_record, print_rows
 
 commands = typer.Typer()
@@ -14,17 +15,7 @@ _MARKS = {
     **dict.fromkeys(("risk_free_rate", "spread", "discount_rate"), RATE),
     **dict.fromkeys(("value_unadjusted", "adverse_selection", "fair_value"), MONEY),
 }
-_RUN_COLUMNS = (
-    "run_id",
-    "fund",
-    "date",
-    "status",
-    "policies",
-    "fair_value",
-    "prepared_by",
-    "approved_by",
-    "reason",
-)
+_RUN_COLUMNS = "run_id fund date status policies fair_value prepared_by approved_by reason"
 _TERMS = {
     **dict.fromkeys(("face_amount", "death_benefit", "retained_benefit", "loan", "present_value"), MONEY),
     **dict.fromkeys(("floor", "override_value", "fair_value"), MONEY),
@@ -37,27 +28,25 @@ _CURVES = dict.fromkeys(("reported_survival", "survival", "death_probability", "
 
 @commands.command()
 def marks(run: RunId = None, output: Output = Format.TABLE, db: Db = None) -> None:
-    """One row a policy. CSV and JSON have every column."""
-    from valuation.workflows import results
+    """List a run's marks, a row a policy. CSV and JSON have every column."""
+    from valuation.workflows.results import LEADING_MARK_COLUMNS
 
-    columns = results.LEADING_MARK_COLUMNS if output is Format.TABLE else None
-    print_rows(results.marks(run, db=db), output, _MARKS, columns)
+    columns = LEADING_MARK_COLUMNS if output is Format.TABLE else None
+    print_rows(valuation.marks(run, db=db), output, _MARKS, columns)
 
 
 @commands.command()
 def explain(
     policy: Annotated[str, typer.Argument(help="The policy's id.")],
-    run: Annotated[int | None, typer.Option(help="A run's id. Default: the newest.")] = None,
+    run: RunOption = None,
     output: Output = Format.TABLE,
     db: Db = None,
 ) -> None:
     """From source rows and LE reports to fair value. CSV gives the monthly cash flows."""
-    from valuation.workflows import explaining
-
-    found = explaining.explain(policy, run, db=db)
+    found = valuation.explain(policy, run, db=db)
     flows = found.cash_flows
     if output is Format.JSON:
-        return print_json(vars(found))
+        return print_json(found)
     if output is Format.CSV:
         return print_rows(flows, output)
     print_record({"policy_id": policy, "fund": found.fund, "date": found.date, "run": found.run}, output)
@@ -93,9 +82,7 @@ def rollforward(
     db: Db = None,
 ) -> None:
     """The movement in fair value since the fund's previous valuation."""
-    from valuation.workflows import results
-
-    rolled = results.rollforward(run, year_to_date=ytd, level_3=level_3, db=db)
+    rolled = valuation.rollforward(run, year_to_date=ytd, level_3=level_3, db=db)
     lines = {"opening": rolled.opening, **rolled.movements, "closing": rolled.closing}
     if by_policy:
         print_rows(rolled.policies, output, dict.fromkeys(lines, MONEY))
@@ -116,9 +103,9 @@ def runs(
     db: Db = None,
 ) -> None:
     """List the stored runs."""
-    from valuation.workflows import results
-
-    print_rows(results.runs(fund, db=db), output, _MARKS, _RUN_COLUMNS if output is Format.TABLE else None)
+    print_rows(
+        valuation.runs(fund, db=db), output, _MARKS, _RUN_COLUMNS.split() if output is Format.TABLE else None
+    )
 
 
 @commands.command()
@@ -129,11 +116,9 @@ def compare(
     db: Db = None,
 ) -> None:
     """What differs between two runs: basis, files and marks."""
-    from valuation.workflows import results
-
-    found = results.compare(first, second, db=db)
+    found = valuation.compare(first, second, db=db)
     if output is Format.JSON:
-        return print_json(vars(found))
+        return print_json(found)
     if output is Format.TABLE:
         totals = {f"run {found.first}": found.first_value, f"run {found.second}": found.second_value}
         totals["change"] = found.change

@@ -1,25 +1,22 @@
 """`valuation study`, and the studies under it."""
 
 import datetime as dt
-from collections.abc import Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from valuation.cli.options import BasisFile, Db, Format, Output, parse_date
+import valuation
+from valuation.cli.options import BasisFile, Chart, Db, Format, Output, date_option, runs_alone
 from valuation.cli.output import note, print_json, print_record, print_rows
-from valuation.cli.parents import runs_alone
 
 if TYPE_CHECKING:
-    from valuation.workflows.study import StudyDesign
+    from valuation.workflows.study import Study
 
 commands = typer.Typer()
 studies = typer.Typer(subcommand_metavar="[selection|winners-curse|basis]")
 commands.add_typer(studies, name="study")
-
-Figures = Mapping[str, Any]
 
 
 class Lives(StrEnum):
@@ -38,7 +35,7 @@ class Model(StrEnum):
     ADDITIVE = "additive"
 
 
-_DATE = typer.Option("--date", parser=parse_date, metavar="YYYY-MM-DD", help="The last day of exposure.")
+_DATE = date_option("--date", "The last day of exposure.")
 Date = Annotated[dt.date, _DATE]
 Funds = Annotated[list[str] | None, typer.Option("--fund", help="Repeat for several. Default: all of ours.")]
 Whose = Annotated[Lives, typer.Option("--lives", help="Whose deaths would reach the file.")]
@@ -46,21 +43,11 @@ Which = Annotated[Reports, typer.Option("--reports", help="Follow new LE reports
 Lag = Annotated[float | None, typer.Option(help="The mean delay in reporting a death. Default: estimated.")]
 Never = Annotated[float, typer.Option(help="The fraction of deaths that are never reported.")]
 Bandwidth = Annotated[float, typer.Option(metavar="YEARS", help="Of the smoothed excess hazards.")]
-Chart = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the chart to an .svg file.")]
 Pdf = Annotated[Path | None, typer.Option("-o", "--pdf", metavar="FILE", help="Write the study as a PDF.")]
 
 _RATIOS = ["ratio", "low", "high", "allowed_ratio", "allowed_low", "allowed_high", "basis_ratio"]
-_TERMS = [
-    "method",
-    "intercept",
-    "intercept_error",
-    "trend",
-    "trend_error",
-    "p_value",
-    "constant",
-    "deaths",
-    "pattern",
-]
+_TERMS = ["method", "intercept", "intercept_error", "trend", "trend_error", "p_value"]
+_TERMS += ["constant", "deaths", "pattern"]
 _FORMATS = {
     **dict.fromkeys(_RATIOS, ".1%"),
     **dict.fromkeys([*_TERMS[1:5], "constant", "coefficient", "error", "additive"], ".5f"),
@@ -89,16 +76,24 @@ def study(
         return
     if date is None:
         raise typer.BadParameter("give --date, the last day of exposure.")
-    from valuation.workflows.study import study_experience
-
-    design = _design(fund, lives, reports, lag_months, never_reported)
-    figures = study_experience(date, design, basis=basis, chart=chart, pdf=pdf, db=db).figures
-    if _as_tables(figures, figures["rows"], output):
+    found = valuation.study(
+        date,
+        fund=fund,
+        lives=lives.value,
+        reports=reports.value,
+        lag_months=lag_months,
+        never_reported=never_reported,
+        basis=basis,
+        chart=chart,
+        output=pdf,
+        db=db,
+    )
+    if _as_tables(found, output):
         columns = ["by", "group", "lives", "life_years", "actual", "expected", *_RATIOS]
         for measure, size in (("count", ",.1f"), ("face", ",.0f")):
-            rows = [row for row in figures["rows"] if row["measure"] == measure]
+            rows = found.table[found.table["measure"] == measure]
             _section(f"Deaths by {measure}", rows, columns, actual=size, expected=size)
-    _print_notes(figures)
+    _print_notes(found)
 
 
 @studies.command()
@@ -117,18 +112,27 @@ def selection(
     output: Output = Format.TABLE,
 ) -> None:
     """Estimate adverse selection from the deaths on file."""
-    from valuation.workflows.study import study_selection
-
-    design = _design(fund, lives, reports, lag_months, never_reported)
-    figures = study_selection(
-        date, design, bandwidth_years=bandwidth, basis=basis, chart=chart, pdf=pdf, db=db
-    ).figures
-    if _as_tables(figures, figures["coefficients"], output):
+    found = valuation.study(
+        date,
+        "selection",
+        fund=fund,
+        lives=lives.value,
+        reports=reports.value,
+        lag_months=lag_months,
+        never_reported=never_reported,
+        bandwidth_years=bandwidth,
+        basis=basis,
+        chart=chart,
+        output=pdf,
+        db=db,
+    )
+    if _as_tables(found, output):
+        figures = found.figures
         fits = {
             fit["method"]: fit for name in ("proportional", "poisson", "additive") if (fit := figures[name])
         }
         _section("Settlement terms", list(fits.values()), _TERMS)
-        _section("Coefficients", figures["coefficients"], low=".5f", high=".5f")
+        _section("Coefficients", found.table, low=".5f", high=".5f")
         if excess := figures["excess"]:
             _section(
                 "Smoothed excess hazard", excess[5::12], ["years", "at_risk", "multiplicative", "additive"]
@@ -137,8 +141,8 @@ def selection(
             title = f"Hazard by years since settlement (all equal: p = {durations['p_value']:.3f})"
             _section(title, durations["ratios"], low=".3f", high=".3f")
             _section("Schoenfeld test of that model", durations["schoenfeld"])
-        print(figures["conclusion"])
-    _print_notes(figures, figures["caveat"], *figures["declined"].values())
+        print(found.conclusion)
+    _print_notes(found)
 
 
 @studies.command("winners-curse")
@@ -158,25 +162,26 @@ def winners_curse(
     output: Output = Format.TABLE,
 ) -> None:
     """Tell shopping for short LEs, which persists, from private information, which wears off."""
-    from valuation.workflows.study import study_winners_curse
-
-    design = _design(fund, lives, Reports.FIRST, lag_months, never_reported)
-    figures = study_winners_curse(
+    found = valuation.study(
         date,
-        design,
+        "winners-curse",
+        fund=fund,
+        lives=lives.value,
+        lag_months=lag_months,
+        never_reported=never_reported,
         trials=trials,
         seed=seed,
         bandwidth_years=bandwidth,
         basis=basis,
         chart=chart,
-        pdf=pdf,
+        output=pdf,
         db=db,
-    ).figures
-    if _as_tables(figures, figures["trials"], output):
-        title = f"Settlement terms (ln multiplier scatters by {figures['scatter']:.3f})"
-        _section(title, figures["trials"], ["sample", *_TERMS])
-        print(figures["verdict"])
-    _print_notes(figures)
+    )
+    if _as_tables(found, output):
+        title = f"Settlement terms (ln multiplier scatters by {found.figures['scatter']:.3f})"
+        _section(title, found.table, ["sample", *_TERMS])
+        print(found.conclusion)
+    _print_notes(found)
 
 
 @studies.command("basis")
@@ -193,53 +198,46 @@ def basis_fragment(
     output: Output = Format.TABLE,
 ) -> None:
     """Print the fitted terms, weighted against the published ones, as TOML for a basis."""
-    from valuation.workflows.study import study_basis
-
-    design = _design(fund, lives, reports, lag_months, never_reported)
-    figures = study_basis(date, design, model=model.value, basis=basis, db=db)
+    found = valuation.study(
+        date,
+        "basis",
+        fund=fund,
+        lives=lives.value,
+        reports=reports.value,
+        lag_months=lag_months,
+        never_reported=never_reported,
+        model=model.value,
+        basis=basis,
+        db=db,
+    )
     if output is Format.TABLE:
-        print(figures["fragment"], end="")
+        print(found.toml, end="")
     elif output is Format.JSON:
-        print_json(figures)
+        print_json(found.figures)
     else:
-        print_record(
-            {
-                key: value
-                for key, value in figures.items()
-                if key != "fragment" and not isinstance(value, list)
-            },
-            output,
-        )
-    _print_notes(figures)
+        row = {key: x for key, x in found.figures.items() if key != "fragment" and not isinstance(x, list)}
+        print_record(row, output)
+    _print_notes(found)
 
 
-def _design(
-    funds: list[str] | None, lives: Lives, reports: Reports, lag_months: float | None, never_reported: float
-) -> "StudyDesign":
-    from valuation.workflows.study import StudyDesign
-
-    return StudyDesign(tuple(funds or ()), lives.value, reports.value, lag_months, never_reported)
-
-
-def _as_tables(figures: Figures, main: list[Figures], output: Format) -> bool:
+def _as_tables(found: "Study", output: Format) -> bool:
     """Print JSON, or the main table as CSV. Otherwise start the tables, for the caller to go on."""
     if output is Format.JSON:
-        print_json(figures)
+        print_json(found.figures)
     elif output is Format.CSV:
-        print_rows(main, output)
+        print_rows(found.table, output)
     else:
-        _section("Lives on file", figures["population"])
+        _section("Lives on file", found.population)
     return output is Format.TABLE
 
 
-def _section(title: str, rows: list[Figures], columns: list[str] | None = None, **formats: str) -> None:
+def _section(title: str, rows: object, columns: list[str] | None = None, **formats: str) -> None:
     print(title)
     print_rows(rows, Format.TABLE, _FORMATS | formats, columns)
     print()
 
 
-def _print_notes(figures: Figures, *more: str) -> None:
-    funds = [f"Funds: {', '.join(map(repr, figures['funds']))}."] if figures["funds"] else []
-    synthetic = ["The data are synthetic."] if figures["synthetic"] else []
-    for sentence in (*more, *funds, *figures["notes"], *synthetic):
+def _print_notes(found: "Study") -> None:
+    funds = [f"Funds: {', '.join(map(repr, found.funds))}."] if found.funds else []
+    for sentence in (*funds, *found.notes, *["The data are synthetic."] * found.synthetic):
         note(sentence)

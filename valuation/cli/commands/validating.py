@@ -3,11 +3,12 @@
 import datetime as dt
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from valuation.cli.options import BasisFile, Date, Db, Format, Output, parse_date
+import valuation
+from valuation.cli.options import BasisFile, Chart, Date, Db, Format, Output, date_option
 from valuation.cli.output import RATE, note, print_json, print_rows
 from valuation.text import SYNTHETIC
 
@@ -29,14 +30,10 @@ _FORMATS = {
 }
 
 
-def _day(name: str, meaning: str) -> Any:
-    return typer.Option(name, parser=parse_date, metavar="YYYY-MM-DD", help=meaning)
-
-
 @commands.command()
 def backtest(
-    first: Annotated[dt.date, _day("--from", "The first trade date to price.")],
-    last: Annotated[dt.date, _day("--to", "The last trade date to price.")],
+    first: Annotated[dt.date, date_option("--from", "The first trade date to price.")],
+    last: Annotated[dt.date, date_option("--to", "The last trade date to price.")],
     basis: BasisFile = None,
     fund: Annotated[str | None, typer.Option(help="Take this fund's stored basis, if none is given.")] = None,
     window: Annotated[
@@ -51,16 +48,12 @@ def backtest(
         bool, typer.Option("--fit-options", help="Also try the other ways of fitting.")
     ] = False,
     rows: Annotated[Rows, typer.Option(help="What to list.")] = Rows.MODELS,
-    chart: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the coefficients' paths to an .svg file.")
-    ] = None,
+    chart: Chart = None,
     output: Output = Format.TABLE,
     db: Db = None,
 ) -> None:
     """Price each month's trades with only what was known before it, and compare models."""
-    from valuation.workflows import validating
-
-    result = validating.backtest(
+    result = valuation.backtest(
         first,
         last,
         basis,
@@ -79,7 +72,7 @@ def backtest(
         for model, label in zip(table["model"], table["label"], strict=True):
             note(f"{model}: {label}")
         note("An error is observed less modelled. total_me and total_mae are of the month's total.")
-    for line in filter(None, (result.basis_note, *result.notes, SYNTHETIC * result.synthetic)):
+    for line in (*result.notes, *[SYNTHETIC] * result.synthetic):
         note(line)
 
 
@@ -87,7 +80,7 @@ def backtest(
 def validate(
     date: Date,
     first: Annotated[
-        dt.date | None, _day("--from", "The first trade date to study. Default: the earliest.")
+        dt.date | None, date_option("--from", "The first trade date to study. Default: the earliest.")
     ] = None,
     fund: Annotated[str | None, typer.Option(help="Add this fund's value, and its range.")] = None,
     basis: BasisFile = None,
@@ -98,16 +91,12 @@ def validate(
     db: Db = None,
 ) -> None:
     """Test the spread model on the trades on file, for an independent review."""
-    from valuation.workflows import validating
-
-    result = validating.validate(date, basis, first=first, fund=fund, path=path, db=db)
+    result = valuation.validate(date, basis, start=first, fund=fund, output=path, db=db)
     if output is Format.JSON:
         print_json(result.figures)
     else:
         print_rows(result.checks, output)
-    if result.basis_note:
-        note(result.basis_note)
-    if result.synthetic:
-        note(SYNTHETIC)
+    for line in (*result.notes, *[SYNTHETIC] * result.synthetic):
+        note(line)
     if path is not None:
         note(f"Wrote {path}.")

@@ -75,9 +75,6 @@ class Offer:
     types: pd.DataFrame  # type, healthier_share, reservation_price, value
     profits: pd.DataFrame  # price, share_selling, expected_profit (per offer made)
 
-    def figures(self) -> dict[str, str | float | None]:
-        return {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame)}
-
 
 def price_offer(case: Case, later_cost: float | None = None) -> Offer:
     """Zhu and Bauer's equation 11; with a `later_cost`, against an owner who may wait (section 3.4)."""
