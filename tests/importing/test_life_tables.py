@@ -5,7 +5,7 @@ import pytest
 from tests.importing.books import read
 from valuation.book.basis import parse_basis
 from valuation.book.inputs import Inputs
-from valuation.mortality.tables import soa_xtbml
+from valuation.mortality.xtbml import soa_xtbml
 from valuation.workflows.importing import RefusedError
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from valuation.arrays import Floats, Ints
 from valuation.errors import ValuationError
-from valuation.mortality.tables import LAST_AGE, parse_xtbml, soa_xtbml
+from valuation.mortality.tables import LAST_AGE, parse_xtbml
+from valuation.mortality.xtbml import soa_xtbml
 
 _FIRST_YEAR, _LAST_YEAR = 1900, 2250
 
@@ -39,10 +40,9 @@ def flat_scale(rate: float) -> Scale:
 @cache
 def soa_scale(table_id: int) -> Scale:
     document = parse_xtbml(f"SOA {table_id}", soa_xtbml(table_id))
-    about = document.ContentClassification
-    name = f"SOA {table_id} ({about.TableName.strip()})"
-    values = document.Tables[0].Values["vals"]
-    if "scale" not in about.ContentType.lower() or len(document.Tables) > 1 or values.abs().max() > 0.2:
+    name = f"SOA {table_id} ({document.title})"
+    values = document.parts[0].values
+    if "scale" not in document.content.lower() or len(document.parts) > 1 or values.abs().max() > 0.2:
         raise ValuationError(f"{name} is not a scale of yearly improvement rates. Try 'g2' or 'mp2020'.")
     by_year = values.unstack() if values.index.nlevels == 2 else values.to_frame(_FIRST_YEAR)
     # Ages outside the scale take its nearest age, as the MP scales direct for those under 20.

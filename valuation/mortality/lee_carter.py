@@ -5,11 +5,10 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from pymort import MortXML
 
 from valuation.arrays import Bools, Floats
 from valuation.errors import ValuationError
-from valuation.mortality.tables import soa_xtbml
+from valuation.mortality.xtbml import parse, soa_xtbml
 
 SSA_TABLES = {"male": 1501, "female": 1502}  # Society of Actuaries ids: US period rates, 1900 to 2007
 FEWEST_YEARS = 10
@@ -64,7 +63,7 @@ class LeeCarter:
 
 @cache
 def ssa_history(sex: str) -> History:
-    deaths = MortXML(soa_xtbml(SSA_TABLES[sex])).Tables[0].Values["vals"].unstack()
+    deaths = parse(soa_xtbml(SSA_TABLES[sex])).parts[0].values.unstack()
     return History("US Social Security rates", -(-deaths.where(deaths < 1)).apply(np.log1p))
 
 

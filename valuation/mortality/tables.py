@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cache
-from importlib import resources
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
-from pymort import MortXML
 
 from valuation.arrays import Floats
 from valuation.errors import ValuationError
+from valuation.mortality.xtbml import Document, parse, soa_xtbml
 
 LAST_AGE = 120
 _YOUNGEST_END = 99
@@ -96,44 +94,33 @@ def _check_regular(table: LifeTable) -> None:
         raise _unsuitable(table.name, "its select rates are for groups of issue ages")
 
 
-def parse_xtbml(name: str, text: str) -> MortXML:
-    if "<!DOCTYPE" in text or "<!ENTITY" in text:
-        raise _unsuitable(name, "XTbML has no document type declaration, and this file has one")
+def parse_xtbml(name: str, text: str) -> Document:
     try:
-        return MortXML(text)
-    except (ParseError, AttributeError, KeyError, TypeError, ValueError) as error:
-        raise _unsuitable(name, "it is not complete XTbML") from error
+        return parse(text)
+    except ValueError as error:
+        raise _unsuitable(name, str(error)) from error
 
 
-def from_xtbml(name: str, text: str) -> LifeTable:
-    document = parse_xtbml(name, text)
-    about = document.ContentClassification
-    name = f"{name} ({(about.TableName or 'untitled').strip()})"
-    if any(word in (about.ContentType or "").lower() for word in _NOT_MORTALITY):
-        raise _unsuitable(name, f"its content is {about.ContentType!r}")
-    axes = [[axis.AxisName.strip().lower() for axis in part.MetaData.AxisDefs] for part in document.Tables]
+def from_xtbml(name: str, document: Document) -> LifeTable:
+    name = f"{name} ({document.title or 'untitled'})"
+    if any(word in document.content.lower() for word in _NOT_MORTALITY):
+        raise _unsuitable(name, f"its content is {document.content!r}")
+    axes = [part.axes for part in document.parts]
     if axes not in ([["age"]], [["age", "duration"], ["age"]]):
         raise _unsuitable(name, f"its parts are indexed by {axes}")
-    if any(part.MetaData.ScalingFactor for part in document.Tables):
+    if any(part.scaled for part in document.parts):
         raise _unsuitable(name, "its values are scaled")
-    parts = [part.Values.reset_index() for part in document.Tables]
-    if len(parts) == 2:
-        if "Duration" not in parts[0]:
+    *select, ultimate = (part.values for part in document.parts)
+    cells = [(ultimate.index.get_level_values(0), np.zeros(len(ultimate)), ultimate)]
+    for rates in select:
+        if rates.index.nlevels != 2:
             raise _unsuitable(name, "its select part has no durations")
-        parts[0]["Duration"] += 1 - parts[0]["Duration"].min()  # some tables count durations from 0
-    rates = pd.concat([*parts[:-1], parts[-1].assign(Duration=0)])
-    return from_rates(name, rates["Age"], rates["Duration"], rates["vals"])
-
-
-def soa_xtbml(table_id: int) -> str:
-    path = resources.files("pymort.table_xml") / f"t{table_id}.xml"
-    if not path.is_file():
-        raise ValuationError(
-            f"There is no SOA table {table_id} in pymort. Check the id at mort.soa.org, or import its XTbML."
-        )
-    return path.read_text(encoding="utf-8-sig")
+        age, duration = (rates.index.get_level_values(level) for level in (0, 1))
+        cells.insert(0, (age, duration.to_numpy() + 1 - duration.min(), rates))  # some count from 0
+    return from_rates(name, *map(np.concatenate, zip(*cells, strict=True)))
 
 
 @cache
 def soa_table(table_id: int) -> LifeTable:
-    return from_xtbml(f"SOA {table_id}", soa_xtbml(table_id))
+    name = f"SOA {table_id}"
+    return from_xtbml(name, parse_xtbml(name, soa_xtbml(table_id)))

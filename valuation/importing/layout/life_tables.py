@@ -14,13 +14,11 @@ from valuation.mortality.tables import from_xtbml, parse_xtbml
 def read_xtbml(file: str, text: str, source_id: int) -> pd.DataFrame:
     name = PurePath(file).stem
     try:
-        rates = from_xtbml(name, text).rates()
+        document = parse_xtbml(name, text)
+        rates = from_xtbml(name, document).rates()
     except ValuationError as error:
         raise UnreadableError.of(error) from None
-    title = parse_xtbml(name, text).ContentClassification.TableName
-    return rates.assign(
-        name=name, description=(title or "").strip() or None, source_id=source_id, source_row=1
-    )
+    return rates.assign(name=name, description=document.title or None, source_id=source_id, source_row=1)
 
 
 def read_rates(form: Form) -> pd.DataFrame:
