@@ -1,7 +1,13 @@
 """The house typefaces. They are installed with the package, so pages break alike on every machine."""
 
+import functools
+import unicodedata
 from importlib.resources import files
 from pathlib import Path
+
+from fontTools.ttLib import TTFont
+
+LEFT_TO_RIGHT = "\u200e"
 
 _SANS = Path(str(files("font_source_sans_pro"))) / "files"
 _SERIF = Path(str(files("font_source_serif_pro"))) / "files"
@@ -11,3 +17,23 @@ FONTS = {
     "sans-bold.ttf": _SANS / "SourceSansPro-Semibold.ttf",
     "serif.ttf": _SERIF / "SourceSerifPro-Semibold.ttf",
 }
+
+
+class Face:
+    """The widths of a typeface's letters, in thousandths of an em."""
+
+    def __init__(self, name: str) -> None:
+        with TTFont(FONTS[name]) as font:
+            metrics = font["hmtx"].metrics
+            self._widths = {chr(code): metrics[glyph][0] for code, glyph in font.getBestCmap().items()}
+        self._widths[LEFT_TO_RIGHT] = 0
+
+    def width(self, text: str) -> int:
+        try:
+            return sum(map(self._widths.__getitem__, text))
+        except KeyError:  # another font will supply it; a poor guess shifts only this line
+            guesses = (1000 if unicodedata.east_asian_width(letter) in "WF" else 600 for letter in text)
+            return sum(map(self._widths.get, text, guesses))
+
+
+face = functools.cache(Face)

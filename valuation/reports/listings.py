@@ -6,20 +6,20 @@ eighth as much, and still reads, copies and searches as a row. Widths are in tho
 
 import functools
 import unicodedata
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 
-from fontTools.ttLib import TTFont
-
-from valuation.reports.fonts import FONTS
+from valuation.reports import fonts
+from valuation.reports.fonts import LEFT_TO_RIGHT, Face
 
 PORTRAIT_PT, LANDSCAPE_PT = 493, 739
 _SIZE_PT = 7.4
 _BAND_ROWS = 5
 _GAP = 1100
 _NARROWEST_TEXT = 9000
-_FIGURE_SPACE, _THIN_SPACE, _LEFT_TO_RIGHT = "\u2007", "\u202f", "\u200e"
+_FIGURE_SPACE, _THIN_SPACE = "\u2007", "\u202f"
 
 
 @dataclass(frozen=True)
@@ -42,49 +42,28 @@ class Listing:
     total: str
 
 
-class _Face:
-    def __init__(self, name: str) -> None:
-        with TTFont(FONTS[name]) as font:
-            self._widths = {chr(code): font["hmtx"][glyph][0] for code, glyph in font.getBestCmap().items()}
-        self._widths[_LEFT_TO_RIGHT] = 0
-        self._paddings: dict[int, str] = {}
-
-    def width(self, text: str) -> int:
-        try:
-            return sum(map(self._widths.__getitem__, text))
-        except KeyError:  # another font will supply it; a poor guess shifts only this line
-            guesses = (1000 if unicodedata.east_asian_width(letter) in "WF" else 600 for letter in text)
-            return sum(map(self._widths.get, text, guesses))
-
-    def padding(self, width: int) -> str:
-        """The run of spaces that comes nearest to this width."""
-        if width not in self._paddings:
-            wide, narrow = (
-                self._widths[_FIGURE_SPACE],
-                [" " * a + _THIN_SPACE * b for a in range(1, 5) for b in range(4)],
-            )
-            runs = (_FIGURE_SPACE * round((width - self.width(run)) / wide) + run for run in narrow)
-            self._paddings[width] = min(runs, key=lambda run: abs(self.width(run) - width))
-        return self._paddings[width]
-
-    def wrapped(self, text: str, width: int) -> list[str]:
-        """Broken at spaces, and inside a word only if that alone is too long."""
-        lines = []
-        while self.width(text) > width:
-            fits = 1
-            while self.width(text[: fits + 1]) <= width:
-                fits += 1
-            cut = space if (space := text.rfind(" ", 0, fits + 1)) > 0 else fits
-            lines.append(text[:cut])
-            text = text[cut:].lstrip()
-        return [*lines, text]
+@functools.lru_cache(maxsize=4096)
+def _padding(face: Face, width: int) -> str:
+    """The run of spaces that comes nearest to this width."""
+    wide = face.width(_FIGURE_SPACE)
+    narrow = (" " * a + _THIN_SPACE * b for a in range(1, 5) for b in range(4))
+    runs = (_FIGURE_SPACE * round((width - face.width(run)) / wide) + run for run in narrow)
+    return min(runs, key=lambda run: abs(face.width(run) - width))
 
 
-_face = functools.cache(_Face)
+def _wrapped(face: Face, text: str, width: int) -> list[str]:
+    """Broken at spaces, and inside a word only if that alone is too long."""
+    lines = []
+    while face.width(text) > width:
+        fits = max(bisect(list(accumulate(map(face.width, text))), width), 1)
+        cut = space if (space := text.rfind(" ", 0, fits + 1)) > 0 else fits
+        lines.append(text[:cut])
+        text = text[cut:].lstrip()
+    return [*lines, text]
 
 
 def listing(columns: Sequence[Column], width_pt: float = PORTRAIT_PT) -> Listing:
-    plain, bold = _face("sans.ttf"), _face("sans-bold.ttf")
+    plain, bold = fonts.face("sans.ttf"), fonts.face("sans-bold.ttf")
     cells = [list(map(_one_line, c.cells)) if c.is_text else c.cells for c in columns]
     wanted = [
         max(*map(bold.width, (c.total, *c.heading.split("\n"))), *map(plain.width, set(own)))
@@ -128,21 +107,21 @@ def _slots(columns: Sequence[Column], wanted: list[int], width_pt: float) -> tup
     return size_pt, slots
 
 
-def _row(face: _Face, slots: Sequence[_Slot], cells: Sequence[str]) -> str:
+def _row(face: Face, slots: Sequence[_Slot], cells: Sequence[str]) -> str:
     parts = (
-        face.wrapped(cell, s.width) if s.is_text else [cell] for s, cell in zip(slots, cells, strict=True)
+        _wrapped(face, cell, s.width) if s.is_text else [cell] for s, cell in zip(slots, cells, strict=True)
     )
     return "\n".join("".join(_pieces(face, slots, line)) for line in zip_longest(*parts, fillvalue=""))
 
 
-def _pieces(face: _Face, slots: Sequence[_Slot], cells: Sequence[str]) -> Iterator[str]:
+def _pieces(face: Face, slots: Sequence[_Slot], cells: Sequence[str]) -> Iterator[str]:
     reached = 0
     for slot, cell in zip(slots, cells, strict=True):
         if cell:
             left = slot.left if slot.is_text else slot.left + slot.width - face.width(cell.removesuffix(")"))
-            piece = (face.padding(left - reached) if left else "") + cell
+            piece = (_padding(face, left - reached) if left else "") + cell
             if slot.is_text and any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in cell):
-                piece += _LEFT_TO_RIGHT  # or the figures after it would be read right to left too
+                piece += LEFT_TO_RIGHT  # or the figures after it would be read right to left too
             reached += face.width(piece)
             yield piece
 

@@ -5,6 +5,7 @@ import contextlib
 import functools
 import io
 import shutil
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,7 @@ def render_pdf(template: str, context: Mapping[str, Any]) -> bytes:
     weasyprint = load_weasyprint()
     html = weasyprint.HTML(string=render_html(template, context), url_fetcher=_fetcher(weasyprint))
     fonts = weasyprint.text.fonts.FontConfiguration()
-    return bytes(html.write_pdf(font_config=fonts, pdf_identifier=AUTHOR.encode()))
+    return bytes(html.write_pdf(font_config=fonts, pdf_identifier=AUTHOR.encode(), finisher=_compress))
 
 
 def render_html(template: str, context: Mapping[str, Any]) -> str:
@@ -75,6 +76,15 @@ def _fetcher(weasyprint: Any) -> Any:
             raise ValueError(f"{url} is not one of the report's own assets")
 
     return OwnAssets(fail_on_errors=True)
+
+
+def _compress(_document: Any, pdf: Any) -> None:
+    """Deflate the pages at zlib's usual level. WeasyPrint's own takes ten times as long to save a tenth."""
+    for each in pdf.objects:
+        if getattr(each, "compress", False):
+            each.compress = False
+            content = each.data.partition(b"\nstream\n")[2].removesuffix(b"\nendstream")
+            each.stream, each.extra["Filter"] = [zlib.compress(content)], "/FlateDecode"
 
 
 def _image(svg: str, description: str = "") -> Markup:
