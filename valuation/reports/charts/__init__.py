@@ -1,1 +1,1 @@
-"""Vector charts, one module a subject."""
+"""Vector charts. `svg`, `scales`, `panel` and `figure` draw them, and each subject has a module."""

@@ -5,24 +5,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
 
+from valuation.dates import days
+from valuation.reports.charts.figure import figure
+from valuation.reports.charts.panel import Panel
+from valuation.reports.charts.scales import Calendar, Linear, LogDollars, Named, Scale
 from valuation.reports.charts.style import (
     AMBER,
     GREY,
     HALF_WIDTH_MM,
-    INK,
     MIST,
     NAVY,
     RED,
     TEAL,
-    chart,
-    money_ticks,
-    new_figure,
-    percent_ticks,
+    money_tick,
+    percent_tick,
 )
+from valuation.reports.charts.svg import Shape
 from valuation.reports.formats import short_money
 from valuation.spread.noise import Z_SCORE
 
@@ -30,46 +29,31 @@ Rows = Sequence[Mapping[str, Any]]
 _MOST_POINTS = 1500
 
 
-@chart
-def signed_bars(amounts: Mapping[str, float], height_mm: float) -> Figure:
+def signed_bars(amounts: Mapping[str, float], height_mm: float) -> str:
     """Labelled gains and losses, top to bottom."""
-    figure = new_figure(HALF_WIDTH_MM, height_mm)
-    axes, values = figure.subplots(), list(amounts.values())
-    rows = range(len(values))
-    axes.barh(rows, values, height=0.62, color=[TEAL if value >= 0 else RED for value in values])
-    for row, value in enumerate(values):
-        end = (max(value, 0), row)
-        axes.annotate(short_money(value), end, (3, 0), textcoords="offset points", va="center_baseline")
-    axes.set_yticks(rows, list(amounts), color=INK)
-    axes.set(xticks=[], ylim=(len(values) - 0.5, -0.5))
-    axes.axvline(0, color=GREY, linewidth=0.5)
-    axes.spines["bottom"].set_visible(False)
-    axes.grid(visible=False)
-    return figure
+    panel = Panel(Scale(margin=0.02), Named(list(amounts), backwards=True))
+    for row, amount in enumerate(amounts.values()):
+        panel.bars((0, amount), (row - 0.31, row + 0.31), TEAL if amount >= 0 else RED)
+        panel.note(max(amount, 0), row, short_money(amount))
+    panel.down(0, width=0.5)
+    return figure([[panel]], height_mm, HALF_WIDTH_MM)
 
 
-@chart
-def value_range(uncertainty: Mapping[str, Any]) -> Figure:
+def value_range(uncertainty: Mapping[str, Any]) -> str:
     """Where the mark lies in the fund's range, and in the wider one of every policy at its own extreme."""
-    figure = new_figure(height_mm=27)
-    axes, mark = figure.subplots(), uncertainty["fair_value"]
-    spans = (("low", "high", NAVY), ("sum_of_lows", "sum_of_highs", MIST))
-    for row, (low, high, colour) in enumerate(spans):
-        axes.barh(row, uncertainty[high] - uncertainty[low], 0.5, uncertainty[low], color=colour)
-        for end, side, offset in ((uncertainty[low], "right", -3), (uncertainty[high], "left", 3)):
-            label = short_money(end)
-            axes.annotate(label, (end, row), (offset, 0), textcoords="offset points", ha=side, va="center")
-    axes.axvline(mark, color=AMBER, linewidth=1.6)
-    axes.annotate(
-        f"Fair value {short_money(mark)}", (mark, 1.04), xycoords=("data", "axes fraction"), ha="center"
+    names = ["The fund’s 90% range", "Every policy at one end of its own"]
+    panel, mark = Panel(Scale(margin=0.02), Named(names, backwards=True)), uncertainty["fair_value"]
+    spans = (
+        (uncertainty["low"], uncertainty["high"], NAVY),
+        (uncertainty["sum_of_lows"], uncertainty["sum_of_highs"], MIST),
     )
-    axes.set_yticks([0, 1], ["The fund’s 90% range", "Every policy at one end of its own"], color=INK)
-    axes.use_sticky_edges = False
-    axes.margins(x=0.12)
-    axes.set(xticks=[], ylim=(1.5, -0.5))
-    axes.spines["bottom"].set_visible(False)
-    axes.grid(visible=False)
-    return figure
+    for row, (low, high, colour) in enumerate(spans):
+        panel.bars((low, high), (row - 0.25, row + 0.25), colour)
+        panel.note(low, row, short_money(low), "left")
+        panel.note(high, row, short_money(high))
+    panel.down(mark, AMBER, 1.6)
+    panel.note(mark, 0, f"Fair value {short_money(mark)}", "above")
+    return figure([[panel]], 27)
 
 
 def plotted_trades(trades: Rows) -> Rows:
@@ -78,8 +62,7 @@ def plotted_trades(trades: Rows) -> Rows:
     return priced[:: -(-len(priced) // _MOST_POINTS) or 1]
 
 
-@chart
-def calibration_fit(trades: Rows) -> Figure:
+def calibration_fit(trades: Rows) -> str:
     """Observed against fitted prices, and the residual spreads through the window."""
     rows = pd.DataFrame(trades).astype(
         {"fitted_price": float, "spread": float, "trade_date": "datetime64[s]"}
@@ -87,77 +70,40 @@ def calibration_fit(trades: Rows) -> Figure:
     residual = rows["spread"] - rows["fitted"]
     reach = 1.1 * residual[rows["used"]].abs().max()
     rows["residual"] = residual.clip(-reach, reach)
-    figure = new_figure(height_mm=72)
-    prices, residuals = figure.subplots(1, 2)
-    groups = (
-        (rows[rows["used"] & ~rows["own"]], "Others’ trades", {"color": MIST, "marker": "s", "ms": 2}),
-        (rows[rows["used"] & rows["own"]], "The fund’s own", {"color": NAVY, "marker": "s", "ms": 2}),
-        (rows[~rows["used"]], "Left out as outliers", {"color": RED, "marker": "x", "ms": 3, "mew": 0.7}),
+    prices = Panel(LogDollars(title="Model’s price, $"), LogDollars(), "Price paid, $")
+    residuals = Panel(Calendar(), Linear(percent_tick), "Implied less model’s spread, by trade date")
+    groups: tuple[tuple[pd.DataFrame, str, str, Shape, float], ...] = (
+        (rows[rows["used"] & ~rows["own"]], "Others’ trades", MIST, "square", 2),
+        (rows[rows["used"] & rows["own"]], "The fund’s own", NAVY, "square", 2),
+        (rows[~rows["used"]], "Left out as outliers", RED, "cross", 3),
     )
-    for group, label, look in (each for each in groups if len(each[0])):
-        shown = group[group["fitted_price"] > 0]
-        _points(prices, shown["fitted_price"], shown["price"], label=label, **look)
-        _points(residuals, group["trade_date"], group["residual"], **look)
-    _price_axes(prices)
-    residuals.axhline(0, color=GREY, linewidth=0.6)
-    residuals.set_title("Implied less model’s spread, by trade date")
-    residuals.yaxis.set_major_formatter(percent_ticks())
-    _month_ticks(residuals, rows["trade_date"].to_numpy(), 5)
-    figure.legend(*prices.get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=1.6)
-    return figure
+    for group, label, colour, shape, size in (each for each in groups if len(each[0])):
+        prices.points(group["fitted_price"], group["price"], colour, shape, size, label)
+        residuals.points(group["trade_date"], group["residual"], colour, shape, size)
+    both = rows[["fitted_price", "price"]]
+    ends = both[both > 0].min(axis=None), both.max(axis=None)
+    prices.line(ends, ends, GREY, 0.6)
+    residuals.across(0)
+    return figure([[prices, residuals]], 72)
 
 
-@chart
-def spread_level(levels: Rows) -> Figure:
+def spread_level(levels: Rows) -> str:
     """The level of a fit on prices by month, within its 90% range."""
-    rows, figure = pd.DataFrame(levels), new_figure(height_mm=42)
-    axes, months = figure.subplots(), np.array(rows["month"], "datetime64[M]").astype("datetime64[D]")
-    half = Z_SCORE * rows["error"]
-    axes.fill_between(
-        months, rows["spread"] - half, rows["spread"] + half, color=MIST, alpha=0.5, linewidth=0
+    rows, panel = pd.DataFrame(levels), Panel(Calendar(), Linear(percent_tick), "The level of spreads")
+    months, half = days(np.array(rows["month"], "datetime64[M]")), Z_SCORE * rows["error"]
+    panel.band(months, rows["spread"] - half, rows["spread"] + half, MIST, 0.5)
+    panel.line(months, rows["spread"], width=1.2)
+    panel.points(months[-1:], rows["spread"][-1:], AMBER, size=5)
+    return figure([[panel]], 42)
+
+
+def le_profile(by_le_year: Rows) -> str:
+    years = np.array([int(row["name"].split()[0]) for row in by_le_year])
+    faces, values = [row["face_amount"] for row in by_le_year], [row["fair_value"] for row in by_le_year]
+    panel = Panel(
+        Linear(step=1, title="Remaining LE, years", limits=(0, years.max() + 1)),
+        Linear(money_tick, title="US dollars", limits=(min(0, *values), 1.05 * max(*faces, *values))),
     )
-    axes.plot(months, rows["spread"], color=NAVY, linewidth=1.2)
-    axes.plot(months[-1:], rows["spread"][-1:], "o", color=AMBER, ms=4)
-    axes.set_title("The level of spreads")
-    axes.yaxis.set_major_locator(MaxNLocator(4))
-    axes.yaxis.set_major_formatter(percent_ticks())
-    _month_ticks(axes, months, 8)
-    return figure
-
-
-def _month_ticks(axes: Axes, dates: Any, most: int) -> None:
-    first, last = dates[[0, -1]].astype("datetime64[M]")
-    months = np.arange(first, last + 1, (last - first).astype(int) // most + 1)
-    axes.set_xticks(months.astype("datetime64[D]"), months.astype(str))
-
-
-def _points(axes: Axes, x: Any, y: Any, **look: Any) -> None:
-    axes.plot(x, y, linestyle="none", **{"mew": 0, **look})
-
-
-def _price_axes(axes: Axes) -> None:
-    axes.set(xscale="log", yscale="log", xlabel="Model’s price, $", title="Price paid, $")
-    ends = (*axes.get_xlim(), *axes.get_ylim())
-    span = min(ends), max(ends)
-    axes.plot(span, span, color=GREY, linewidth=0.6)
-    axes.set(xlim=span, ylim=span)
-    steps = (1.0,) if span[1] / span[0] > 300 else (1.0, 2.0, 5.0)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(LogLocator(subs=steps))
-        axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(money_ticks())
-
-
-@chart
-def le_profile(by_le_year: Rows) -> Figure:
-    figure = new_figure(height_mm=46)
-    axes = figure.subplots()
-    years = [int(row["name"].split()[0]) + 0.5 for row in by_le_year]
-    for name, label, colour in (("face_amount", "Face amount", MIST), ("fair_value", "Fair value", NAVY)):
-        axes.bar(years, [row[name] for row in by_le_year], 0.86, color=colour, label=label)
-    axes.xaxis.set_major_locator(FixedLocator(range(int(max(years)) + 1)))
-    axes.yaxis.set_major_locator(MaxNLocator(4))
-    axes.yaxis.set_major_formatter(money_ticks())
-    axes.set(xlabel="Remaining LE, years", ylabel="US dollars", xlim=(0, max(years) + 0.5))
-    figure.legend(loc="outside upper right", ncols=2)
-    return figure
+    for amounts, label, colour in ((faces, "Face amount", MIST), (values, "Fair value", NAVY)):
+        panel.bars((years + 0.07, years + 0.93), (0, amounts), colour, label)
+    return figure([[panel]], 46)

@@ -2,24 +2,16 @@
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from valuation.reports.charts.style import (
-    AMBER,
-    GREY,
-    MIST,
-    NAVY,
-    TEAL,
-    chart,
-    new_figure,
-    percent_ticks,
-    plain_ticks,
-)
+from valuation.reports.charts.figure import figure
+from valuation.reports.charts.panel import Panel
+from valuation.reports.charts.scales import Linear, Named
+from valuation.reports.charts.style import AMBER, DASHED, MIST, TEAL, percent_tick, plain_tick
 
 Figures = Mapping[str, Any]
 
@@ -39,65 +31,51 @@ _EXCESS = {
 }
 
 
-@chart
-def experience_chart(figures: Figures) -> Figure:
+def experience_chart(figures: Figures) -> str:
     """Actual over expected deaths by count, from a study or from a run's `experience` section."""
-    rows = pd.DataFrame(figures["rows"])
-    figure = new_figure(height_mm=105)
-    panels = figure.subplots(2, 2).ravel()
-    for axes, (by, title) in zip(panels, _BREAKDOWNS.items(), strict=True):
+    rows, panels = pd.DataFrame(figures["rows"]), []
+    for by, title in _BREAKDOWNS.items():
         groups = rows[(rows["by"] == by) & (rows["measure"] == "count")]
         if len(groups) > _MOST_GROUPS and by == "underwriter":
             groups, title = groups.nlargest(_MOST_GROUPS, "expected"), f"{title}, the {_MOST_GROUPS} largest"
-        _ratios(axes, groups, title)
-    _legend(figure, panels[0])
-    return figure
+        panels.append(_ratios(groups, title))
+    return figure([panels[:2], panels[2:]], 105)
 
 
-@chart
-def selection_chart(figures: Figures) -> Figure:
+def selection_chart(figures: Figures) -> str:
     excess, durations = _without_thin_tail(figures["excess"]), figures["durations"]
-    figure = new_figure(height_mm=115 if excess and durations else 65)
-    layout: list[Any] = [["multiplicative", "additive" if excess else "multiplicative"]]
-    panels = figure.subplot_mosaic([*layout, ["durations"] * 2] if durations else layout)
-    for scale in _EXCESS if excess else ["multiplicative"]:
-        _excess(panels[scale], scale, excess)
+    panels = {scale: _excess(scale, excess) for scale in (_EXCESS if excess else ["multiplicative"])}
     years = np.linspace(0, excess[-1]["years"] if excess else 10, 100)
     own, terms = figures["proportional"], figures["weighted"]
     fitted = np.exp(own["intercept"] + own["trend"] * np.log1p(years))
     published = np.exp(
         np.minimum(0, terms["published_intercept"] + terms["published_trend"] * np.log1p(years))
     )
-    panels["multiplicative"].plot(years, fitted, color=TEAL, label="Fitted term")
-    panels["multiplicative"].plot(years, published, "--", color=AMBER, label="Published term")
+    panels["multiplicative"].line(years, fitted, TEAL, label="Fitted term")
+    panels["multiplicative"].line(years, published, AMBER, dash=DASHED, label="Published term")
     if excess and (added := figures["additive"]):
-        panels["additive"].plot(years, added["intercept"] + added["trend"] * years, color=TEAL)
+        panels["additive"].line(years, added["intercept"] + added["trend"] * years, TEAL)
+    rows = [list(panels.values())]
     if durations:
         groups = pd.DataFrame(durations["ratios"]).rename(
             columns={"duration": "group", "hazard_ratio": "ratio"}
         )
-        _intervals(panels["durations"], groups, "Hazard by years since settlement, against the longest", None)
-    _legend(figure, panels["multiplicative"])
-    return figure
+        below = _intervals(groups, "Hazard by years since settlement, against the longest")
+        rows.append([replace(below, share=len(panels))])
+    return figure(rows, 115 if durations else 65)
 
 
-@chart
-def winners_curse_chart(figures: Figures) -> Figure:
+def winners_curse_chart(figures: Figures) -> str:
     """Where deaths are too few to smooth, each sample's fitted term stands in for its curve."""
-    figure = new_figure(height_mm=70)
     curves = pd.DataFrame(_without_thin_tail(figures["excess"]) or _fitted_curves(figures["trials"]))
-    scales = [scale for scale in _EXCESS if scale in curves]
-    panels = figure.subplots(1, len(scales), squeeze=False)[0]
-    for axes, scale in zip(panels, scales, strict=True):
-        _excess(axes, scale, None)
-        for at, (sample, curve) in enumerate(curves.groupby("sample", sort=False)):
-            if sample == "observed":
-                axes.plot(curve["years"], curve[scale], color=NAVY, zorder=3, label="Deaths on file")
-            else:
-                label = "Simulated shopping for short LEs" if at == 1 else None
-                axes.plot(curve["years"], curve[scale], color=AMBER, linewidth=0.7, label=label)
-    _legend(figure, panels[0])
-    return figure
+    panels = {scale: _excess(scale, None) for scale in _EXCESS if scale in curves}
+    observed = curves["sample"] == "observed"
+    for scale, panel in panels.items():
+        for _, curve in curves[~observed].groupby("sample", sort=False):
+            panel.line(curve["years"], curve[scale], AMBER, 0.7, label="Simulated shopping for short LEs")
+        if observed.any():
+            panel.line(curves["years"][observed], curves[scale][observed], label="Deaths on file")
+    return figure([list(panels.values())], 70)
 
 
 STUDY_CHARTS: Mapping[str, Callable[[Figures], str]] = {
@@ -125,47 +103,38 @@ def _fitted_curves(trials: Sequence[Figures]) -> list[Figures]:
     ]
 
 
-def _ratios(axes: Axes, groups: pd.DataFrame, title: str) -> None:
-    _intervals(axes, groups, title, "Actual over LE-implied deaths, with 95% interval")
+def _ratios(groups: pd.DataFrame, title: str) -> Panel:
+    panel = _intervals(groups, title, "Actual over LE-implied deaths, with 95% interval")
     beside = np.arange(len(groups)) + 0.14
-    on_basis = groups["basis_ratio"].astype(float)
-    axes.plot(beside, on_basis, "D", color=AMBER, markersize=2.8, label="Over the basis’s expected deaths")
+    panel.points(beside, groups["basis_ratio"], AMBER, "diamond", 5, "Over the basis’s expected deaths")
+    return panel
 
 
-def _intervals(axes: Axes, groups: pd.DataFrame, title: str, label: str | None) -> None:
+def _intervals(groups: pd.DataFrame, title: str, label: str = "") -> Panel:
     """A thin group's interval runs off the top rather than flatten the others."""
-    at, (ratio, low, high) = (
-        np.arange(len(groups)),
-        (groups[name].astype(float) for name in ("ratio", "low", "high")),
-    )
-    axes.axhline(1, color=GREY, linewidth=0.7)
-    axes.vlines(at, low, high, color=NAVY, linewidth=0.9)
-    axes.plot(at, ratio, "o", color=NAVY, label=label)
+    at, high = np.arange(len(groups)), groups["high"].astype(float)
     labels = groups["group"].str.replace(r"^(\d+) to (\d+)$", r"\1–\2", regex=True)
     names = [
         textwrap.fill(name, max(_LETTERS_ACROSS // len(at), 7), max_lines=3, placeholder="…")
         for name in labels
     ]
-    axes.set_xticks(at, names)
     top = np.nanmax(
         [1.1, min(high.max(), _HIGHEST_RATIO), groups.filter(like="ratio").astype(float).max(axis=None)]
     )
-    axes.set(title=title, xlim=(-0.6, len(at) - 0.4), ylim=(-0.03 * top, 1.06 * top))
-    axes.yaxis.set_major_formatter(percent_ticks())
+    panel = Panel(Named(names), Linear(percent_tick, limits=(-0.03 * top, 1.06 * top)), title)
+    panel.across(1)
+    panel.whiskers(at, groups["low"], high)
+    panel.points(at, groups["ratio"], label=label)
+    return panel
 
 
-def _excess(axes: Axes, scale: str, rows: Sequence[Figures] | None) -> None:
+def _excess(scale: str, rows: Sequence[Figures] | None) -> Panel:
     title, neutral = _EXCESS[scale]
-    axes.axhline(neutral, color=GREY, linewidth=0.7)
+    years = Linear(title="Years since settlement", margin=0)
+    panel = Panel(years, Linear(percent_tick if neutral else plain_tick), title)
+    panel.across(neutral)
     if rows:
         curve = pd.DataFrame(rows, dtype=float)
-        bounds = curve[f"{scale}_low"], curve[f"{scale}_high"]
-        axes.fill_between(curve["years"], *bounds, color=MIST, alpha=0.5, linewidth=0, label="95% interval")
-        axes.plot(curve["years"], curve[scale], color=NAVY, label="Smoothed from deaths")
-    axes.set(title=title, xlabel="Years since settlement")
-    axes.margins(x=0)
-    axes.yaxis.set_major_formatter(percent_ticks() if neutral else plain_ticks())
-
-
-def _legend(figure: Figure, axes: Axes) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        panel.band(curve["years"], curve[f"{scale}_low"], curve[f"{scale}_high"], MIST, 0.5, "95% interval")
+        panel.line(curve["years"], curve[scale], label="Smoothed from deaths")
+    return panel
