@@ -1,7 +1,6 @@
 """Opening a connection and starting its transaction, on either engine."""
 
 import os
-import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,6 +11,7 @@ from sqlalchemy import Connection, Engine, NullPool, create_engine
 
 from valuation.store.faults import StoreError, plain_errors
 from valuation.store.location import Location
+from valuation.store.sqlite_files import file_uri, open_file
 
 _SQLITE_URI: ContextVar[str] = ContextVar("uri")  # of the file that this thread is opening
 _WRITE_LOCK = 0x76616C75  # any number will do, as long as every writer takes the same
@@ -91,7 +91,7 @@ def _configure_postgresql(conn: Connection) -> None:
 def _on_read_only_media(path: Path) -> bool:
     """SQLite cannot make its shared-memory file there, but with no log pending the file is complete."""
     writable = os.access(path.parent, os.W_OK) and os.access(path, os.W_OK)
-    return not writable and not Path(f"{path}-wal").exists()
+    return not writable and not any(Path(f"{path}-{log}").exists() for log in ("wal", "journal"))
 
 
 def _modified(path: Path) -> tuple[int, int]:
@@ -103,20 +103,16 @@ def _open(location: Location, access: str) -> Connection:
     """Without a pool, so that a finished command leaves one self-contained file and no open session."""
     if not location.path:
         return _postgresql_engine(location).connect()
-    _SQLITE_URI.set(f"{location.path.as_uri()}?{access}")
+    _SQLITE_URI.set(file_uri(location.path, access))
     return _sqlite_engine().connect()
 
 
 @cache
 def _sqlite_engine() -> Engine:
     """One for every file, since each engine compiles every statement for itself."""
-
-    def opened() -> sqlite3.Connection:
-        return sqlite3.connect(
-            _SQLITE_URI.get(), uri=True, timeout=wait_seconds(), isolation_level=None, check_same_thread=False
-        )
-
-    return create_engine("sqlite://", creator=opened, poolclass=NullPool)
+    return create_engine(
+        "sqlite://", creator=lambda: open_file(_SQLITE_URI.get(), wait_seconds()), poolclass=NullPool
+    )
 
 
 @lru_cache(maxsize=16)

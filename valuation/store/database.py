@@ -43,6 +43,10 @@ def writing(db: DbLocation = None) -> Iterator[Connection]:
             conn.rollback()
             upgrade(location)
             begin_writing(conn)
+        if location.on_share:  # it may have been copied there with its write-ahead log turned on
+            conn.rollback()
+            conn.exec_driver_sql("PRAGMA journal_mode = DELETE").close()
+            begin_writing(conn)
         yield conn
         refresh_statistics(conn)
         conn.commit()

@@ -1,6 +1,7 @@
 """Which database is meant, and how to name it in a message without its password."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
 from valuation.errors import ValuationError
+from valuation.store.sqlite_files import is_on_share
 
 DbLocation = str | os.PathLike[str] | None
 
@@ -35,6 +37,11 @@ class Location:
     path: Path | None = None
     shown_as: str | None = None
 
+    @property
+    def on_share(self) -> bool:
+        """Whether other machines may open the file, and so cannot share its write-ahead log's memory."""
+        return bool(self.path and is_on_share(self.path))
+
     def __str__(self) -> str:
         if self.path:
             return self.shown_as or str(self.path)
@@ -47,7 +54,7 @@ class Location:
 def locate(db: DbLocation) -> Location:
     """The database given, else `VALUATION_DB`, else `valuation.db` in the current folder."""
     text = os.fspath(db or os.environ.get("VALUATION_DB") or "valuation.db")
-    if "://" not in text:
+    if "://" not in text or re.match(r"[A-Za-z]:/", text):
         return _file(text)
     url = _url(text)
     if url.get_backend_name() == "sqlite":

@@ -109,7 +109,7 @@ def migration(location: Location, target: str | None) -> Iterator[tuple[Connecti
     with connect(location, write=True) as conn:
         begin_writing(conn, foreign_keys=False)
         before = revision_of(conn, location)
-        if location.path and before is None:
+        if location.path and before is None and not location.on_share:
             conn.rollback()
             _use_write_ahead_log(conn)
             begin_writing(conn, foreign_keys=False)
