@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 
 from valuation.cli import commands
 from valuation.cli.options import Db
-from valuation.cli.output import note
+from valuation.cli.output import note, use_utf8
 from valuation.errors import UsageError, ValuationError
 from valuation.version import __version__
 
@@ -75,6 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # a process of our own, in which collecting garbage is a third of the start-up
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+    use_utf8()
     try:
         app(arguments, prog_name="valuation")
     except ValuationError as error:

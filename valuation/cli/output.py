@@ -2,6 +2,7 @@
 
 import csv
 import datetime as dt
+import io
 import json
 import math
 import sys
@@ -40,6 +41,13 @@ def plain(value: Any) -> Any:
     if hasattr(value, "columns"):
         return plain(value.to_dict("records"))
     return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def use_utf8() -> None:
+    """Write UTF-8 whatever the code page, which on Windows a pipe would take, and a name may not fit."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
 def note(message: str) -> None:
