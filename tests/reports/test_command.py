@@ -2,6 +2,7 @@
 
 import builtins
 import json
+import re
 import zipfile
 
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from tests.reports import funds
 from tests.store.ledger import tamper
 from valuation.reports.close import document
+from valuation.reports.pango import install_advice
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +79,8 @@ def test_a_failed_render_leaves_the_earlier_file_and_no_other(cli, small, monkey
     assert (small / name).read_text() == "last month's"
 
 
-def test_without_pango_it_gives_the_command_and_the_workbook_still_works(cli, small, monkeypatch):
+@pytest.fixture
+def no_pango(monkeypatch):
     usual = builtins.__import__
 
     def without_pango(name, *arguments, **keywords):
@@ -87,8 +90,33 @@ def test_without_pango_it_gives_the_command_and_the_workbook_still_works(cli, sm
 
     monkeypatch.setattr(builtins, "__import__", without_pango)
     monkeypatch.setattr("shutil.which", lambda tool: tool == "apt-get")
+
+
+def test_without_pango_it_gives_the_command_and_the_workbook_still_works(cli, small, no_pango):
     outcome = cli("report", "-o", "report.pdf")
     assert outcome.code == 1
     assert "sudo apt-get install -y libpango-1.0-0" in outcome.err
     assert cli("report", "-o", "book.xlsx").code == 0
     assert written(small) == {"book.xlsx"}
+
+
+def test_without_pango_the_pack_has_the_report_as_a_web_page_and_verifies(cli, small, no_pango):
+    outcome = cli("report", "-o", "pack.zip")
+    assert (outcome.code, "as HTML" in outcome.err, "apt-get install" in outcome.err) == (0, True, True)
+    with zipfile.ZipFile(small / "pack.zip") as pack:
+        assert "report.pdf" not in pack.namelist()
+        page, seal = pack.read("report.html").decode(), json.loads(pack.read("manifest.json"))["seal"]
+    assert seal[:16] in page
+    assert set(re.findall(r'(?:url\(|src=)"(\w+):', page)) == {"data"}
+    assert cli("verify", "pack.zip", "--db", "nowhere.db").code == 0
+
+
+@pytest.mark.parametrize(
+    ("platform", "steps"),
+    [
+        ("darwin", ["brew install pango", "DYLD_FALLBACK_LIBRARY_PATH"]),
+        ("win32", ["MSYS2", "pacman -S mingw-w64-ucrt-x86_64-pango", "WEASYPRINT_DLL_DIRECTORIES"]),
+    ],
+)
+def test_the_advice_on_pango_says_how_python_finds_it(platform, steps):
+    assert [step for step in steps if step not in install_advice(platform)] == []

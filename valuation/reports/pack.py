@@ -28,6 +28,7 @@ from valuation.version import __version__
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+HTML_REPORT = "report.html"  # in place of report.pdf, where that cannot be rendered
 NOTICE = "This pack holds insured people's birth dates and health data. Keep it confidential."
 
 # What unpacking may cost. Premium files, which compress best, shrink about 15 times.
@@ -111,6 +112,11 @@ def write_pack(
             files={name: _add(archive, name, pieces, header) for name, pieces in contents},
         )
         _add(archive, MANIFEST, [manifest.model_dump_json(indent=2).encode()], header)
+
+
+def has_html_report(path: Path) -> bool:
+    with _archive(path) as archive:
+        return HTML_REPORT in archive.namelist()
 
 
 @contextmanager

@@ -4,7 +4,6 @@ import base64
 import contextlib
 import functools
 import io
-import shutil
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,22 +12,15 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
 from valuation.reports import formats
 from valuation.reports.authorship import AUTHOR
 from valuation.reports.fonts import FONTS
+from valuation.reports.pango import missing_pango
 from valuation.resources import TEMPLATES
 
 _FOLDER = TEMPLATES / "report"
 _CHART = "data:image/svg+xml;base64,"
-_INSTALL = {
-    "apt-get": "sudo apt-get install -y libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0",
-    "dnf": "sudo dnf install -y pango",
-    "apk": "sudo apk add pango",
-    "pacman": "sudo pacman -S pango",
-    "brew": "brew install pango",
-}
 
 
 def write_pdf(template: str, context: Mapping[str, Any], path: Path) -> None:
@@ -55,10 +47,7 @@ def load_weasyprint() -> Any:
         with contextlib.redirect_stdout(io.StringIO()):  # it prints advice of its own on failure
             import weasyprint
     except OSError as error:
-        found = (f"Run `{command}`" for tool, command in _INSTALL.items() if shutil.which(tool))
-        remedy = next(found, "Install Pango: `brew install pango` on macOS, or with MSYS2 on Windows")
-        problem = Problem("Pango", "this system library is missing", remedy)
-        raise ValuationError("A PDF cannot be rendered on this machine yet.", [problem]) from error
+        raise missing_pango() from error
     return weasyprint
 
 

@@ -208,7 +208,7 @@ def _reported(
         imported=imported,
         report=report,
         report_problems=problems,
-        notes=tuple(notes),
+        notes=(*notes, *(reporting.notes_on(report) if report else ())),
     )
 
 

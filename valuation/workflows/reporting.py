@@ -1,6 +1,7 @@
 """A stored run as a PDF report, a workbook or an audit pack."""
 
 import os
+import sys
 from collections.abc import Collection
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from sqlalchemy import Connection
 
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
-from valuation.reports.pack import write_pack
+from valuation.reports.pack import HTML_REPORT, has_html_report, write_pack
+from valuation.reports.pango import MissingPangoError, install_advice
 from valuation.store import books, runs, seals
 from valuation.store.database import DbLocation, reading
 from valuation.text import did_you_mean
@@ -40,7 +42,7 @@ def report(
         sources = books.read_sources(conn, stored.header.request.cutoff_batch)
         if kind == ".zip":
             documents = {
-                "report.pdf": _pdf(stored, sources),
+                **_packed_report(stored, sources),
                 "workbook.xlsx": _workbook(conn, stored, sources, chosen),
             }
             write_pack(conn, stored.header.id, documents, path)
@@ -50,6 +52,13 @@ def report(
                     _pdf(stored, sources) if kind == ".pdf" else _workbook(conn, stored, sources, chosen)
                 )
     return path
+
+
+def notes_on(path: Path) -> list[str]:
+    """What the user should know of a file that `report` wrote."""
+    if path.suffix.lower() != ".zip" or not has_html_report(path):
+        return []
+    return [f"Pango is missing, so the pack has the report as HTML, not PDF. {install_advice(sys.platform)}."]
 
 
 def document_kind(path: Path, named: Collection[str] = ()) -> str:
@@ -90,6 +99,16 @@ def _pdf(stored: runs.StoredRun, sources: pd.DataFrame) -> bytes:
     from valuation.reports.close.document import report_pdf
 
     return report_pdf(stored, sources)
+
+
+def _packed_report(stored: runs.StoredRun, sources: pd.DataFrame) -> dict[str, bytes]:
+    """The report by its name in a pack: the PDF, or without Pango a web page."""
+    from valuation.reports.close.document import report_html
+
+    try:
+        return {"report.pdf": _pdf(stored, sources)}
+    except MissingPangoError:
+        return {HTML_REPORT: report_html(stored, sources)}
 
 
 def _workbook(conn: Connection, stored: runs.StoredRun, sources: pd.DataFrame, chosen: list[str]) -> bytes:

@@ -29,6 +29,10 @@ def report(
     db: Db = None,
 ) -> None:
     """Write a run's report, workbook or audit pack."""
+    from valuation.workflows.reporting import notes_on
+
     print_record({"file": valuation.report(run, file, policies=policy or (), db=db)}, output)
+    for line in notes_on(file):
+        note(line)
     if file.suffix.lower() == ".zip":
         note("The pack holds insured people's birth dates and health data. Keep it confidential.")

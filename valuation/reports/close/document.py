@@ -12,7 +12,8 @@ from valuation.reports.charts import close as charts
 from valuation.reports.charts.fan import fan_chart
 from valuation.reports.close import lists, wording
 from valuation.reports.formats import long_date
-from valuation.reports.pdf import render_pdf
+from valuation.reports.pdf import render_html, render_pdf
+from valuation.reports.standalone import standalone
 from valuation.selection.models import FLAGS as SELECTION_FLAGS
 from valuation.spread.wording import NO_RANGE, rests_on, worded_calibration
 from valuation.store.runs import StoredRun
@@ -23,6 +24,11 @@ _CAUSES_CHARTED = 7
 def report_pdf(run: StoredRun, sources: pd.DataFrame) -> bytes:
     """`sources` are the files imported by the run's cut-off."""
     return render_pdf("close/report.html", report_context(run, sources))
+
+
+def report_html(run: StoredRun, sources: pd.DataFrame) -> bytes:
+    """The same report as a web page."""
+    return standalone(render_html("close/report.html", report_context(run, sources)))
 
 
 def report_context(run: StoredRun, sources: pd.DataFrame) -> dict[str, Any]:
