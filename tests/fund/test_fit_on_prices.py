@@ -147,6 +147,23 @@ def test_trades_that_cannot_be_priced_do_not_use_up_the_reach():
     assert "evidence_without_curve" in codes(closed)
 
 
+@pytest.mark.parametrize(("bought", "raised"), [("2023-06-30", True), ("2025-06-30", False)])
+def test_trades_that_lack_the_le_of_their_date_are_named_where_evidence_is_short(bought, raised):
+    late = [policy(name, annual_premium=30_000.0) for name in ("M1", "M2")]
+    fund = book(
+        [*(policy(f"P{n}", annual_premium=30_000.0) for n in range(5)), *late],
+        [report(f"P{n}", report_date="2021-01-15") for n in range(5)],
+        [
+            *(trade(f"P{n}", 200_000.0, bought) for n in range(5)),
+            trade("M1", 100_000.0, "2025-03-31", None),
+            trade("M2", 300_000.0, "2025-03-31", None),
+        ],
+    )
+    listed = close(inputs(fund, prices(min_transactions=5)), FUND, DATE).figures["exceptions"]
+    found = [(each["figures"], each["largest"]) for each in listed if each["code"] == "evidence_unpriced"]
+    assert found == [({"count": 2, "used": 5}, ["M2", "M1"])] * raised
+
+
 def test_a_price_that_no_yield_gives_still_counts():
     found = figures(owned(others=[trade("P0", 1.0, "2025-12-31", None, le_months=1.0)]))
     assert (found.n_used, found.n_without_yield) == (7, 1)
@@ -191,6 +208,18 @@ def test_only_trades_within_the_group_are_left_out(fit):
     assert related == ["2025-03-10", "2025-03-11"]
     assert (calibration["n_related"], calibration["unknown_related"]) == (2, ["Sistre"])
     assert "related_party_unknown" in codes(closed)
+
+
+def test_a_related_partys_quotes_move_no_mark():
+    bid = {"date": "2025-12-31", "source": "Sister", "policy_id": "P0", "price": 390_000.0}
+    quoted = owned(quotes=[bid, rate_quote(0.06, source="Sister")])
+    closed = close(inputs(quoted, prices(related_parties=["Sister"])), FUND, DATE)
+    unquoted = valued(owned(), prices()).fair_value
+    assert closed.figures["summary"]["fair_value"] == unquoted < valued(quoted, prices()).fair_value
+    assert [row["excluded"] for row in closed.figures["calibration"]["quotes"]] == [
+        "from a related party"
+    ] * 2
+    assert not {"related_party_unknown", "evidence_unpriced"} & {*codes(closed)}
 
 
 def test_the_fit_on_spreads_ignores_quotes_and_says_so():

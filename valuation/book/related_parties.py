@@ -1,4 +1,4 @@
-"""Trades among a fund and its related parties, which are no evidence of fair value (IFRS 13.B4(a))."""
+"""Trades among a fund and its related parties, and their quotes: no evidence of fair value (IFRS 13.B4)."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ from valuation.arrays import Bools
 from valuation.book.inputs import Inputs
 
 RELATED = "between related parties"
+RELATED_SOURCE = "from a related party"
 
 
 def among_related(inputs: Inputs, fund: str | None, trades: pd.DataFrame) -> Bools:
@@ -22,7 +23,13 @@ def among_related(inputs: Inputs, fund: str | None, trades: pd.DataFrame) -> Boo
     return np.asarray(sides.isin(related).any(axis=1) & sides.isin([*related, *funds]).all(axis=1))
 
 
+def from_related(inputs: Inputs, quotes: pd.DataFrame) -> Bools:
+    """True where a quote's source is a related party."""
+    return np.asarray(quotes["source"].isin(inputs.basis.discount.related_parties))
+
+
 def unknown_related(inputs: Inputs) -> list[str]:
-    """The related parties that no transaction names, as when one is misspelt."""
+    """The related parties that no transaction or quote names, as when one is misspelt."""
     trades, related = inputs.book.transactions.rows, inputs.basis.discount.related_parties
-    return [name for name in related if not ((trades["buyer"] == name) | (trades["seller"] == name)).any()]
+    named = trades["buyer"], trades["seller"], inputs.book.quotes.rows["source"]
+    return [name for name in related if not any((names == name).any() for names in named)]

@@ -26,7 +26,10 @@ _OF_THE_FUND = {
         "The last three months' {trades} trades cleared {points:.2f} points {direction} than the model's "
         "spread. The effect is that of moving every discount rate as far.",
     ),
-    "not_calibrated": Flag("Rate not calibrated to today's market", "{uncalibrated_rate}."),
+    "not_calibrated": Flag(
+        "Rate not calibrated to today's market",
+        "{uncalibrated_rate}. No trade or quote on file enters it, so the value may be far out.",
+    ),
     "thin_evidence": Flag(
         "Thin or old evidence for the rate",
         "By weight the evidence is {months:.0f} months old, and {prior:.0%} of the level rests on the "
@@ -36,6 +39,11 @@ _OF_THE_FUND = {
         "Evidence left out for want of a curve",
         "Trades or quotes with no risk-free curve for their date: {count:,}. Import the Treasury's rates for "
         "those months, and they will count.",
+    ),
+    "evidence_unpriced": Flag(
+        "Evidence that could not be priced",
+        "Trades or quotes left out: {count:,}, against {used:,} fitted. Each needs the LE and the premiums "
+        "of its own date, so import those of the time. The report's supporting lists say what each lacks.",
     ),
     "price_far_above_model": Flag(
         "Price far above the model",
@@ -47,8 +55,8 @@ _OF_THE_FUND = {
     ),
     "related_party_unknown": Flag(
         "Related party not on file",
-        "Names in related_parties that no transaction has as its buyer or seller: {names:,}. If one is "
-        "misspelt, its trades still count.",
+        "Names in related_parties that are no buyer, seller or source of a quote: {names:,}. If one is "
+        "misspelt, its trades and quotes still count.",
     ),
     "selection_counted_twice": Flag(
         "Adverse selection counted twice",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import total
+from valuation.book.related_parties import RELATED, RELATED_SOURCE
 from valuation.closing.attribution import Attribution
 from valuation.dates import add_months, days
 from valuation.figures import fraction
@@ -19,11 +20,10 @@ from valuation.pricer.premiums import premiums_between
 from valuation.pricing.yields import LOWEST_YIELD
 from valuation.spread.calibration import Calibration
 from valuation.spread.price_calibration import PriceCalibration
-from valuation.spread.price_figures import age, weights
+from valuation.spread.price_figures import THIN_EVIDENCE, age, weights
 from valuation.spread.published import Preset
 
 _NAMED = 12
-_THIN_EVIDENCE = 0.25  # the prior's weight in the level
 DEFAULTS_TAKEN = "defaults_taken"
 # Facts about how a run was asked for. They rest on its seal, since its data cannot give them again.
 OF_THE_REQUEST = frozenset({DEFAULTS_TAKEN})
@@ -104,10 +104,14 @@ def _evidence(valuation: FundValuation) -> Iterator[ReviewException]:
     if not isinstance(model, PriceCalibration):
         return
     listed, prior, aged = model.listed, weights(model).prior, age(model)
-    if aged and (prior > _THIN_EVIDENCE or aged.mean_months > inputs.basis.discount.window_months):
+    if aged and (prior > THIN_EVIDENCE or aged.mean_months > inputs.basis.discount.window_months):
         yield ReviewException("thin_evidence", {"prior": prior, "months": aged.mean_months})
     if count := int(listed["lacks_curve"].sum()):
         yield ReviewException("evidence_without_curve", {"count": count})
+    unpriced = ~(listed["used"] | listed["lacks_curve"] | listed["excluded"].isin([RELATED, RELATED_SOURCE]))
+    if unpriced.any() and model.short_of_trades:
+        prices = listed[unpriced].groupby("policy_id")["price"].max()
+        yield _naming("evidence_unpriced", prices, count=int(unpriced.sum()), used=len(model.fitted))
     if count := int(listed["capped"].sum()):
         dear = listed[listed["capped"]].dropna(subset="policy_id").groupby("policy_id")["price"].max()
         yield _naming("price_far_above_model", dear, count=count)

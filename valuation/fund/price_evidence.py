@@ -10,7 +10,7 @@ import pandas as pd
 
 from valuation.arrays import Dates, Floats
 from valuation.book.inputs import Inputs
-from valuation.book.related_parties import RELATED
+from valuation.book.related_parties import RELATED, RELATED_SOURCE, from_related
 from valuation.dates import days
 from valuation.errors import CalibrationError
 from valuation.fund.reference_policy import as_fitted, as_quoted, reference_policies
@@ -196,13 +196,14 @@ class PriceMarket:
 
 
 def _quoted(rows: pd.DataFrame, quotes: pd.DataFrame, projection: Projection) -> pd.DataFrame:
-    count = len(quotes)
+    count, related = len(quotes), from_related(projection.inputs, quotes)
     return rows.assign(
         **{name: quotes[name].to_numpy() for name in ("source", "rate", "standard_error")},
         trade_date=quotes["date"].to_numpy(),
         known_from=known_from(projection)[:count].astype("M8[s]"),
         face_amount=projection.facts["face_amount"].to_numpy()[:count],
-        lacks_curve=lacks_curve(projection.inputs.book.curves, days(quotes["date"])),
+        lacks_curve=lacks_curve(projection.inputs.book.curves, days(quotes["date"])) & ~related,
+        excluded=rows["excluded"].mask(related, RELATED_SOURCE),
         own=False,
         credit=PRICE_QUOTE_WEIGHT,
         premiums_extended=False,

@@ -66,6 +66,12 @@ class PriceCalibration:
         return len(self.fitted) > 0
 
     @property
+    def short_of_trades(self) -> bool:
+        """Whether `window_months` hold fewer usable trades than `min_transactions`."""
+        window = window_start(self.date, self.settings.window_months)
+        return bool(self.evidence.reach(self.date, self.settings) < window)
+
+    @property
     def regressors(self) -> tuple[str, ...]:
         return self.fit.prior.regressors
 

@@ -86,7 +86,7 @@ def _notes(figures: Figures, settings: DiscountSettings) -> Iterator[str]:
     if settings.related_parties and not figures.get("fund_named", True):
         yield "No fund was named, so a related party's trade with any buyer on file is taken as related."
     if names := figures.get("unknown_related"):
-        yield f"No transaction names these related parties, so check their spelling: {', '.join(names)}."
+        yield f"No trade or quote names these related parties, so check their spelling: {', '.join(names)}."
     if count := figures.get("n_quotes_ignored"):
         ignorer = 'fit = "spreads"' if settings.method == "hedonic" else f'method = "{settings.method}"'
         yield f"{ignorer} ignores the {_counted(count, 'quote')} on file."
