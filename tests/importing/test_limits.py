@@ -8,7 +8,7 @@ import xlsxwriter
 
 from tests.importing.books import read
 from tests.importing.writers import write_workbook
-from valuation.importing.files import limits
+from valuation.importing.files import limits, workbooks
 from valuation.workflows.importing import RefusedError
 
 TAPE = [["Policy", "Sex", "DOB", "Face"], *([f"P{number}", "M", "1941-03-15", 1e6] for number in range(40))]
@@ -73,6 +73,17 @@ def test_oversized_files_are_refused_without_being_loaded(tmp_path, monkeypatch)
         assert tracemalloc.get_traced_memory()[1] < 10_000_000
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("by_the_system", [True, False], ids=["linux", "windows and macos"])
+def test_the_memory_limit_holds_whether_or_not_the_system_enforces_it(tmp_path, monkeypatch, by_the_system):
+    """Four million cells laid out in full take over 100 MB, and are within the other limits."""
+    monkeypatch.setattr(workbooks, "_SYSTEM_LIMITS_MEMORY", by_the_system)
+    monkeypatch.setattr(limits, "WORKBOOK_MEMORY_BYTES", 100_000_000)
+    small = write_workbook(tmp_path / "small.xlsx", {"Tape": TAPE})
+    assert len(read(small).book.policies.rows) == 40
+    large = write_workbook(tmp_path / "large.xlsx", {"Tape": [*TAPE, *[[]] * 4000, [None] * 1000 + ["x"]]})
+    assert "of memory" in refusal(large)
 
 
 def test_a_stray_cell_in_the_far_corner(tmp_path):

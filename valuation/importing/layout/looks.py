@@ -79,8 +79,16 @@ def _warn_of_struck_cells(form: Form, columns: list[int]) -> None:
     table, sheet = form.table, form.sheet
     if not (columns and _has_struck_cells(sheet)):
         return
+    cells = _struck_cells(sheet)
+    above = np.flatnonzero(cells[: table.header].any(axis=1)).tolist()
+    form.findings.warnings.add(
+        "Something above the table is struck through, and any value, unit or heading in it is read",
+        'Delete it if it does not count, or under [cells] in a --mapping file set struck = "read"',
+        (sheet.place(row + 1) for row in above),
+        len(above),
+    )
     rows = np.setdiff1d([table.header, *table.rows], _struck_rows(form.kind, table))
-    struck = np.argwhere(_struck_cells(sheet)[np.ix_(rows, np.array(columns))])
+    struck = np.argwhere(cells[np.ix_(rows, np.array(columns))])
     in_header = rows[struck[:, 0]] == table.header
     for found, what, remedy in (
         (

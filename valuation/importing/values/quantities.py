@@ -22,6 +22,7 @@ _SCALES = {
     "integer": {"years": 1.0},
 }
 _LARGEST = 1e12
+_MOST_YEARS = 30  # of a life expectancy; a larger number is of months
 _HIGHEST_USUAL_FACTOR = 25
 _HIGHEST_USUAL_RATE = {"discount_rate": 1.0, "rate": 1.0, "premium_load": 0.5}
 _BARE_M = re.compile(r"(?i)(?<=[\d ])m$")
@@ -84,7 +85,7 @@ def _numerals(column: Column, wanted: Field) -> tuple[Floats, Floats, Floats, Bo
     values = list(compress(column.values, typed.tolist()))
     if "months" in _SCALES[wanted.type]:  # after a number of months, "m" is not millions
         values = [_BARE_M.sub("mo", value) if isinstance(value, str) else value for value in values]
-        if re.search(YEARS_AND_MONTHS, column.heading.label.lower()):  # under which 7/3 is 87 months
+        if _in_years_and_months(column):  # then 7/3 is 87 months
             values = [
                 _TWO_NUMBERS.sub(r"\1y \2mo", each) if isinstance(each, str) else each for each in values
             ]
@@ -95,6 +96,10 @@ def _numerals(column: Column, wanted: Field) -> tuple[Floats, Floats, Floats, Bo
     scale[typed] = [_SCALES[wanted.type].get(one.unit, np.nan) for one in numerals]
     bare[typed] = [not one.unit for one in numerals]
     return point, comma, scale, bare
+
+
+def _in_years_and_months(column: Column) -> bool:
+    return bool(re.search(YEARS_AND_MONTHS, column.heading.label.lower()))
 
 
 def _with_decimal_mark(column: Column, point: Floats, comma: Floats, wanted: Field) -> Floats:
@@ -139,6 +144,9 @@ def _unit(
         column.refuse_whole(bare, f"{wanted.name} cannot be in {chosen}", f"Give {' or '.join(scales)}")
     if chosen in scales or published_unit:
         return chosen if chosen in scales else str(published_unit)
+    if "months" in scales and _in_years_and_months(column) and np.median(number[bare]) < _MOST_YEARS:
+        cause = "The heading says years and months, and the cell is a single number"
+        column.refuse_whole(bare, cause, f'Write it as 7y 3m, or give --unit "{label}=years" or months')
     if "percent" not in scales:
         if wanted.type == "money" and column.heading.unit == "percent":
             column.refuse_whole(bare, "An amount of money is given as a percentage", "Give it in dollars")

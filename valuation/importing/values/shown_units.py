@@ -52,6 +52,11 @@ def _of_units(
     label = column.heading.label
     divisor = shown.divisor if wanted.type == "money" else 1.0
     own = "months" if shown.suffix == "m" and "months" in scales else UNIT_OF.get(shown.suffix, "")
+    if own and own not in scales:
+        cause = (
+            f"The number format shows {shown.suffix!r}, which {wanted.name} cannot be in, and is not applied"
+        )
+        column.warn(cells, cause, "Check that the column holds what its heading says")
     own, headed = (unit if unit in scales else "" for unit in (own, column.heading.unit))
     if chosen := column.options.unit_of(label, wanted.name):
         if divisor > 1 and scales.get(chosen, 1) > 1:
