@@ -52,7 +52,7 @@ class KindCount:
 
 @dataclass(frozen=True)
 class ImportResult(Result):
-    """`batch` is None for a dry run or when nothing was new. `missing` are policies that a tape omits."""
+    """What was read. `batch` is None if nothing was stored. `missing` are policies that a tape omits."""
 
     batch: int | None
     dry_run: bool

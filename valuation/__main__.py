@@ -1,0 +1,5 @@
+"""`python -m valuation` is the `valuation` command."""
+
+from valuation.cli.app import main
+
+main()
