@@ -1,5 +1,6 @@
 """The targets are in the product, beside their table and paper, so that users can print them too."""
 
+import csv
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from valuation.cli.commands.published import readable
 from valuation.replication import braun_xu
 from valuation.workflows.published import published_figures
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "published-figures.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "published-figures.csv"
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +39,9 @@ def test_figures_are_within_tolerance(figures, source, name, count, tolerance):
 
 
 def test_the_docs_page_holds_every_figure_as_computed(figures):
-    page = PAGE.read_text()
+    listed = list(csv.DictReader(PAGE.read_text().splitlines()))
     for row in figures.to_dict("records"):
-        assert " | ".join(list(readable(row).values())[1:]) in page
+        assert readable(row) in listed
 
 
 def test_r_results_and_the_premium_on_the_public_data(cli, shared):
