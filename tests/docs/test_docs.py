@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 import typer
 
+import valuation
+from tests.docs.manual import BLOCK, MADE
 from valuation.book.basis import Basis, ReviewSettings
 from valuation.cli.app import app
 from valuation.closing.results import MOVEMENT_LINES
@@ -15,14 +17,14 @@ from valuation.fund.flags import describe_flags
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXTS = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLES = [name for name, text in TEXTS.items() if re.search("```(console|python)", text)]
 
 
 def unnamed(names, text):
     return [name for name in names if not re.search(rf"`[^`\n]*\b{re.escape(name)}\b[^`\n]*`", text)]
 
 
-@pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if "```console" in text])
+@pytest.mark.parametrize("page", [name for name in EXAMPLES if name != "tutorial.md"])
 def test_examples_run(page, cli, demo_db):
     """`console` and `python` blocks run in order, and a block that starts `# file: NAME` is that file."""
     for language, block in BLOCK.findall(TEXTS[page]):
@@ -35,6 +37,23 @@ def test_examples_run(page, cli, demo_db):
                 program, *arguments = shlex.split(line, comments=True)
                 outcome = cli(*arguments)
                 assert (program, outcome.code) == ("valuation", 0), f"{line}\n{outcome.err}"
+
+
+@pytest.mark.parametrize("page", MADE)
+def test_what_the_product_writes_is_up_to_date(page):
+    assert MADE[page](TEXTS[page]) == TEXTS[page], "Run `python -m tests.docs.manual`, and read the changes"
+
+
+def test_every_public_name_is_in_the_python_reference():
+    assert unnamed(valuation.__all__, TEXTS["python.md"]) == []
+
+
+def test_every_function_that_the_architecture_points_to_is_there():
+    pointers = re.findall(r"`(\w+)` in `(\w+/[\w/]+\.py)`", TEXTS["architecture.md"])
+    assert pointers
+    for name, path in pointers:
+        source = (ROOT / "valuation" / path).read_text(encoding="utf-8")
+        assert re.search(rf"(def |^){name}\b", source, re.MULTILINE), f"{name} is not in {path}"
 
 
 def test_every_command_is_in_the_index():
@@ -53,6 +72,9 @@ def test_every_flag_and_roll_forward_line_is_documented():
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for name, text in TEXTS.items():
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", text):
             assert (PAGES[name].parent / target).exists(), f"{name} links to {target}"
+            headings = re.findall(r"^#+ (.*)", TEXTS.get(Path(target or name).name, ""), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+            assert anchor in ("", *anchors), f"{name} links to {target}#{anchor}"
     assert [name for name in PAGES if f"docs/{name}" not in TEXTS["README.md"]] == ["README.md"]
