@@ -63,8 +63,11 @@ def test_every_task_takes_the_one_given_else_the_stored_one(desk):
     assert ready("Alpha", "2025-12-31").ready
     assert "15.00%" in valuation.calibrate("2025-12-31", fund="Alpha").figures["label"]
     assert quoting.price("A", date="2025-12-31").policies["discount_rate"].tolist() == pytest.approx([0.15])
-    order, setting = orders.RunOrder(fund="Alpha", date="2025-12-31"), tasks.Setting("run", "web", None, None)
-    assert rates(tasks.TASKS["run"].work(order, setting, lambda _: None).run) == {0.15}
+    order, context = (
+        orders.RunOrder(fund="Alpha", date="2025-12-31"),
+        tasks.JobContext("run", "web", None, None),
+    )
+    assert rates(tasks.TASKS["run"].work(order, context, lambda _: None).run) == {0.15}
     assert rates(valuation.run("Alpha", "2025-12-31").run) == {0.15}
     assert rates(desk.run()["run"]) == {0.12}
     assert valuation.basis("Alpha").basis.discount.rate == 0.15

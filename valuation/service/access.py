@@ -6,18 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from valuation.errors import ValuationError
-from valuation.store.faults import StoreError
-
-__all__ = [
-    "GRANTS",
-    "Actor",
-    "BusyError",
-    "ForbiddenError",
-    "NotSignedInError",
-    "Permission",
-    "Role",
-    "StoreError",
-]
+from valuation.store.faults import StoreError as StoreError  # for the web, which may not import the store
 
 
 class Role(StrEnum):
@@ -82,7 +71,7 @@ class Actor:
             )
 
     def shown(self, message: str) -> str:
-        """A message from the engine. For a viewer, any date old enough to be a birth date is masked."""
+        """The engine's message as this user may see it: a viewer sees no date old enough to be a birth's."""
         if self.may(Permission.INSPECT):
             return message
         latest = dt.date.today().year - _YOUNGEST_INSURED

@@ -9,9 +9,9 @@ from valuation.errors import NotFoundError, ValuationError
 from valuation.service.access import Actor, ForbiddenError, Permission, Role
 from valuation.service.passwords import hash_password
 from valuation.service.store import trail
-from valuation.service.store.tables import CREDENTIALS, USERS, add, change, changing, every, one
+from valuation.service.store.tables import CREDENTIALS, USERS, UserRow, changing
 from valuation.store.database import DbLocation, reading
-from valuation.store.rows import Fields, now
+from valuation.store.rows import now
 from valuation.text import did_you_mean
 from valuation.workflows.identity import acting_user
 
@@ -24,6 +24,10 @@ class User(BaseModel):
     created_at: str
     disabled_at: str | None
 
+    @classmethod
+    def of(cls, row: UserRow) -> "User":
+        return cls.model_validate(row._asdict())
+
 
 def operator() -> Actor:
     """Whoever is at the command line, and so holds the database itself."""
@@ -32,13 +36,13 @@ def operator() -> Actor:
 
 def users(*, db: DbLocation = None) -> list[User]:
     with reading(db, missing_ok=True) as conn:
-        return sorted(map(User.model_validate, every(conn, USERS)), key=lambda user: user.name)
+        return sorted(map(User.of, USERS.every(conn)), key=lambda user: user.name)
 
 
 def has_users(*, db: DbLocation = None) -> bool:
-    """Creates or migrates the database."""
+    """Whether anyone has an account. Creates or migrates the database."""
     with changing(db) as conn:
-        return bool(every(conn, USERS))
+        return bool(USERS.every(conn))
 
 
 def add_user(name: str, role: Role, password: str, *, by: Actor, db: DbLocation = None) -> User:
@@ -53,7 +57,7 @@ def add_first_admin(name: str, password: str, address: str | None, *, db: DbLoca
     name = _valid_name(name)
     hashed = hash_password(password, name)
     with changing(db) as conn:
-        if every(conn, USERS):
+        if USERS.every(conn):
             raise ForbiddenError("The service has already been set up. Sign in.")
         return _add(conn, name, Role.ADMIN, hashed, Actor(name, Role.ADMIN, address))
 
@@ -67,36 +71,34 @@ def change_user(
     by: Actor,
     db: DbLocation = None,
 ) -> User:
-    """A new password, or being disabled, ends the user's sessions and revokes their tokens."""
+    """Change a role, standing or password. A new password, or disabling, ends all sessions and tokens."""
     by.require(Permission.ADMINISTER)
     hashed = None if password is None else hash_password(password, folded(name))
     with changing(db) as conn:
         user = find_user(conn, name)
         changes: list[tuple[str, str | None, str]] = []
-        if role is not None and role != user["role"]:
-            changes.append(("role", role.value, f"role from {user['role']} to {role}"))
-        if enabled is not None and enabled != (user["disabled_at"] is None):
-            changes.append(
-                ("disabled_at", None, "enabled") if enabled else ("disabled_at", now(), "disabled")
-            )
+        if role is not None and role != user.role:
+            changes.append(("role", role.value, f"role from {user.role} to {role}"))
+        if enabled is not None and enabled != (user.disabled_at is None):
+            changes.append(("disabled_at", None if enabled else now(), "enabled" if enabled else "disabled"))
         if hashed is not None:
             changes.append(("password_hash", hashed, "new password"))
         had_admin = _has_admin(conn)
         for column, value, wording in changes:
-            change(conn, USERS, user["id"], **{column: value})
-            trail.record(conn, by.name, "user", f"{user['name']}: {wording}", by.address)
+            USERS.change(conn, user.id, **{column: value})
+            trail.record(conn, by, "user", f"{user.name}: {wording}")
         if had_admin and not _has_admin(conn):
-            raise ValuationError(f"{user['name']} is the last admin. Make another user an admin first.")
+            raise ValuationError(f"{user.name} is the last admin. Make another user an admin first.")
         if hashed is not None or enabled is False:
-            for credential in every(conn, CREDENTIALS, user_id=user["id"], revoked_at=None):
-                change(conn, CREDENTIALS, credential["id"], revoked_at=now())
-        return User.model_validate(find_user(conn, name))
+            for credential in CREDENTIALS.every(conn, user_id=user.id, revoked_at=None):
+                CREDENTIALS.change(conn, credential.id, revoked_at=now())
+        return User.of(find_user(conn, name))
 
 
-def find_user(conn: Connection, name: str) -> Fields:
-    if user := one(conn, USERS, name=folded(name)):
+def find_user(conn: Connection, name: str) -> UserRow:
+    if user := USERS.one(conn, name=folded(name)):
         return user
-    known = [each["name"] for each in every(conn, USERS)]
+    known = [each.name for each in USERS.every(conn)]
     raise NotFoundError(f"There is no user {name!r}. {did_you_mean(name, known) if known else 'Add one'}.")
 
 
@@ -117,13 +119,11 @@ def _valid_name(name: str) -> str:
 
 
 def _add(conn: Connection, name: str, role: Role, hashed: str, by: Actor) -> User:
-    if one(conn, USERS, name=name):
+    if USERS.one(conn, name=name):
         raise ValuationError(f"There is already a user {name!r}. Choose another name.")
-    trail.record(conn, by.name, "user", f"{name}: added as {role}", by.address)
-    return User.model_validate(
-        add(conn, USERS, name=name, role=role.value, password_hash=hashed, created_at=now())
-    )
+    trail.record(conn, by, "user", f"{name}: added as {role}")
+    return User.of(USERS.add(conn, name=name, role=role.value, password_hash=hashed, created_at=now()))
 
 
 def _has_admin(conn: Connection) -> bool:
-    return bool(every(conn, USERS, role=Role.ADMIN.value, disabled_at=None))
+    return bool(USERS.every(conn, role=Role.ADMIN.value, disabled_at=None))

@@ -16,8 +16,8 @@ from valuation.service.paging import Page, Window
 from valuation.service.queues import LiveJob, Queues, folder_called, new_folder
 from valuation.service.review import record
 from valuation.service.store import trail
-from valuation.service.store.tables import JOBS, add, changing, newest, one
-from valuation.service.tasks import TASKS, UPLOADS, Setting
+from valuation.service.store.tables import JOBS, JobRow, changing
+from valuation.service.tasks import TASKS, UPLOADS, JobContext
 from valuation.service.worker import INTERRUPTED
 from valuation.store.database import reading
 from valuation.store.rows import Fields, now
@@ -63,12 +63,12 @@ class Jobs:
     def commit(self, preview: int, by: Actor) -> Job:
         """Import the very bytes that were previewed, with the same options."""
         row = self._row(preview, by)
-        if (row["kind"], row["status"]) != ("preview", "done"):
+        if (row.kind, row.status) != ("preview", "done"):
             raise ValuationError(f"Job {preview} is not a preview that succeeded. Upload the files first.")
-        if not (folder := folder_called(row["folder"])) or not folder.is_dir():
+        if not (folder := folder_called(row.folder)) or not folder.is_dir():
             raise NotFoundError(f"The files of job {preview} have been imported or have expired. {_GONE}.")
-        order = orders.UploadOrder.model_validate_json(row["request"])
-        order.after_batch = orders.Imported.model_validate_json(row["result"]).after_batch
+        order = orders.UploadOrder.model_validate_json(row.request)
+        order.after_batch = orders.Imported.model_validate_json(row.result or "").after_batch
         return self._submit("import", f"Import of {_listed(order)}", order, by, folder)
 
     def run(self, order: orders.RunOrder, by: Actor) -> Job:
@@ -99,43 +99,42 @@ class Jobs:
         return self._described(self._row(job_id, by), before, by)
 
     def jobs(self, window: Window, by: Actor) -> Page[Job]:
-        """Newest first. A viewer sees only their own."""
+        """A page of jobs, newest first. A viewer sees only their own."""
         before = dict(self._queues.live)
-        whose = {} if by.may(Permission.INSPECT) else {"owner": by.name, "kind": _open_kinds(by)}
+        own = (JOBS.c.owner == by.name, JOBS.c.kind.in_(_open_kinds(by)))
         with reading(self._db) as conn:
-            rows, total = newest(conn, JOBS, window.offset, window.limit, **whose)
+            rows, total = JOBS.newest(conn, window, *(() if by.may(Permission.INSPECT) else own))
         return Page[Job].of([self._described(row, before, by) for row in rows], window, total)
 
     def request(self, job_id: int, by: Actor) -> Fields:
         """What the job was asked."""
-        return dict(json.loads(self._row(job_id, by)["request"]))
+        return dict(json.loads(self._row(job_id, by).request))
 
     def download(self, job_id: int, by: Actor) -> Path:
         row = self._row(job_id, by)
-        if row["status"] != "done" or TASKS[row["kind"]].result is not orders.Document:
+        if row.status != "done" or TASKS[row.kind].result is not orders.Document:
             raise NotFoundError(f"Job {job_id} has made no file. Wait for it, or ask for the document again.")
-        name = Path(orders.Document.model_validate_json(row["result"]).name).name
-        if not (folder := folder_called(row["folder"])) or not (folder / name).is_file():
+        name = Path(orders.Document.model_validate_json(row.result or "").name).name
+        if not (folder := folder_called(row.folder)) or not (folder / name).is_file():
             raise NotFoundError(f"The file of job {job_id} has expired. {_GONE}. Ask for it again.")
-        record("download", f"{row['title']} ({name})", by=by, db=self._db)
+        record("download", f"{row.title} ({name})", by=by, db=self._db)
         return folder / name
 
     def _submit(
         self, kind: orders.JobKind, title: str, order: BaseModel, by: Actor, folder: Path | None = None
     ) -> Job:
         by.require(TASKS[kind].permission)
-        live, job = self._queues.live, None
+        live, job, context = self._queues.live, None, JobContext(kind, by.name, folder, self._db)
         try:
             with changing(self._db) as conn:
                 own = [each for each in list(live.values()) if each.owner.name == by.name]
-                twin = next((each for each in own if (each.setting.kind, each.order) == (kind, order)), None)
+                twin = next((each for each in own if (each.context.kind, each.order) == (kind, order)), None)
                 if twin and TASKS[kind].stores:  # a double click
                     return self.job(twin.id, by)
                 if len(own) >= _MOST_WAITING:
                     raise BusyError(f"You have {len(own)} jobs under way. Wait for one to finish.")
-                row = add(
+                row = JOBS.add(
                     conn,
-                    JOBS,
                     kind=kind,
                     title=title,
                     owner=by.name,
@@ -146,13 +145,9 @@ class Jobs:
                     folder=folder and folder.name,
                 )
                 if isinstance(order, orders.UploadOrder) and kind == "preview":
-                    trail.record(
-                        conn, by.name, "upload", f"Job {row['id']}: {', '.join(order.files)}", by.address
-                    )
+                    trail.record(conn, by, "upload", f"Job {row.id}: {', '.join(order.files)}")
                 # Live before its row can be seen, or it would show as interrupted.
-                job = live[row["id"]] = LiveJob(
-                    row["id"], title, by, Setting(kind, by.name, folder, self._db), order
-                )
+                job = live[row.id] = LiveJob(row.id, title, by, context, order)
         except BaseException:
             if job:
                 del live[job.id]
@@ -160,35 +155,34 @@ class Jobs:
         self._queues.join(job)
         return self._described(row, {job.id: job}, by)
 
-    def _row(self, job_id: int, by: Actor) -> Fields:
+    def _row(self, job_id: int, by: Actor) -> JobRow:
         with reading(self._db) as conn:
-            row = one(conn, JOBS, id=job_id)
-        if row and (
-            by.may(Permission.INSPECT) or (row["owner"] == by.name and row["kind"] in _open_kinds(by))
-        ):
+            row = JOBS.one(conn, id=job_id)
+        if row and (by.may(Permission.INSPECT) or (row.owner == by.name and row.kind in _open_kinds(by))):
             return row
         raise NotFoundError(f"There is no job {job_id} that you can see. Check the list of jobs.")
 
-    def _described(self, row: Fields, before: dict[int, LiveJob], by: Actor) -> Job:
-        """`before` is what was live before the row was read: a job may have ended since."""
-        live = before.get(row["id"]) or self._queues.live.get(row["id"])
-        status, step, result, error = row["status"], None, None, None
+    def _described(self, row: JobRow, before: dict[int, LiveJob], by: Actor) -> Job:
+        """The job as this user sees it. `before` was live before the row was read, and may have ended."""
+        live = before.get(row.id) or self._queues.live.get(row.id)
+        status, step, result, error = row.status, None, None, None
         if status == "done":
-            result = TASKS[row["kind"]].result.model_validate_json(row["result"])
+            result = TASKS[row.kind].result.model_validate_json(row.result or "")
             if isinstance(result, orders.Quote | orders.TradeEffect):
                 result.notes = list(map(by.shown, result.notes))
         elif status == "failed":
-            error = orders.Failure.model_validate_json(row["error"]).shown_to(by)
+            error = orders.Failure.model_validate_json(row.error or "").shown_to(by)
         elif live is None:
             status, error = "failed", orders.Failure(code="job_failed", message=INTERRUPTED)
         elif step := live.step:
             status = "running"
-        return Job.model_validate(row | {"status": status, "step": step, "result": result, "error": error})
+        outcome = {"status": status, "step": step, "result": result, "error": error}
+        return Job.model_validate(row._asdict() | outcome)
 
 
 @contextmanager
 def _own_folder() -> Iterator[Path]:
-    """Removed again unless the block ends well."""
+    """A new folder for a job's files, removed again unless the block ends well."""
     folder = new_folder()
     try:
         yield folder

@@ -40,7 +40,7 @@ class MarkFilter(Window):
 
 
 class Mark(BaseModel):
-    """Money is the fund's share, in dollars; rates are fractions."""
+    """One policy's mark. Money is the fund's share, in dollars; rates are fractions."""
 
     policy_id: str
     insured_id: str | None
@@ -77,7 +77,7 @@ class Mark(BaseModel):
 
     @property
     def joint(self) -> bool:
-        """`sex` has a letter for each insured, living or not."""
+        """Whether two lives are insured: `sex` has a letter for each, living or not."""
         return len(self.sex or "") > 1
 
     @classmethod
@@ -89,7 +89,7 @@ class Mark(BaseModel):
 
 
 def _completed_years(age: float, date: dt.date) -> int:
-    """On a birthday, days over 365.25 can fall just short of the whole number."""
+    """Age last birthday. On a birthday, days over 365.25 can fall just short of the whole number."""
     born = date - dt.timedelta(days=round(age * DAYS_A_YEAR))
     return date.year - born.year - ((date.month, date.day) < (born.month, born.day))
 
@@ -124,7 +124,7 @@ def _date_of(conn: Connection, run: int) -> dt.date:
 
 
 def as_csv(names: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
-    """With a byte-order mark, without which Excel misreads UTF-8."""
+    """The rows as CSV, with a byte-order mark, without which Excel misreads UTF-8."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(inert, names))

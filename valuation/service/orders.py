@@ -18,13 +18,13 @@ MOST_PROBLEMS = 200
 
 
 class Order(BaseModel):
-    """A misspelt key is refused, for it would otherwise leave a default in place."""
+    """A request's body. A misspelt key is refused, for it would otherwise leave a default in place."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="after")
     def _only_unicode(self) -> Self:
-        """JSON can spell half a character, which nothing can store."""
+        """Refuse half a character, which JSON can spell and nothing can store."""
         try:
             json.dumps(self.model_dump(), ensure_ascii=False, default=str).encode()
         except UnicodeError:
@@ -33,7 +33,7 @@ class Order(BaseModel):
 
 
 class ImportOptions(Order):
-    """As for `valuation import`. Whatever is left out is worked out from the files."""
+    """The options of `valuation import`. Whatever is left out is worked out from the files."""
 
     kind: str | None = None
     fund: str | None = None
@@ -45,7 +45,7 @@ class ImportOptions(Order):
 
 
 class UploadOrder(Order):
-    """`files` holds each one's SHA-256. `after_batch` is the newest batch that the preview saw."""
+    """Files to import, with each one's SHA-256. `after_batch` is the newest that the preview saw."""
 
     options: ImportOptions
     files: dict[str, str]
@@ -89,7 +89,7 @@ class PriceOrder(Order):
 
 
 class WhatIfOrder(Order):
-    """Prices by the id of a policy on file; null is the model's value."""
+    """Trades to try, as prices by the id of a policy on file; null is the model's value."""
 
     fund: str | None = None
     date: dt.date | None = None
@@ -127,7 +127,7 @@ class Caution(BaseModel):
 
 
 class Imported(BaseModel):
-    """`batch` is null for a preview, and when nothing was new."""
+    """What an import read and changed. `batch` is null for a preview, and when nothing was new."""
 
     batch: int | None
     after_batch: int
@@ -149,7 +149,7 @@ class RunMade(BaseModel):
 
 
 class Document(BaseModel):
-    """Fetch it from the job's `file`."""
+    """A file that a job wrote. Fetch it from the job's `file`."""
 
     run: int
     name: str

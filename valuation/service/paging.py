@@ -21,15 +21,11 @@ class Page(BaseModel, Generic[T]):
 
     @classmethod
     def of(cls, items: Sequence[T], window: Window, total: int | None) -> Self:
-        """With no `total`, `items` holds one beyond the page if there is one."""
+        """A page of items already cut. With no `total`, they hold one beyond the page if there is one."""
         end = window.offset + window.limit
         more = len(items) > window.limit if total is None else end < total
-        return cls(
-            items=list(items[: window.limit]),
-            offset=window.offset,
-            total=total,
-            next_offset=end if more else None,
-        )
+        shown = list(items[: window.limit])
+        return cls(items=shown, offset=window.offset, total=total, next_offset=end if more else None)
 
     @classmethod
     def cut(cls, everything: Sequence[T], window: Window) -> Self:

@@ -34,7 +34,7 @@ def hash_password(password: str, name: str) -> str:
 
 
 def matches(stored: str | None, password: str) -> bool:
-    """An unknown user costs a hash too, so that the time taken does not say who has an account."""
+    """Whether the password is right. An unknown user costs a hash too, so that timing names no account."""
     with _HASHING:
         try:
             return _HASHER.verify(stored or _decoy(), _encoded(password))
@@ -71,9 +71,8 @@ class Throttle:
                 (30, [at for at, _, where in recent if where == address]),
                 (50, [at for at, who, _ in recent if who == name]),
             )
-            if waits := [
-                times[-most] + _WINDOW_SECONDS - now for most, times in counted if len(times) >= most
-            ]:
+            waits = [times[-most] + _WINDOW_SECONDS - now for most, times in counted if len(times) >= most]
+            if waits:
                 raise BusyError(f"Too many wrong passwords. Try again in {math.ceil(max(waits) / 60)} min.")
             recent.append((now, name, address))
 

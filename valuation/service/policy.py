@@ -25,7 +25,7 @@ _PERSONAL_TERMS = {name for name, regressor in DEFINITIONS.items() if regressor.
 
 
 class Terms(BaseModel):
-    """For the whole policy. The maturity date is left to the records: it is often a birthday."""
+    """The whole policy's terms. The maturity date is left to the records: it is often a birthday."""
 
     death_benefit: float
     loan: float | None
@@ -99,8 +99,8 @@ class Policy(BaseModel):
 
 
 def policy(run: Run, policy_id: str, listed: list[Run], *, by: Actor, db: DbLocation = None) -> Policy:
-    """`listed` is every run."""
-    standing = _standing(run, listed)
+    """One mark with its workings and history, as this user may see them. `listed` is every run."""
+    standing = _history_runs(run, listed)
     with reading(db) as conn:
         marks = browsing.marks_of_policy(conn, [each.run for each in standing], policy_id)
         held = [each for each in standing if each.run in marks]
@@ -131,7 +131,7 @@ def policy(run: Run, policy_id: str, listed: list[Run], *, by: Actor, db: DbLoca
     )
 
 
-def _standing(run: Run, listed: list[Run]) -> list[Run]:
+def _history_runs(run: Run, listed: list[Run]) -> list[Run]:
     """The fund's run for each date up to this one's, oldest first."""
     earlier = [each for each in listed if each.fund == run.fund and each.date < run.date]
     ranked = sorted(earlier, key=lambda each: (each.date, each.status == "approved", each.run))
@@ -139,7 +139,7 @@ def _standing(run: Run, listed: list[Run]) -> list[Run]:
 
 
 def _without_age(rate: list[Fields]) -> list[Fields]:
-    """The exact age would give the birth date, so its term is added to the intercept."""
+    """The rate's terms with age added to the intercept, since the exact age gives the birth date."""
     personal = [each for each in rate if each["term"] in _PERSONAL_TERMS]
     if not personal:
         return rate

@@ -20,11 +20,11 @@ from valuation.errors import Problem, ValuationError
 from valuation.service.access import Actor
 from valuation.service.orders import MOST_PROBLEMS, Failure
 from valuation.service.store import trail
-from valuation.service.store.tables import JOBS, change, changing, jobs_with_files, time_in
-from valuation.service.tasks import TASKS, UPLOADS, Setting, perform
+from valuation.service.store.tables import JOBS, changing
+from valuation.service.tasks import TASKS, UPLOADS, JobContext, perform
 from valuation.service.worker import Worker
 from valuation.store.database import DbLocation, reading
-from valuation.store.rows import now
+from valuation.store.rows import now, time_in
 
 FILES_KEPT = dt.timedelta(hours=12)
 _IDLE_SECONDS = 300
@@ -34,12 +34,12 @@ _LOG = logging.getLogger(__name__)
 
 @dataclass
 class LiveJob:
-    """`step` is None while it waits."""
+    """A job in a queue or under way. `step` is None while it waits."""
 
     id: int
     title: str
     owner: Actor
-    setting: Setting
+    context: JobContext
     order: BaseModel
     step: str | None = None
 
@@ -62,7 +62,7 @@ class Queues:
             thread.start()
 
     def stop(self) -> None:
-        """Jobs under way or waiting fail as interrupted."""
+        """End the workers. Jobs under way or waiting fail as interrupted."""
         for (worker, thread), line in zip(self._workers, self._lines.values(), strict=True):
             worker.kill()
             line.put(None)
@@ -71,7 +71,7 @@ class Queues:
         self._drop_files(dt.timedelta(0))
 
     def join(self, job: LiveJob) -> None:
-        self._lines[TASKS[job.setting.kind].stores].put(job)
+        self._lines[TASKS[job.context.kind].stores].put(job)
 
     def _work_through(self, line: "queue.SimpleQueue[LiveJob | None]", worker: Worker) -> None:
         while True:
@@ -95,11 +95,10 @@ class Queues:
         try:
             advance("Starting")
             try:
-                result = worker.perform(perform, (job.setting, job.order), advance)
+                result = worker.perform(perform, (job.context, job.order), advance)
             except ValuationError as error:
-                self._finish(
-                    job, status="failed", error=_failure(error, job.setting.folder).model_dump_json()
-                )
+                failure = _failure(error, job.context.folder)
+                self._finish(job, status="failed", error=failure.model_dump_json())
             else:
                 self._finish(job, status="done", result=result)
         finally:
@@ -107,35 +106,33 @@ class Queues:
 
     def _finish(self, job: LiveJob, **outcome: str | None) -> None:
         failed = outcome["status"] == "failed"
-        if job.setting.folder and (failed or job.setting.kind == "import"):
-            shutil.rmtree(job.setting.folder, ignore_errors=True)
+        if job.context.folder and (failed or job.context.kind == "import"):
+            shutil.rmtree(job.context.folder, ignore_errors=True)
         with changing(self.db) as conn:
-            change(conn, JOBS, job.id, finished_at=now(), **outcome)
-            if failed and TASKS[job.setting.kind].stores:
-                trail.record(
-                    conn, job.owner.name, "job_failed", f"Job {job.id}: {job.title}", job.owner.address
-                )
+            JOBS.change(conn, job.id, finished_at=now(), **outcome)
+            if failed and TASKS[job.context.kind].stores:
+                trail.record(conn, job.owner, "job_failed", f"Job {job.id}: {job.title}")
 
     def _drop_files(self, age: dt.timedelta) -> None:
         with reading(self.db) as conn:
-            old = jobs_with_files(conn, time_in(-age))
-        busy = {job.setting.folder for job in list(self.live.values())}
-        if old := [row for row in old if folder_called(row["folder"]) not in busy]:
+            old = JOBS.every(conn, JOBS.c.folder.is_not(None), JOBS.c.created_at <= time_in(-age))
+        busy = {job.context.folder for job in list(self.live.values())}
+        if old := [row for row in old if folder_called(row.folder) not in busy]:
             for row in old:
-                if folder := folder_called(row["folder"]):
+                if folder := folder_called(row.folder):
                     shutil.rmtree(folder, ignore_errors=True)
             with changing(self.db) as conn:
                 for row in old:
-                    change(conn, JOBS, row["id"], folder=None)
+                    JOBS.change(conn, row.id, folder=None)
 
 
 def new_folder() -> Path:
-    """Readable by the service's account alone."""
+    """A folder for one job's files, readable by the service's account alone."""
     return Path(tempfile.mkdtemp(prefix=_PREFIX))
 
 
 def folder_called(name: str | None) -> Path | None:
-    """Only ever a folder that `new_folder` could have made, whatever the database says."""
+    """A job's folder: only ever one that `new_folder` could have made, whatever the database says."""
     return Path(tempfile.gettempdir(), name) if name and re.fullmatch(rf"{_PREFIX}\w+", name) else None
 
 
@@ -150,7 +147,7 @@ def _failure(error: ValuationError, folder: Path | None) -> Failure:
 
 
 def _varied(error: ValuationError) -> list[Problem]:
-    """If there are too many, a few of each cause, so that a common one does not hide the rest."""
+    """The problems to list: of too many, a few of each cause, so that a common one hides no other."""
     if len(error.problems) <= MOST_PROBLEMS:
         return list(error.problems)
     by_cause: dict[str, list[Problem]] = {}

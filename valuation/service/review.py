@@ -8,7 +8,7 @@ from valuation.errors import NotFoundError, ValuationError
 from valuation.service.access import Actor, Permission
 from valuation.service.paging import Page, Window
 from valuation.service.store import trail
-from valuation.service.store.tables import COMMENTS, add, changing, every
+from valuation.service.store.tables import COMMENTS, changing
 from valuation.store import closes, runs
 from valuation.store.database import DbLocation, reading
 from valuation.store.rows import now
@@ -22,7 +22,7 @@ Action = Literal[
 
 
 class Comment(BaseModel):
-    """`code` is the exception's, or empty for the run as a whole."""
+    """A remark on a run. `code` is its exception's, or empty for the run as a whole."""
 
     id: int
     code: str
@@ -46,14 +46,15 @@ class AuditFilter(Window):
 
 
 def comments(run: int, *, by: Actor, db: DbLocation = None) -> list[Comment]:
-    """Oldest first."""
+    """The comments on a run, oldest first."""
     by.require(Permission.INSPECT)
     with reading(db) as conn:
-        return [Comment(**row) for row in every(conn, COMMENTS, run_id=runs.run_row(conn, run)["id"])]
+        rows = COMMENTS.every(conn, run_id=runs.run_row(conn, run)["id"])
+    return [Comment(**row._asdict()) for row in rows]
 
 
 def comment(run: int, code: str, text: str, *, by: Actor, db: DbLocation = None) -> Comment:
-    """A comment cannot be edited or removed, and is no part of the run's seal."""
+    """Add a comment. It cannot be edited or removed, and is no part of the run's seal."""
     by.require(Permission.COMMENT)
     text = text.strip().replace("\r\n", "\n")
     if not 1 <= len(text) <= LONGEST_COMMENT:
@@ -62,17 +63,18 @@ def comment(run: int, code: str, text: str, *, by: Actor, db: DbLocation = None)
         found = closes.load_figures(conn, runs.run_row(conn, run)["id"], ["exceptions"])["exceptions"]
         if code and code not in {each["code"] for each in found}:
             raise NotFoundError(f"Run {run} has no exception {code!r}. Give one of its codes, or none.")
-        trail.record(conn, by.name, "comment", f"Run {run}: {code or 'the run as a whole'}", by.address)
-        return Comment(**add(conn, COMMENTS, run_id=run, code=code, author=by.name, at=now(), text=text))
+        trail.record(conn, by, "comment", f"Run {run}: {code or 'the run as a whole'}")
+        row = COMMENTS.add(conn, run_id=run, code=code, author=by.name, at=now(), text=text)
+    return Comment(**row._asdict())
 
 
 def record(action: Action, detail: str, *, by: Actor, db: DbLocation = None) -> None:
     with changing(db) as conn:
-        trail.record(conn, by.name, action, detail, by.address)
+        trail.record(conn, by, action, detail)
 
 
 def audit_log(wanted: AuditFilter, *, by: Actor, db: DbLocation = None) -> Page[AuditEntry]:
-    """Newest first. Imports, runs and approvals are there however they were made."""
+    """A page of the log, newest first. Imports, runs and approvals are there however they were made."""
     by.require(Permission.INSPECT)
     with reading(db) as conn:
         rows, total = trail.entries(conn, wanted.actor.strip(), wanted.action, wanted.offset, wanted.limit)

@@ -38,7 +38,7 @@ class ReadyMade(BaseModel):
 
 
 def ready_made(run: int | None = None) -> list[ReadyMade]:
-    """About this run, or the newest."""
+    """The ready-made queries, about this run or the newest."""
     return [ReadyMade(name=name, title=each.title, sql=each.sql(run)) for name, each in QUERIES.items()]
 
 
@@ -55,7 +55,7 @@ def answer(statement: Statement, *, by: Actor, db: DbLocation = None) -> Answer:
 
 
 def export(sql: str, *, by: Actor, db: DbLocation = None) -> bytes:
-    """As CSV. A file cannot say that it was cut short, so too many rows are refused."""
+    """A query's rows as CSV. A file cannot say that it was cut short, so too many are refused."""
     found = answer(Statement(sql=sql, max_rows=MOST_ROWS), by=by, db=db)
     if found.truncated:
         raise ValuationError(f"The result has over {MOST_ROWS:,} rows. Narrow it, or use `valuation query`.")

@@ -22,7 +22,9 @@ _SUFFIXES = {"pdf": ".pdf", "workbook": ".xlsx", "audit_pack": ".zip"}
 
 
 @dataclass(frozen=True)
-class Setting:
+class JobContext:
+    """What a job's work knows besides its order: who asked, and where its files and data are."""
+
     kind: orders.JobKind
     user: str
     folder: Path | None
@@ -33,12 +35,12 @@ class Setting:
         return self.folder / name
 
 
-def perform(setting: Setting, order: BaseModel, progress: Progress) -> str:
-    return TASKS[setting.kind].work(order, setting, progress).model_dump_json()
+def perform(context: JobContext, order: BaseModel, progress: Progress) -> str:
+    return TASKS[context.kind].work(order, context, progress).model_dump_json()
 
 
-def _import(order: orders.UploadOrder, setting: Setting, progress: Progress) -> orders.Imported:
-    folder, latest = setting.path(UPLOADS), browsing.latest_batch(db=setting.db)
+def _import(order: orders.UploadOrder, context: JobContext, progress: Progress) -> orders.Imported:
+    folder, latest = context.path(UPLOADS), browsing.latest_batch(db=context.db)
     if uploads.digests(folder) != order.files:
         raise ValuationError("The files are no longer those that were uploaded. Upload them again.")
     if order.after_batch not in (None, latest):
@@ -49,66 +51,66 @@ def _import(order: orders.UploadOrder, setting: Setting, progress: Progress) -> 
     result = importing.import_files(
         folder,
         **order.options.model_dump(),
-        dry_run=setting.kind == "preview",
+        dry_run=context.kind == "preview",
         progress=progress,
-        user=setting.user,
-        db=setting.db,
+        user=context.user,
+        db=context.db,
     )
     warnings = [asdict(each) | {"cases": each.cases[:_CASES_KEPT]} for each in result.warnings]
     extra = {"warnings": warnings, "files": order.files, "after_batch": latest}
     return orders.Imported.model_validate(asdict(result) | extra)
 
 
-def _run(order: orders.RunOrder, setting: Setting, progress: Progress) -> orders.RunMade:
-    with reading(setting.db) as conn:
+def _run(order: orders.RunOrder, context: JobContext, progress: Progress) -> orders.RunMade:
+    with reading(context.db) as conn:
         found = find_basis(conn, order.basis, order.fund, last_approved_run(order.date))
-    made = closing.run_on(order.fund, order.date, found, order.reason, setting.user, progress, setting.db)
+    made = closing.run_on(order.fund, order.date, found, order.reason, context.user, progress, context.db)
     return orders.RunMade.model_validate(vars(made))
 
 
-def _approve(order: orders.AboutRun, setting: Setting, progress: Progress) -> orders.RunMade:
+def _approve(order: orders.AboutRun, context: JobContext, progress: Progress) -> orders.RunMade:
     progress("Recomputing the run before it is signed")
-    return orders.RunMade.model_validate(vars(assurance.approve(order.run, user=setting.user, db=setting.db)))
+    return orders.RunMade.model_validate(vars(assurance.approve(order.run, user=context.user, db=context.db)))
 
 
-def _verify(order: orders.AboutRun, setting: Setting, progress: Progress) -> orders.RunMade:
+def _verify(order: orders.AboutRun, context: JobContext, progress: Progress) -> orders.RunMade:
     progress("Checking the seals and recomputing the run")
-    found = assurance.verify(order.run, db=setting.db)
+    found = assurance.verify(order.run, db=context.db)
     if not found.ok:
         raise ValuationError(f"Run {order.run} does not verify.", found.problems)
     return orders.RunMade.model_validate(vars(found))
 
 
-def _write(order: orders.AboutRun, setting: Setting, progress: Progress) -> orders.Document:
+def _write(order: orders.AboutRun, context: JobContext, progress: Progress) -> orders.Document:
     from valuation.workflows.report_files import file_stem
     from valuation.workflows.reporting import report  # the server itself never needs its libraries
 
     progress("Laying it out")
-    run = browsing.find_run(order.run, browsing.all_runs(db=setting.db))
-    path = setting.path(file_stem(run.fund, run.date, run.run) + _SUFFIXES[setting.kind])
-    report(run.run, path, db=setting.db)
+    run = browsing.find_run(order.run, browsing.all_runs(db=context.db))
+    path = context.path(file_stem(run.fund, run.date, run.run) + _SUFFIXES[context.kind])
+    report(run.run, path, db=context.db)
     return orders.Document(run=run.run, name=path.name, size=path.stat().st_size)
 
 
-def _price(order: orders.PriceOrder, setting: Setting, progress: Progress) -> orders.Quote:
+def _price(order: orders.PriceOrder, context: JobContext, progress: Progress) -> orders.Quote:
     progress("Calibrating and pricing")
     offered = {"policies": order.policy} if isinstance(order.policy, str) else order.policy.model_dump()
-    priced = quoting.price(**offered, **order.model_dump(exclude={"policy"}), db=setting.db)
+    priced = quoting.price(**offered, **order.model_dump(exclude={"policy"}), db=context.db)
     return orders.Quote(**records(priced.policies)[0], date=priced.date, notes=priced.notes)
 
 
-def _what_if(order: orders.WhatIfOrder, setting: Setting, progress: Progress) -> orders.TradeEffect:
+def _what_if(order: orders.WhatIfOrder, context: JobContext, progress: Progress) -> orders.TradeEffect:
     progress("Valuing the fund before and after")
-    effect = quoting.what_if(**order.model_dump(), db=setting.db)
+    effect = quoting.what_if(**order.model_dump(), db=context.db)
     tables = {"measures": records(effect.measures), "trades": records(effect.trades)}
     return orders.TradeEffect.model_validate(vars(effect) | tables)
 
 
 class Task(NamedTuple):
-    """Those that `store` something run one at a time, in a queue that the others do not delay."""
+    """A kind of job. Those that store something run one at a time, in a queue that others do not delay."""
 
     permission: Permission
-    work: Callable[[Any, Setting, Progress], BaseModel]
+    work: Callable[[Any, JobContext, Progress], BaseModel]
     result: type[orders.Result]
     stores: bool = False
 

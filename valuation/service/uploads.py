@@ -45,7 +45,7 @@ def digests(folder: Path) -> dict[str, str]:
 
 
 def _file_name(given: str) -> str:
-    """Without the folders that some clients send."""
+    """A name fit for any file system, without the folders that some clients send."""
     name = re.split(r"[/\\]", given)[-1].strip()
     return _UNFIT.sub("_", "".join(letter if letter.isprintable() else "_" for letter in name))
 

@@ -24,7 +24,7 @@ Progress = Callable[[str], None]
 
 
 class Worker:
-    """Starts on first use. One thread gives it work; any may `kill` it."""
+    """A child process, started on first use. One thread gives it work; any may `kill` it."""
 
     def __init__(self) -> None:
         self._child: tuple[BaseProcess, Connection] | None = None
@@ -55,7 +55,7 @@ class Worker:
             self._child = None
 
     def kill(self) -> None:
-        """For good."""
+        """End the process, and refuse all later work."""
         with self._lock:
             self._killed = True
             if self._child:
@@ -106,7 +106,7 @@ def _outcome(task: Callable[..., Any], arguments: tuple[Any, ...], progress: Pro
 
 
 def _end_with_parent() -> None:
-    """A job must not go on to store something after the service has called it interrupted."""
+    """Exit with the service, so that a job it calls interrupted cannot go on to store anything."""
     if parent := multiprocessing.parent_process():
         wait([parent.sentinel])
         os._exit(1)

@@ -38,7 +38,7 @@ def _encode(column: "pd.Series[Any]", name: str, kind: ColumnType) -> list[Any]:
         return [None] * len(column)
     if kind == "text":
         values = column.to_numpy(object, copy=True)
-        require_storable(name, "".join(values[~unknown]))
+        require_storable({name: "".join(values[~unknown])})
     elif kind == "date":
         values = np.datetime_as_string(column.to_numpy().astype("datetime64[D]"))
     else:

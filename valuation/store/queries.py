@@ -16,6 +16,7 @@ from sqlalchemy import Connection
 from valuation.errors import ValuationError
 from valuation.store.connections import is_sqlite
 from valuation.store.faults import sqlite_code
+from valuation.store.rows import is_storable
 
 VIEWS = {
     "policies": "Every policy on file, held or not",
@@ -51,7 +52,7 @@ class Answer(NamedTuple):
 
 def run_query(conn: Connection, sql: str, rows_wanted: int, seconds: float) -> Answer:
     """`conn` is a snapshot that will be closed without a commit."""
-    if "\0" in sql or sql.encode(errors="replace").decode() != sql:
+    if not is_storable(sql):
         raise QueryError("The SQL holds a NUL or a byte that is not Unicode. Remove it.")
     engine = _on_sqlite if is_sqlite(conn) else _on_postgresql
     rows: list[Sequence[Any]] = []

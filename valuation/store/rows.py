@@ -43,7 +43,12 @@ def blocks(items: Iterable[T], size: int = BLOCK) -> Iterator[list[T]]:
 
 
 def now() -> str:
-    return dt.datetime.now(dt.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return time_in(dt.timedelta(0))
+
+
+def time_in(wait: dt.timedelta) -> str:
+    """The time after this wait, in its stored form, which sorts."""
+    return f"{dt.datetime.now(dt.UTC) + wait:%Y-%m-%dT%H:%M:%SZ}"
 
 
 def last_id(conn: Connection, table: Table) -> int:
@@ -98,15 +103,19 @@ def insert(conn: Connection, table: Table, names: Sequence[str], rows: Iterable[
 
 
 def insert_fields(conn: Connection, table: Table, fields: Fields) -> None:
-    for name, value in fields.items():
-        require_storable(name, value if isinstance(value, str) else "")
+    require_storable(fields)
     insert(conn, table, list(fields), [list(fields.values())])
 
 
-def require_storable(name: str, text: str) -> None:
-    """Refused on both engines, so that what SQLite holds can always be copied to PostgreSQL."""
-    if "\0" in text or (not text.isascii() and text.encode(errors="replace").decode() != text):
-        raise StoreError(f"The text in {name} holds a NUL or a byte that is not Unicode. Remove it.")
+def is_storable(text: str) -> bool:
+    """Whether PostgreSQL takes the text. SQLite is held to the same, so that it can always be copied."""
+    return "\0" not in text and (text.isascii() or text.encode(errors="replace").decode() == text)
+
+
+def require_storable(fields: Fields) -> None:
+    for name, value in fields.items():
+        if isinstance(value, str) and not is_storable(value):
+            raise StoreError(f"The text in {name} holds a NUL or a byte that is not Unicode. Remove it.")
 
 
 def _stored_form(conn: Connection, column: ColumnElement[Any]) -> ColumnElement[Any]:

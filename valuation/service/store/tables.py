@@ -1,13 +1,14 @@
 """The service's tables. Each is named `auth_...`, which keeps it from users' SQL and out of audit packs."""
 
-import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from sqlalchemy import Column, Connection, Integer, MetaData, Table, Text, func, select
+from sqlalchemy import Column, ColumnElement, Connection, Integer, MetaData, Table, Text, func, select
 
 from valuation.errors import ValuationError
+from valuation.service.orders import JobKind
+from valuation.service.paging import Window
 from valuation.store.connections import connect
 from valuation.store.database import DbLocation, writing
 from valuation.store.faults import StoreError
@@ -18,25 +19,108 @@ from valuation.store.rows import Fields, last_id, require_storable
 _SERVICE_LOCK = 0x76616C76
 _LARGEST_ID = 2**31 - 1
 
-metadata = MetaData()
+R = TypeVar("R", bound=NamedTuple)
 
 
-def _table(name: str, text: str, integers: str = "") -> Table:
-    return Table(
-        f"auth_{name}",
-        metadata,
-        Column("id", Integer, primary_key=True, autoincrement=False),
-        *(Column(column, Text) for column in text.split()),
-        *(Column(column, Integer) for column in integers.split()),
-    )
+class UserRow(NamedTuple):
+    id: int
+    name: str
+    role: str
+    password_hash: str
+    created_at: str
+    disabled_at: str | None = None
 
 
-USERS = _table("users", "name role password_hash created_at disabled_at")
-# Sessions and API tokens. Only the SHA-256 of a secret is kept.
-CREDENTIALS = _table("credentials", "kind digest label created_at expires_at revoked_at", "user_id")
-EVENTS = _table("events", "at actor action detail address")
-JOBS = _table("jobs", "kind title owner status request created_at address finished_at result error folder")
-COMMENTS = _table("comments", "code author at text", "run_id")
+class CredentialRow(NamedTuple):
+    """A session or an API token. `digest` is its secret's SHA-256."""
+
+    id: int
+    user_id: int
+    kind: str
+    digest: str
+    label: str
+    created_at: str
+    expires_at: str
+    revoked_at: str | None = None
+
+
+class EventRow(NamedTuple):
+    id: int
+    at: str
+    actor: str
+    action: str
+    detail: str
+    address: str | None
+
+
+class JobRow(NamedTuple):
+    """A job. `request`, `result` and `error` are JSON, and `folder` names the one that holds its files."""
+
+    id: int
+    kind: JobKind
+    title: str
+    owner: str
+    status: str
+    request: str
+    created_at: str
+    address: str | None
+    folder: str | None
+    finished_at: str | None = None
+    result: str | None = None
+    error: str | None = None
+
+
+class CommentRow(NamedTuple):
+    id: int
+    run_id: int
+    code: str
+    author: str
+    at: str
+    text: str
+
+
+class ServiceTable(Generic[R]):
+    """A table whose columns are the fields of a record, read and written as such records."""
+
+    def __init__(self, name: str, record: type[R]) -> None:
+        kinds = record.__annotations__.items()
+        columns: list[Column[Any]] = [
+            Column(field, Integer if kind is int else Text) for field, kind in kinds
+        ]
+        self.table, self._record = Table(name, MetaData(), *columns), record
+        self.c = self.table.c
+
+    def add(self, conn: Connection, **fields: Any) -> R:
+        row: R = self._record(id=last_id(conn, self.table) + 1, **_storable(fields))  # type: ignore[call-overload]
+        conn.execute(self.table.insert().values(row._asdict()))
+        return row
+
+    def change(self, conn: Connection, row_id: int, **fields: Any) -> None:
+        conn.execute(self.table.update().where(self.c.id == row_id).values(_storable(fields)))
+
+    def every(self, conn: Connection, *where: ColumnElement[bool], **equal: Any) -> list[R]:
+        """The rows that match, oldest first."""
+        if any(isinstance(value, int) and abs(value) > _LARGEST_ID for value in equal.values()):
+            return []
+        found = select(self.table).where(*where).filter_by(**_storable(equal)).order_by(self.c.id)
+        return list(map(self._record._make, conn.execute(found)))
+
+    def one(self, conn: Connection, **equal: Any) -> R | None:
+        return next(iter(self.every(conn, **equal)), None)
+
+    def newest(self, conn: Connection, window: Window, *where: ColumnElement[bool]) -> tuple[list[R], int]:
+        """A page of the rows that match, newest first, and the count of them all."""
+        found = select(self.table).where(*where).order_by(self.c.id.desc())
+        page = conn.execute(found.offset(window.offset).limit(window.limit)).all()
+        count = conn.scalar(select(func.count()).select_from(self.table).where(*where))
+        return list(map(self._record._make, page)), int(count or 0)
+
+
+USERS = ServiceTable("auth_users", UserRow)
+CREDENTIALS = ServiceTable("auth_credentials", CredentialRow)
+EVENTS = ServiceTable("auth_events", EventRow)
+JOBS = ServiceTable("auth_jobs", JobRow)
+COMMENTS = ServiceTable("auth_comments", CommentRow)
 
 
 @contextmanager
@@ -55,57 +139,14 @@ def changing(db: DbLocation) -> Iterator[Connection]:
         yield conn
 
 
-def time_in(wait: dt.timedelta) -> str:
-    """As times are stored, in which form they sort."""
-    return f"{dt.datetime.now(dt.UTC) + wait:%Y-%m-%dT%H:%M:%SZ}"
-
-
-def add(conn: Connection, table: Table, **fields: Any) -> Fields:
-    row = dict.fromkeys(table.c.keys()) | _storable(fields) | {"id": last_id(conn, table) + 1}
-    conn.execute(table.insert().values(row))
-    return row
-
-
-def change(conn: Connection, table: Table, row_id: int, **fields: Any) -> None:
-    conn.execute(table.update().where(table.c.id == row_id).values(_storable(fields)))
-
-
-def every(conn: Connection, table: Table, **equal: Any) -> list[Fields]:
-    """Oldest first."""
-    if any(isinstance(value, int) and abs(value) > _LARGEST_ID for value in equal.values()):
-        return []
-    found = conn.execute(select(table).filter_by(**_storable(equal)).order_by(table.c.id))
-    return [dict(row) for row in found.mappings()]
-
-
-def one(conn: Connection, table: Table, **equal: Any) -> Fields | None:
-    return next(iter(every(conn, table, **equal)), None)
-
-
-def newest(conn: Connection, table: Table, offset: int, limit: int, **equal: Any) -> tuple[list[Fields], int]:
-    """A page, newest first, and the count of all that match. A list matches any of its values."""
-    where = [
-        table.c[name].in_(value if isinstance(value, list) else [value]) for name, value in equal.items()
-    ]
-    page = select(table).where(*where).order_by(table.c.id.desc()).offset(offset).limit(limit)
-    count = conn.scalar(select(func.count()).select_from(table).where(*where))
-    return [dict(row) for row in conn.execute(page).mappings()], int(count or 0)
-
-
-def jobs_with_files(conn: Connection, created_by: str) -> list[Fields]:
-    """Those made no later than this time."""
-    found = select(JOBS).where(JOBS.c.folder.is_not(None), JOBS.c.created_at <= created_by)
-    return [dict(row) for row in conn.execute(found).mappings()]
-
-
 def drop_expired_sessions(conn: Connection, now: str) -> None:
-    conn.execute(CREDENTIALS.delete().where(CREDENTIALS.c.kind == "session", CREDENTIALS.c.expires_at < now))
+    expired = CREDENTIALS.c.kind == "session", CREDENTIALS.c.expires_at < now
+    conn.execute(CREDENTIALS.table.delete().where(*expired))
 
 
 def _storable(fields: Fields) -> Fields:
     try:
-        for name, value in fields.items():
-            require_storable(name, value if isinstance(value, str) else "")
+        require_storable(fields)
     except StoreError as error:  # the user's mistake, and no fault of the database
         raise ValuationError(error.message) from None
     return fields

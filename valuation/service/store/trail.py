@@ -2,7 +2,8 @@
 
 from sqlalchemy import Connection, text
 
-from valuation.service.store.tables import EVENTS, add
+from valuation.service.access import Actor
+from valuation.service.store.tables import EVENTS
 from valuation.store.rows import Fields, now
 
 # Times are whole seconds, so `rank` and `id` settle the order within one.
@@ -33,8 +34,13 @@ _ENTRIES = """
 _MATCHING = f"FROM ({_ENTRIES}) entries WHERE :actor IN ('', actor) AND :action IN ('', action)"
 
 
-def record(conn: Connection, actor: str, action: str, detail: str, address: str | None) -> None:
-    add(conn, EVENTS, at=now(), actor=actor, action=action, detail=detail, address=address)
+def record(conn: Connection, by: Actor, action: str, detail: str) -> None:
+    record_name(conn, by.name, action, detail, by.address)
+
+
+def record_name(conn: Connection, actor: str, action: str, detail: str, address: str | None) -> None:
+    """Log an event of someone who is not signed in, and so has no role."""
+    EVENTS.add(conn, at=now(), actor=actor, action=action, detail=detail, address=address)
 
 
 def entries(conn: Connection, actor: str, action: str, offset: int, limit: int) -> tuple[list[Fields], int]:
