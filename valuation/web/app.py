@@ -37,11 +37,9 @@ _ONLY_TLS = {"Strict-Transport-Security": "max-age=31536000"}
 
 class _Application(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
-        """Outermost, so that the page of a fault has the headers too."""
-        inner, headers = (
-            super().build_middleware_stack(),
-            _HEADERS | (_ONLY_TLS if self.state.service.secure else {}),
-        )
+        """Add the security headers outermost, so that the page of a fault has them too."""
+        inner = super().build_middleware_stack()
+        headers = _HEADERS | (_ONLY_TLS if self.state.service.secure else {})
 
         async def with_headers(scope: Scope, receive: Receive, send: Send) -> None:
             async def sending(message: Message) -> None:
@@ -84,7 +82,10 @@ def create_app(service: Service) -> FastAPI:
 
 
 def serve(service: Service, host: str, port: int, proxy: str, say: Callable[[str], None]) -> None:
-    """Until interrupted. Forwarded addresses are believed only from `proxy`, and only with a public URL."""
+    """Serve until interrupted.
+
+    Forwarded addresses are believed only from `proxy`, and only with a public URL.
+    """
     with _listen(host, port) as listener:
         set_up = has_users(db=service.db)
         address, port = listener.getsockname()[:2]
@@ -111,10 +112,9 @@ def serve(service: Service, host: str, port: int, proxy: str, say: Callable[[str
 
 
 def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        listener = socket.create_server((host, port), family=family)
     except OSError as error:
         raise ValuationError(
             f"The service cannot listen on {host}, port {port}: {error.strerror}. "

@@ -5,12 +5,12 @@ from fastapi.responses import FileResponse
 
 from valuation.reports.fonts import FONTS
 from valuation.resources import TEMPLATES
-from valuation.web.guard import PUBLIC, guarded_router
+from valuation.web.guard import PUBLIC, page_router
 
 _FILES = {path.name: path for path in (TEMPLATES / "web" / "static").iterdir()} | FONTS
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml", ".ttf": "font/ttf"}
 
-router = guarded_router(include_in_schema=False)
+router = page_router()
 
 
 @router.get("/health", openapi_extra=PUBLIC)

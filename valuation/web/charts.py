@@ -15,14 +15,10 @@ _NEGLIGIBLE_SURVIVAL = 0.005
 
 
 def value_over_time(history: Sequence[Valued | PastMark]) -> Plot:
-    """The axis starts at zero, so that a small move looks small."""
+    """Fair value by date. The axis starts at zero, so that a small move looks small."""
     x = Axis.named([str(each.date) for each in history])
-    plot = Plot(
-        "Fair value at each valuation date",
-        x,
-        Axis.around([0, *(each.fair_value for each in history)], dollar_tick),
-        height=170,
-    )
+    y = Axis.around([0, *(each.fair_value for each in history)], dollar_tick)
+    plot = Plot("Fair value at each valuation date", x, y, height=170)
     plot.line(enumerate(each.fair_value for each in history), "navy")
     for at, each in enumerate(history):
         plot.dot((at, each.fair_value), "navy", f"{each.date}: {money(each.fair_value)}")
@@ -56,9 +52,7 @@ def policy_cash(flows: Sequence[CashFlow]) -> Plot:
 
 def _cash(years: dict[int, tuple[float, float]]) -> Plot:
     shown = list(years.items())[:YEARS_SHOWN]
-    y = Axis.around(
-        [0, *(amount for _, (income, outgo) in shown for amount in (income, -outgo))], dollar_tick
-    )
+    y = Axis.around([0, *(end for _, (income, outgo) in shown for end in (income, -outgo))], dollar_tick)
     title = f"The first {YEARS_SHOWN} years" if len(years) > YEARS_SHOWN else ""
     plot = Plot("Expected cash by year", Axis.named([str(year) for year, _ in shown]), y, title)
     for at, (year, (income, outgo)) in enumerate(shown):
@@ -71,12 +65,8 @@ def _cash(years: dict[int, tuple[float, float]]) -> Plot:
 def survival(flows: Sequence[CashFlow]) -> Plot:
     alive = [each for each in flows if max(each.survival, each.reported_survival) > _NEGLIGIBLE_SURVIVAL]
     x = Axis.around([0, 1, *(each.month / 12 for each in alive)], plain_tick, 8)
-    plot = Plot(
-        "Chance that the policy is still in force",
-        x,
-        Axis.around([0, 1], percent_tick),
-        "Years from the valuation date",
-    )
+    y = Axis.around([0, 1], percent_tick)
+    plot = Plot("Chance that the policy is still in force", x, y, "Years from the valuation date")
     plot.line(((each.month / 12, each.reported_survival) for each in alive), "grey", "From the LE reports")
     plot.line(((each.month / 12, each.survival) for each in alive), "navy", "After adverse selection")
     return plot
@@ -89,13 +79,8 @@ def spreads(trades: Sequence[Trade]) -> tuple[Plot, Plot]:
     known = known[:: math.ceil(len(known) / MOST_DOTS) or 1]
     y = Axis.around([value for _, spread, fitted, _ in known for value in (spread, fitted)], percent_tick)
     fit = Plot("Observed against fitted spreads", y, y, "Fitted spread", height=280)
-    by_le = Plot(
-        "Observed spreads by LE",
-        Axis.around([0, *(le for *_, le in known)], plain_tick, 8),
-        y,
-        "LE, months",
-        height=280,
-    )
+    x = Axis.around([0, *(le for *_, le in known)], plain_tick, 8)
+    by_le = Plot("Observed spreads by LE", x, y, "LE, months", height=280)
     fit.line([(y.low, y.low), (y.high, y.high)], "grey")
     for trade, spread, fitted, le_months in known:
         tone, name = ("amber", "The fund’s own") if trade.own else ("navy faint", "Market")
@@ -106,7 +91,7 @@ def spreads(trades: Sequence[Trade]) -> tuple[Plot, Plot]:
 
 
 def actual_to_expected(rows: Sequence[ExperienceRow]) -> Plot:
-    """Intervals are cut at 300%, or a group with almost no exposure would flatten the rest."""
+    """Each group's ratio. Intervals are cut at 300%, or one with little exposure would flatten all."""
     top = max([3.0, *(row.ratio for row in rows if row.ratio is not None)])
     y = Axis.around([0, 1, *(min(row.high or 0, top) for row in rows)], percent_tick, 4)
     plot = Plot("Actual over expected deaths", Axis.named([row.group for row in rows]), y, height=170)

@@ -13,7 +13,7 @@ from valuation.errors import NotFoundError, Problem, ValuationError
 from valuation.service.access import BusyError, ForbiddenError, NotSignedInError, StoreError
 from valuation.service.orders import MOST_PROBLEMS, Failure
 from valuation.web.guard import is_api
-from valuation.web.rendering import render
+from valuation.web.rendering import Refusal, render
 
 _STATUSES = {NotSignedInError: 401, ForbiddenError: 403, NotFoundError: 404, BusyError: 429, StoreError: 503}
 _KINDS = {
@@ -29,8 +29,6 @@ _KINDS = {
     503: ("unavailable", "The database is not available"),
 }
 _FAULT = "The service met a fault, and its log has the details. Work is stored whole or not at all."
-
-MISTAKES = (ValuationError, ValidationError)
 
 
 class Error(BaseModel):
@@ -79,13 +77,14 @@ def _respond(request: Request, error: Exception) -> Response:
         wanted = request.scope["raw_path"].decode("latin-1") + f"?{request.url.query}".rstrip("?")
         back = f"?{urlencode({'next': wanted})}" if request.method == "GET" and wanted != "/" else ""
         return RedirectResponse(f"/login{back}", 303)
-    response = render(request, "error.html", status=status, heading=_KINDS[status][1], failure=failure)
+    request.state.refusal = Refusal(status, failure)
+    response = render(request, "error.html", heading=_KINDS[status][1])
     response.headers.update(headers)
     return response
 
 
 class _AsciiResponse(JSONResponse):
-    """An error may quote text that is not Unicode."""
+    """JSON in ASCII, since an error may quote text that is not Unicode."""
 
     def render(self, content: object) -> bytes:
         return json.dumps(content).encode()

@@ -7,6 +7,7 @@ import hashlib
 import hmac
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
@@ -14,8 +15,9 @@ from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
 from starlette.types import Message
 
-from valuation.service import credentials
+from valuation.service import browsing, credentials
 from valuation.service.access import Actor, ForbiddenError, NotSignedInError, Permission
+from valuation.service.figures import Run
 from valuation.web.service import Service
 
 PERMISSION = "x-permission"
@@ -30,10 +32,9 @@ def needs(permission: Permission, *, uploads: bool = False) -> dict[str, Any]:
     return {PERMISSION: permission.value} | ({_UPLOADS: True} if uploads else {})
 
 
-PUBLIC, READ, INSPECT, COMMENT, PREPARE, APPROVE, ADMINISTER = (
-    needs(Permission[name])
-    for name in ("PUBLIC", "READ", "INSPECT", "COMMENT", "PREPARE", "APPROVE", "ADMINISTER")
-)
+PUBLIC, READ, INSPECT = needs(Permission.PUBLIC), needs(Permission.READ), needs(Permission.INSPECT)
+COMMENT, PREPARE = needs(Permission.COMMENT), needs(Permission.PREPARE)
+APPROVE, ADMINISTER = needs(Permission.APPROVE), needs(Permission.ADMINISTER)
 UPLOAD = needs(Permission.PREPARE, uploads=True)
 
 
@@ -49,6 +50,18 @@ class Visit:
     @property
     def db(self) -> str | None:
         return self.service.db
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """Every run, latest valuation date first, read once a request."""
+        return browsing.all_runs(db=self.db)
+
+    @property
+    def newest(self) -> Run | None:
+        return next(iter(self.runs), None)
+
+    def run(self, run_id: int) -> Run:
+        return browsing.find_run(run_id, self.runs)
 
 
 class GuardedRoute(APIRoute):
@@ -75,6 +88,10 @@ def guarded_router(prefix: str = "", **options: Any) -> APIRouter:
     return APIRouter(prefix=prefix, route_class=GuardedRoute, **options)
 
 
+def page_router() -> APIRouter:
+    return guarded_router(include_in_schema=False)
+
+
 def service_of(request: Request) -> Service:
     service: Service = request.app.state.service
     return service
@@ -89,7 +106,7 @@ def is_api(request: Request) -> bool:
 
 
 def csrf_token(secret: str) -> str:
-    """Bound to a cookie that no other site can read."""
+    """The token that a form must send back, bound to a cookie that no other site can read."""
     return hmac.new(secret.encode(errors="replace"), b"csrf", hashlib.sha256).hexdigest()
 
 
@@ -131,7 +148,7 @@ def _identify(request: Request, service: Service) -> Visit:
 
 
 async def _require_intent(request: Request, service: Service, cookie: str) -> None:
-    """A browser sends cookies with any site's request, so a change must also carry the page's own token."""
+    """Refuse a change without the page's own token: a browser sends cookies with any site's request."""
     own = (service.public_url, f"{request.url.scheme}://{request.headers.get('host')}")
     if (origin := request.headers.get("origin")) and origin not in own:
         raise ForbiddenError(
@@ -148,7 +165,7 @@ async def _require_intent(request: Request, service: Service, cookie: str) -> No
 
 
 def _limited(request: Request, most_bytes: int) -> Request:
-    """Counts what arrives, for a sender need not state a length."""
+    """The request with a limit on its body. It counts what arrives, for a sender need not state a length."""
     stated, received = request.headers.get("content-length", ""), 0
 
     async def receive() -> Message:

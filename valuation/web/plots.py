@@ -7,9 +7,9 @@ that the content security policy forbids.
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 Point = tuple[float, float]
+Attributes = dict[str, str | float]
 Wording = Callable[[float], str]
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 22, 10, 24
@@ -32,9 +32,8 @@ class Axis:
         power = 10 ** math.floor(math.log10((high - low) / steps))
         step = next(power * each for each in (1, 2, 5, 10, 20) if power * each * steps >= high - low)
         first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
-        return cls(
-            first * step, last * step, [(at * step, wording(at * step)) for at in range(first, last + 1)]
-        )
+        ticks = [at * step for at in range(first, last + 1)]
+        return cls(ticks[0], ticks[-1], [(tick, wording(tick)) for tick in ticks])
 
     @classmethod
     def named(cls, names: Sequence[str]) -> "Axis":
@@ -48,7 +47,10 @@ class Axis:
 
 @dataclass
 class Plot:
-    """Each of `shapes` is an SVG element's name, its attributes and its tooltip. A tone is a CSS class."""
+    """One chart.
+
+    Each of `shapes` is an SVG element's name, its attributes and its tooltip. A tone is a CSS class.
+    """
 
     description: str
     x: Axis
@@ -56,7 +58,7 @@ class Plot:
     x_title: str = ""
     width: int = 600
     height: int = 230
-    shapes: list[tuple[str, dict[str, Any], str]] = field(default_factory=list)
+    shapes: list[tuple[str, Attributes, str]] = field(default_factory=list)
     legend: list[tuple[str, str]] = field(default_factory=list)
 
     def across(self, value: float) -> float:
@@ -70,29 +72,31 @@ class Plot:
         self._add("polyline", tone, name, {"points": path})
 
     def dot(self, point: Point, tone: str, tip: str, name: str = "", radius: float = 3) -> None:
-        self._add(
-            "circle", tone, name, {"cx": self.across(point[0]), "cy": self.down(point[1]), "r": radius}, tip
-        )
+        x, y = point
+        self._add("circle", tone, name, {"cx": self.across(x), "cy": self.down(y), "r": radius}, tip)
 
     def bar(self, point: Point, tone: str, tip: str, name: str = "") -> None:
         left, right = self.across(point[0] - 0.36), self.across(point[0] + 0.36)
         top, bottom = sorted((self.down(point[1]), self.down(0)))
-        box = {"x": left, "y": top, "width": round(right - left, 1), "height": round(bottom - top, 1)}
+        box: Attributes = {
+            "x": left,
+            "y": top,
+            "width": round(right - left, 1),
+            "height": round(bottom - top, 1),
+        }
         self._add("rect", tone, name, box, tip)
 
-    def _add(self, element: str, tone: str, name: str, attributes: dict[str, Any], tip: str = "") -> None:
+    def _add(self, element: str, tone: str, name: str, attributes: Attributes, tip: str = "") -> None:
         self.shapes.append((element, attributes | {"class": tone}, tip))
         if name and (tone, name) not in self.legend:
             self.legend.append((tone, name))
 
 
 def dollar_tick(amount: float) -> str:
-    size, unit = next(
-        each
-        for each in ((1e9, "bn"), (1e6, "m"), (1e3, "k"), (1, ""))
-        if abs(amount) >= each[0] or not each[1]
-    )
-    return plain_tick(amount / size) + unit
+    for size, unit in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(amount) >= size:
+            return plain_tick(amount / size) + unit
+    return plain_tick(amount)
 
 
 def percent_tick(fraction: float) -> str:

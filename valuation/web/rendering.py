@@ -1,7 +1,8 @@
 """Templates, with everything escaped, and the words that pages use for the model's names."""
 
 import re
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from fastapi import Request, Response
@@ -11,8 +12,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from valuation.reports import formats
 from valuation.reports.close.wording import LINES
 from valuation.resources import TEMPLATES
+from valuation.service.figures import Run
+from valuation.service.orders import Failure
 from valuation.version import __version__
-from valuation.web.guard import csrf_token
+from valuation.web.guard import Visit, csrf_token
 
 _LABELS = {
     "le_reports": "LE reports",
@@ -55,8 +58,8 @@ def _reworded(message: str) -> str:
     return message
 
 
-def _moment(stamp: str | None) -> str:
-    return f"{stamp[:10]} {stamp[11:19]}" if stamp else ""
+def _moment(time: str | None) -> str:
+    return f"{time[:10]} {time[11:19]}" if time else ""
 
 
 def _cell(value: object) -> str:
@@ -66,11 +69,11 @@ def _cell(value: object) -> str:
     return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _filled_columns(rows: list[dict[str, Any]]) -> list[str]:
+def _filled_columns(rows: list[dict[str, object]]) -> list[str]:
     return [name for name in rows[0] if any(row[name] is not None for row in rows)]
 
 
-def _link(path: str, *kept: dict[str, Any], **changed: Any) -> str:
+def _link(path: str, *kept: Mapping[str, object], **changed: object) -> str:
     parameters = {name: value for each in (*kept, changed) for name, value in each.items()}
     return f"{path}?{urlencode({name: value for name, value in parameters.items() if value})}".rstrip("?")
 
@@ -97,8 +100,17 @@ _TEMPLATES.filters |= {
 _TEMPLATES.globals |= {"link": _link, "version": __version__}
 
 
-def render(request: Request, template: str, *, status: int = 200, **context: Any) -> Response:
-    visit = getattr(request.state, "visit", None)
+class Refusal(NamedTuple):
+    """Why a request was refused, and what had been typed. `render` looks for one in the request's state."""
+
+    status: int
+    failure: Failure
+    sent: Mapping[str, str] = {}
+
+
+def render(request: Request, template: str, **context: Any) -> Response:
+    """The template as a response, with what every page needs."""
+    visit, refusal = getattr(request.state, "visit", None), getattr(request.state, "refusal", None)
     common = {
         "user": visit and visit.user,
         "csrf": visit and visit.session and csrf_token(visit.session),
@@ -107,16 +119,22 @@ def render(request: Request, template: str, *, status: int = 200, **context: Any
         "failure": None,
         "sent": {},
     }
-    page = _TEMPLATES.get_template(template).render(common | context)
-    return HTMLResponse(page.encode(errors="replace"), status)
+    if refusal:
+        context |= {"failure": refusal.failure, "sent": refusal.sent}
+    html = _TEMPLATES.get_template(template).render(common | context)
+    return HTMLResponse(html.encode(errors="replace"), refusal.status if refusal else 200)
+
+
+def page(visit: Visit, template: str, run: Run | None = None, **context: Any) -> Response:
+    """A page for someone signed in. Its navigation leads to `run`, or else to the newest."""
+    return render(visit.request, template, run=run or visit.newest, runs=visit.runs, **context)
 
 
 def see(path: str) -> Response:
-    """After a form, so that a reload does not send it again."""
+    """Redirect after a form, so that a reload does not send it again."""
     return RedirectResponse(path, 303)
 
 
 def csv_file(content: bytes, name: str) -> Response:
-    return Response(
-        content, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}"'}
-    )
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, media_type="text/csv", headers=headers)

@@ -4,6 +4,8 @@ import secrets
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
+from fastapi import Response
+
 from valuation.errors import ValuationError
 from valuation.service.jobs import Jobs
 from valuation.service.passwords import Throttle
@@ -14,7 +16,10 @@ DEFAULT_UPLOAD_MB = 200
 
 @dataclass(eq=False)
 class Service:
-    """`public_url` is where browsers find it behind a proxy. `setup_code` adds the first admin."""
+    """One running service.
+
+    `public_url` is where browsers find it behind a proxy. `setup_code` adds the first admin.
+    """
 
     db: str | None
     public_url: str | None = None
@@ -32,8 +37,13 @@ class Service:
         return (self.public_url or "").startswith("https:")
 
     def cookie(self, purpose: str) -> str:
-        """With the prefix, a browser takes the cookie from no other host and over nothing but TLS."""
+        """A cookie's name. With the prefix, a browser takes it from no other host and only over TLS."""
         return f"{'__Host-' if self.secure else ''}valuation_{purpose}"
+
+    def set_cookie(self, response: Response, purpose: str, value: str, seconds: int | None) -> Response:
+        name = self.cookie(purpose)
+        response.set_cookie(name, value, seconds, secure=self.secure, httponly=True, samesite="lax")
+        return response
 
 
 def _origin(url: str) -> str:

@@ -15,7 +15,7 @@ _TOML_BYTES = 2_000_000  # enough for the parser to see that a file is too large
 
 
 class Delivery(BaseModel):
-    """Options are those of `valuation import`."""
+    """Files to upload, with the options of `valuation import`."""
 
     files: list[UploadFile] = Field(description="CSV files and workbooks.")
     mapping: UploadFile | None = Field(None, description="A TOML file that says what headings mean.")
@@ -31,14 +31,12 @@ Delivered = Annotated[Delivery, Form(media_type="multipart/form-data")]
 
 
 def toml_tables(file: UploadFile | None, noun: str) -> dict[str, Any] | None:
-    """None if no file was chosen."""
+    """The tables of an uploaded TOML file; None if no file was chosen."""
     return parse_toml(file.file.read(_TOML_BYTES), noun) if file and file.filename else None
 
 
 def preview(visit: Visit, delivery: Delivery) -> Job:
-    chosen = {
-        name: text.strip() for name, text in vars(delivery).items() if isinstance(text, str) and text.strip()
-    }
+    chosen = {name: text.strip() or None for name, text in delivery if isinstance(text, str)}
     mapping = toml_tables(delivery.mapping, "mapping")
     files = [Upload(file.filename, file.file) for file in delivery.files if file.filename]
     return visit.service.jobs.preview(files, ImportOptions(**chosen, mapping=mapping), visit.user)

@@ -34,15 +34,13 @@ def describe_api(request: Request) -> dict[str, Any]:
 @router.get("/runs", openapi_extra=READ)
 def list_runs(visit: Visiting, wanted: Annotated[RunFilter, Query()]) -> Page[Run]:
     """Runs, latest valuation date first."""
-    return Page[Run].cut(
-        [run for run in browsing.all_runs(db=visit.db) if wanted.fund in ("", run.fund)], wanted
-    )
+    return Page[Run].cut([run for run in visit.runs if wanted.fund in ("", run.fund)], wanted)
 
 
 @router.get("/runs/{run}", openapi_extra=READ)
 def get_run(visit: Visiting, run: int) -> Run:
     """A run's totals, status and seal."""
-    return browsing.find_run(run, browsing.all_runs(db=visit.db))
+    return visit.run(run)
 
 
 @router.get("/runs/{run}/overview", openapi_extra=READ)
@@ -72,8 +70,7 @@ def export_marks(visit: Visiting, run: int, wanted: Annotated[marks.MarkFilter, 
 @router.get("/runs/{run}/marks/{policy_id:path}", openapi_extra=READ)
 def get_policy(visit: Visiting, run: int, policy_id: str) -> policy.Policy:
     """One mark with its workings, history and sources."""
-    listed = browsing.all_runs(db=visit.db)
-    return policy.policy(browsing.find_run(run, listed), policy_id, listed, by=visit.user, db=visit.db)
+    return policy.policy(visit.run(run), policy_id, visit.runs, by=visit.user, db=visit.db)
 
 
 @router.get("/runs/{run}/calibration", openapi_extra=READ)

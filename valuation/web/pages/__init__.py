@@ -1,5 +1,5 @@
 """The pages. They work without JavaScript, which only adds keys and live progress."""
 
-from valuation.web.pages import accounts, closing, questions, results, signing_in
+from valuation.web.pages import accounts, closing, pricing, queries, results, signing_in
 
-ROUTERS = (signing_in.router, results.router, closing.router, questions.router, accounts.router)
+ROUTERS = [each.router for each in (signing_in, results, closing, pricing, queries, accounts)]

@@ -1,17 +1,16 @@
 """A user's own account, the admin's list of users, and the audit log."""
 
-from functools import partial
-from typing import Annotated, Any, get_args
+from typing import Annotated, get_args
 
 from fastapi import Query, Response
 from pydantic import BaseModel
 
 from valuation.service import accounts, credentials, review
 from valuation.service.access import Role
-from valuation.web.guard import ADMINISTER, INSPECT, READ, Visit, Visiting
-from valuation.web.pages.framing import Submitted, attempt, filled, page, page_router
+from valuation.web.guard import ADMINISTER, INSPECT, READ, Visiting, page_router
+from valuation.web.pages.forms import Submitted, filled, posted_from
 from valuation.web.pages.signing_in import confirmed
-from valuation.web.rendering import see
+from valuation.web.rendering import page, see
 
 router = page_router()
 
@@ -27,28 +26,23 @@ class _Standing(BaseModel):
 
 @router.get("/account", openapi_extra=READ)
 def account(visit: Visiting) -> Response:
-    return _account(visit)
+    return page(visit, "account.html", made=None, tokens=credentials.tokens(by=visit.user, db=visit.db))
 
 
 @router.post("/account/password", openapi_extra=READ)
+@posted_from(account)
 def change_password(visit: Visiting, sent: Submitted) -> Response:
-    def change() -> Response:
-        current, throttle = sent.get("current_password", ""), visit.service.throttle
-        credentials.change_password(current, confirmed(sent), throttle, by=visit.user, db=visit.db)
-        return see("/login")
-
-    return attempt(visit.request, change, partial(_account, visit), sent)
+    current, throttle = sent.get("current_password", ""), visit.service.throttle
+    credentials.change_password(current, confirmed(sent), throttle, by=visit.user, db=visit.db)
+    return see("/login")
 
 
 @router.post("/account/tokens", openapi_extra=READ)
+@posted_from(account)
 def create_token(visit: Visiting, sent: Submitted) -> Response:
-    def create() -> Response:
-        label, days = sent.get("label", ""), _Lifetime(**filled(sent, "days")).days
-        return _account(
-            visit, credentials.create_token(visit.user.name, label, days, by=visit.user, db=visit.db)
-        )
-
-    return attempt(visit.request, create, partial(_account, visit), sent)
+    label, days = sent.get("label", ""), _Lifetime(**filled(sent, "days")).days
+    made = credentials.create_token(visit.user.name, label, days, by=visit.user, db=visit.db)
+    return page(visit, "account.html", made=made, tokens=credentials.tokens(by=visit.user, db=visit.db))
 
 
 @router.post("/account/tokens/{token}/revoke", openapi_extra=READ)
@@ -59,42 +53,26 @@ def revoke_token(visit: Visiting, token: int) -> Response:
 
 @router.get("/users", openapi_extra=ADMINISTER)
 def users(visit: Visiting) -> Response:
-    return _users(visit)
+    return page(visit, "users.html", users=accounts.users(db=visit.db), roles=list(Role))
 
 
 @router.post("/users", openapi_extra=ADMINISTER)
+@posted_from(users)
 def add_user(visit: Visiting, sent: Submitted) -> Response:
-    def add() -> Response:
-        role = _Standing(**filled(sent, "role")).role
-        accounts.add_user(sent.get("name", ""), role, sent.get("password", ""), by=visit.user, db=visit.db)
-        return see("/users")
-
-    return attempt(visit.request, add, partial(_users, visit), sent)
+    role = _Standing(**filled(sent, "role")).role
+    accounts.add_user(sent.get("name", ""), role, sent.get("password", ""), by=visit.user, db=visit.db)
+    return see("/users")
 
 
 @router.post("/users/{name}", openapi_extra=ADMINISTER)
+@posted_from(users, refill=False)  # or what was typed would fill the form for a new user
 def change_user(visit: Visiting, name: str, sent: Submitted) -> Response:
-    def change() -> Response:
-        standing = _Standing(**filled(sent, "role", "enabled")).model_dump()
-        accounts.change_user(
-            name, **standing, password=sent.get("password") or None, by=visit.user, db=visit.db
-        )
-        return see("/users")
-
-    return attempt(visit.request, change, partial(_users, visit), {})
+    standing = _Standing(**filled(sent, "role", "enabled")).model_dump()
+    accounts.change_user(name, **standing, password=sent.get("password") or None, by=visit.user, db=visit.db)
+    return see("/users")
 
 
 @router.get("/audit", openapi_extra=INSPECT)
 def audit(visit: Visiting, wanted: Annotated[review.AuditFilter, Query()]) -> Response:
     listing = review.audit_log(wanted, by=visit.user, db=visit.db)
     return page(visit, "audit.html", listing=listing, wanted=wanted, actions=get_args(review.Action))
-
-
-def _account(visit: Visit, made: credentials.NewToken | None = None, **context: Any) -> Response:
-    return page(
-        visit, "account.html", **context, made=made, tokens=credentials.tokens(by=visit.user, db=visit.db)
-    )
-
-
-def _users(visit: Visit, **context: Any) -> Response:
-    return page(visit, "users.html", **context, users=accounts.users(db=visit.db), roles=list(Role))

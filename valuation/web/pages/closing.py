@@ -1,20 +1,20 @@
 """The month's close: upload, import, run, review, approve and download."""
 
 import datetime as dt
-from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import Query, Response, UploadFile
 
+from valuation.dates import add_months, days, month_end
 from valuation.service import browsing, orders, review, uploads
 from valuation.service.access import Permission
 from valuation.service.figures import Run
 from valuation.service.jobs import Job
 from valuation.service.paging import Window
 from valuation.web import uploading
-from valuation.web.guard import APPROVE, COMMENT, INSPECT, PREPARE, READ, UPLOAD, Visit, Visiting
-from valuation.web.pages.framing import Submitted, about, attempt, filled, page, page_router
-from valuation.web.rendering import see
+from valuation.web.guard import APPROVE, COMMENT, INSPECT, PREPARE, READ, UPLOAD, Visiting, page_router
+from valuation.web.pages.forms import Submitted, filled, posted_from
+from valuation.web.rendering import page, see
 
 router = page_router()
 
@@ -25,14 +25,21 @@ def follow(job: Job) -> Response:
 
 @router.get("/close", openapi_extra=INSPECT)
 def close(visit: Visiting) -> Response:
-    return _close(visit)
+    return page(
+        visit,
+        "close.html",
+        funds=browsing.funds(visit.runs, db=visit.db),
+        due=_date_due(visit.newest),
+        kinds=uploads.KINDS,
+        upload_mb=visit.service.upload_mb,
+        jobs=visit.service.jobs.jobs(Window(offset=0, limit=6), visit.user).items,
+    )
 
 
 @router.post("/close/files", openapi_extra=UPLOAD)
+@posted_from(close)
 def upload(visit: Visiting, delivery: uploading.Delivered, sent: Submitted) -> Response:
-    return attempt(
-        visit.request, lambda: follow(uploading.preview(visit, delivery)), partial(_close, visit), sent
-    )
+    return follow(uploading.preview(visit, delivery))
 
 
 @router.post("/jobs/{job}/commit", openapi_extra=PREPARE)
@@ -41,27 +48,26 @@ def commit(visit: Visiting, job: int) -> Response:
 
 
 @router.post("/close/run", openapi_extra=PREPARE)
+@posted_from(close)
 def start_run(visit: Visiting, sent: Submitted, basis: UploadFile | None = None) -> Response:
-    def start() -> Response:
-        tables = uploading.toml_tables(basis, "basis")
-        order = orders.RunOrder(**filled(sent, "fund", "date", "reason"), basis=tables)
-        return follow(visit.service.jobs.run(order, visit.user))
-
-    return attempt(visit.request, start, partial(_close, visit), sent)
+    tables = uploading.toml_tables(basis, "basis")
+    order = orders.RunOrder(**filled(sent, "fund", "date", "reason"), basis=tables)
+    return follow(visit.service.jobs.run(order, visit.user))
 
 
 @router.get("/runs/{run}/review", openapi_extra=READ)
 def review_run(visit: Visiting, run: int) -> Response:
-    return _review(visit, run)
+    shown = visit.run(run)
+    comments = review.comments(run, by=visit.user, db=visit.db) if visit.user.may(Permission.INSPECT) else []
+    figures, latest = browsing.overview(run, db=visit.db), browsing.latest_batch(db=visit.db)
+    return page(visit, "review.html", shown, figures=figures, comments=comments, latest_batch=latest)
 
 
 @router.post("/runs/{run}/comments", openapi_extra=COMMENT)
+@posted_from(review_run)
 def comment(visit: Visiting, run: int, sent: Submitted) -> Response:
-    def add() -> Response:
-        made = review.comment(run, sent.get("code", ""), sent.get("text", ""), by=visit.user, db=visit.db)
-        return see(f"/runs/{run}/review#comment-{made.id}")
-
-    return attempt(visit.request, add, partial(_review, visit, run), sent)
+    made = review.comment(run, sent.get("code", ""), sent.get("text", ""), by=visit.user, db=visit.db)
+    return see(f"/runs/{run}/review#comment-{made.id}")
 
 
 @router.post("/runs/{run}/approval", openapi_extra=APPROVE)
@@ -89,42 +95,13 @@ def one_job(visit: Visiting, job: int) -> Response:
     found = visit.service.jobs.job(job, visit.user)
     asked = visit.service.jobs.request(job, visit.user)
     run = getattr(found.result, "run", asked.get("run"))
-    return page(
-        visit, "job.html", **about(visit, run), job=found, asked=asked, flag_titles=browsing.FLAG_TITLES
-    )
-
-
-def _close(visit: Visit, **context: Any) -> Response:
-    frame = about(visit, None)
-    return page(
-        visit,
-        "close.html",
-        **frame,
-        **context,
-        funds=browsing.funds(frame["runs"], db=visit.db),
-        due=_date_due(frame["run"]),
-        kinds=uploads.KINDS,
-        upload_mb=visit.service.upload_mb,
-        jobs=visit.service.jobs.jobs(Window(offset=0, limit=6), visit.user).items,
-    )
+    shown = None if run is None else visit.run(run)
+    return page(visit, "job.html", shown, job=found, asked=asked, flag_titles=browsing.FLAG_TITLES)
 
 
 def _date_due(newest: Run | None) -> dt.date:
-    """A draft's own date; after an approval, the next month's end; with no runs, last month's."""
+    """The date to offer: a draft's own; after an approval, the next month's end; at first, last month's."""
     if newest and newest.status == "draft":
         return newest.date
-    first = (
-        (newest.date + dt.timedelta(days=1)).replace(day=28) + dt.timedelta(days=4)
-        if newest
-        else dt.date.today()
-    )
-    return first.replace(day=1) - dt.timedelta(days=1)
-
-
-def _review(visit: Visit, run: int, **context: Any) -> Response:
-    frame = about(visit, run)
-    comments = review.comments(run, by=visit.user, db=visit.db) if visit.user.may(Permission.INSPECT) else []
-    figures, latest = browsing.overview(run, db=visit.db), browsing.latest_batch(db=visit.db)
-    return page(
-        visit, "review.html", **frame, **context, figures=figures, comments=comments, latest_batch=latest
-    )
+    day = days(newest.date) + 1 if newest else add_months(days(dt.date.today()), -1)
+    return dt.date.fromisoformat(str(month_end(day)))
