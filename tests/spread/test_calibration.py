@@ -6,10 +6,9 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from tests.spread.toy_market import END, TRUTH, toy_trades, true_spread
+from tests.spread.toy_market import END, PAPERS_REGRESSORS, TRUTH, toy_trades, true_spread
 from valuation.errors import CalibrationError
 from valuation.spread.calibration import calibrate
-from valuation.spread.regressors import REGRESSORS
 from valuation.spread.settings import DiscountSettings
 
 DEFAULT = DiscountSettings()
@@ -44,8 +43,8 @@ def test_default_fit_is_statsmodels_trimmed_once_and_refitted():
 
 def test_all_eleven_coefficients_are_recovered():
     slopes = [-0.05, 0.01, 0.008, -0.03, -0.02, 0.001, 0.0002, -0.15, -0.04, 0.001, -0.015]
-    truth = {"intercept": 0.2, **dict(zip(REGRESSORS, slopes, strict=True))}
-    settings = DiscountSettings(regressors=REGRESSORS)
+    truth = {"intercept": 0.2, **dict(zip(PAPERS_REGRESSORS, slopes, strict=True))}
+    settings = DiscountSettings(regressors=PAPERS_REGRESSORS)
     assert calibrate(toy_trades(80, noise=0, truth=truth), END, settings).coefficients == pytest.approx(truth)
     fitted = calibrate(toy_trades(3000, truth=truth), END, settings)
     assert all(abs(fitted.coefficients[name] - truth[name]) < 4 * fitted.errors[name] for name in truth)
@@ -99,7 +98,7 @@ def test_the_minimum_counts_trades_before_outliers_are_deleted():
             {},
             "^ln_le, premium_ratio are collinear.*Drop",
         ),
-        (lambda t: t[:9], {"regressors": REGRESSORS, "min_transactions": 5}, "need at least 14"),
+        (lambda t: t[:9], {"regressors": PAPERS_REGRESSORS, "min_transactions": 5}, "need at least 14"),
         (lambda t: t.assign(trade_date=t["trade_date"].max()), {"time_term": True}, "time_term = false"),
         (
             lambda t: t.assign(price=[1e12] + [1.0] * 59),

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
-from tests.spread.toy_market import TRUTH, reprice, toy_trades
+from tests.spread.toy_market import PAPERS_REGRESSORS, TRUTH, reprice, toy_trades
 from valuation.errors import CalibrationError
 from valuation.spread.accuracy import price_errors
 from valuation.spread.choosing import forward_selection, lasso, lasso_path
@@ -50,7 +50,7 @@ def test_full_regression_agrees_with_statsmodels():
     design = sm.add_constant(trades[list(REGRESSORS)])
     assert full.terms["standardised"][1:].tolist() == pytest.approx(standardised.tolist())
     assert full.terms["vif"][1:].tolist() == pytest.approx(
-        [variance_inflation_factor(design.to_numpy(), column) for column in range(1, 12)]
+        [variance_inflation_factor(design.to_numpy(), column) for column in range(1, design.shape[1])]
     )
     tests = sm.OLS(trades["spread"], design).fit().get_influence()
     assert full.outliers["studentised"].tolist() == pytest.approx(list(tests.resid_studentized_external))
@@ -59,8 +59,9 @@ def test_full_regression_agrees_with_statsmodels():
 
 def test_exhibit_5_splits_into_exhibit_6():
     standardised = [-0.261, 0.176, 0.088, -0.054, -0.109, 0.091, 0.040, -0.195, -0.063, 0.022, -0.027]
-    chances = [0.5 if name in ("convexity", "tenure", "universal") else 0.01 for name in REGRESSORS]
-    shares = risk_shares(pd.DataFrame({"term": REGRESSORS, "standardised": standardised, "p_value": chances}))
+    chances = [0.5 if name in ("convexity", "tenure", "universal") else 0.01 for name in PAPERS_REGRESSORS]
+    terms = {"term": PAPERS_REGRESSORS, "standardised": standardised, "p_value": chances}
+    shares = risk_shares(pd.DataFrame(terms))
     by_risk = shares.groupby("risk")["share"].sum().round(2).to_dict()
     assert by_risk == {"longevity": 0.75, "premium": 0.19, "default": 0.06}
 
@@ -83,7 +84,7 @@ def test_both_selections_find_the_planted_regressors():
     sample = Sample.of(toy_trades(900, truth=truth), REGRESSORS)
     forward = forward_selection(sample)
     assert set(forward.selected) == set(lasso(sample).selected) == set(truth) - {"intercept"}
-    assert len(forward.steps) == 11
+    assert len(forward.steps) == len(REGRESSORS)
 
 
 def test_nothing_is_selected_from_noise():
@@ -115,7 +116,8 @@ def test_the_test_sample_has_no_say_in_the_choice():
 
 
 def test_too_few_trades_to_split_get_a_remedy():
-    with pytest.raises(CalibrationError, match=r"needs 72 trades, and there are 50.*import more"):
+    needed = 3 * 2 * (len(REGRESSORS) + 1)  # two a term, in each third
+    with pytest.raises(CalibrationError, match=rf"needs {needed} trades, and there are 50.*import more"):
         holdout(candidates(toy_trades(50)), PLANTED, [], reprice)
 
 

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from valuation.spread.regressors import REGRESSORS
+
+PAPERS_REGRESSORS = REGRESSORS[:11]  # any of our own come after
 TRUTH = {"intercept": 0.40, "ln_le": -0.04, "tertiary": -0.03, "premium_ratio": -0.12}
 END = "2024-12-31"
 RISK_FREE = 0.03
