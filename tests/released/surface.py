@@ -158,8 +158,11 @@ def commands(group=None, name="valuation"):
 
 def _choices(group, name):
     hint = typing.get_type_hints(group.callback)[name]
-    kinds = [kind for kind in (hint, *typing.get_args(hint)) if isinstance(kind, enum.EnumType)]
-    return [member.value for kind in kinds for member in kind]
+    for kind in (hint, *typing.get_args(hint)):
+        if isinstance(kind, enum.EnumType):
+            yield from (member.value for member in kind)
+        elif typing.get_origin(kind) is typing.Literal:
+            yield from typing.get_args(kind)
 
 
 def lay_out(folder, frozen=FROZEN):

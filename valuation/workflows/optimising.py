@@ -74,7 +74,7 @@ def optimise(
         others = f" With --skip-faulty, the other {len(optima):,} are optimised." if optima else ""
         raise ValuationError(f"Nothing was optimised.{others}", problems)
     batch = None if dry_run else _store(optima, day, seen, acting_user(user), db)
-    return Optimisation(day, batch, pd.DataFrame(optimum.summary() for optimum in optima), problems, optima)
+    return Optimisation(day, batch, pd.DataFrame([each.summary() for each in optima]), problems, optima)
 
 
 def _chosen(book: Book, named: list[str], fund: str | None, date: dt.date) -> tuple[list[str], list[Problem]]:

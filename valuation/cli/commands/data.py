@@ -1,11 +1,11 @@
 """`valuation import`, `withdraw`, `ready` and `templates`."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import valuation
 from valuation.cli import importing
 from valuation.cli.causes import grouped_causes
 from valuation.cli.options import BasisFile, Date, Db, Format, Fund, Output, User
@@ -32,11 +32,9 @@ def import_(
     output: Output = Format.TABLE,
 ) -> None:
     """Load files, workbooks or a folder, all or nothing."""
-    from valuation.workflows.importing import import_files
-
     units = importing.units_from(unit)
     with importing.listing_refusals():
-        result = import_files(
+        result = valuation.import_files(
             paths,
             kind=kind,
             dry_run=dry_run,
@@ -72,9 +70,9 @@ def withdraw(
 
     result = withdrawing.withdraw(what, *key or (), reason=reason, dry_run=dry_run, user=user, db=db)
     if output is Format.JSON:
-        print_json(asdict(result))
+        print_json(result)
     else:
-        print_rows(list(map(asdict, result.counts)), output, columns=("kind", "withdrawn", "restored"))
+        print_rows(result.counts, output, columns=("kind", "withdrawn", "restored"))
     note("Dry run: nothing was withdrawn." if dry_run else f"Withdrawn by batch {result.batch}.")
 
 
@@ -87,9 +85,9 @@ def ready(
 
     result = readiness.ready(fund, date, basis, db=db)
     if output is Format.JSON:
-        print_json({"ready": result.ready} | asdict(result))
+        print_json({"ready": result.ready} | vars(result))
     elif output is Format.CSV:
-        print_rows(list(map(asdict, result.problems)), output, columns=("place", "cause", "remedy"))
+        print_rows(result.problems, output, columns=("place", "cause", "remedy"))
     else:
         print(
             "On file:",

@@ -1,38 +1,21 @@
 """`valuation offer`, and its one-period form."""
 
 import datetime as dt
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import valuation
-from valuation.cli.options import (
-    BasisFile,
-    Chart,
-    Db,
-    Face,
-    Format,
-    Output,
-    Sex,
-    Smoker,
-    date_option,
-    runs_alone,
-)
+from valuation.cli import options
+from valuation.cli.options import BasisFile, Chart, Db, Format, Output, date_option, runs_alone
 from valuation.cli.output import RATE, note, print_record, print_rows
 
 commands = typer.Typer()
 offers = typer.Typer(subcommand_metavar="[one-period]")
 commands.add_typer(offers, name="offer")
 
-
-class Heterogeneity(StrEnum):
-    GAMMA = "gamma"
-    BETA = "beta"
-    UNIFORM = "uniform"
-
-
+Heterogeneity = Literal["gamma", "beta", "uniform"]
 Wealth = Annotated[
     float | None, typer.Option(help="The owner's other wealth, in dollars. Default: wealth_ratio x face.")
 ]
@@ -55,12 +38,12 @@ _FORMATS = {
 def offer(
     context: typer.Context,
     policy: Annotated[str | None, typer.Option(help="A policy on file, in place of a description.")] = None,
-    sex: Sex = None,
+    sex: options.Sex = None,
     age: Annotated[int | None, typer.Option(help="In whole years, as the table counts them.")] = None,
-    face: Face = None,
+    face: options.Face = None,
     premium: Annotated[float | None, typer.Option(help="The level annual premium, in dollars.")] = None,
     premium_end_age: Annotated[int | None, typer.Option(help="Default: 110.")] = None,
-    smoker: Smoker = False,
+    smoker: options.Smoker = False,
     le_months: Annotated[float | None, typer.Option(help="Scale the table to this mean LE.")] = None,
     table: Annotated[
         str | None, typer.Option(help="lee-carter:YEAR, or a name such as vbt2015-anb. Default: the basis's.")
@@ -78,7 +61,7 @@ def offer(
     mean_frailty: Annotated[
         float | None, typer.Option(help="Default: solved, to leave the table's price unbiased.")
     ] = None,
-    heterogeneity: Annotated[Heterogeneity, typer.Option(help="How owners differ.")] = Heterogeneity.GAMMA,
+    heterogeneity: Annotated[Heterogeneity, typer.Option(help="How owners differ.")] = "gamma",
     settle_later: Annotated[
         bool, typer.Option("--settle-later", help="She may wait for a later offer.")
     ] = False,
@@ -113,7 +96,7 @@ def offer(
         bequest_motive=bequest_motive,
         frailty_variance=frailty_variance,
         mean_frailty=mean_frailty,
-        heterogeneity=heterogeneity.value,
+        heterogeneity=heterogeneity,
         later_cost=0.0 if settle_later and later_cost is None else later_cost,
         date=date,
         basis=basis,

@@ -1,7 +1,6 @@
 """`valuation optimise`."""
 
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -11,18 +10,8 @@ from valuation.cli.output import MONEY, note, print_json, print_rows
 
 commands = typer.Typer()
 
-
-class Mode(StrEnum):
-    MONTHLY = "monthly"
-    QUARTERLY = "quarterly"
-    ANNUAL = "annual"
-
-
-class Detail(StrEnum):
-    MONTHS = "months"
-    RATES = "rates"
-
-
+Mode = Literal["monthly", "quarterly", "annual"]
+Detail = Literal["months", "rates"]
 _DOLLARS = (
     "account_value first_premium premiums_next_year illustrated_next_year paid premium cost_of_insurance"
 )
@@ -37,7 +26,7 @@ def optimise(
         typer.Argument(metavar="POLICY", help="Default: all in force with an illustration."),
     ] = None,
     fund: Annotated[str | None, typer.Option(help="Only the policies that this fund holds.")] = None,
-    mode: Annotated[Mode, typer.Option(help="How often to pay.")] = Mode.MONTHLY,
+    mode: Annotated[Mode, typer.Option(help="How often to pay.")] = "monthly",
     buffer_months: Annotated[float, typer.Option(help="Months of deductions to keep in the account.")] = 1.0,
     buffer: Annotated[float, typer.Option(help="Dollars to keep on top of those.")] = 0.0,
     skip_faulty: Annotated[
@@ -63,7 +52,7 @@ def optimise(
         db=db,
     )
     if show:
-        print_rows(found.months() if show is Detail.MONTHS else found.rates(), output, _FORMATS)
+        print_rows(found.months() if show == "months" else found.rates(), output, _FORMATS)
     elif output is Format.JSON:
         print_json({"date": date, "batch": found.batch, "policies": found.policies, "skipped": found.skipped})
     else:

@@ -1,9 +1,8 @@
 """Commands about policies on offer: price and what-if."""
 
 import datetime as dt
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -28,17 +27,8 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-
-class Market(StrEnum):
-    SECONDARY = "secondary"
-    TERTIARY = "tertiary"
-
-
-class TradeSection(StrEnum):
-    MEASURES = "measures"
-    TRADES = "trades"
-
-
+Market = Literal["secondary", "tertiary"]
+TradeSection = Literal["measures", "trades"]
 Day = Annotated[
     dt.date | None, date_option("--date", "Default: today, or the newest curve's date if that is too old.")
 ]
@@ -192,7 +182,7 @@ def what_if(
     measures = _formatted(found.measures) if output is Format.TABLE else found.measures
     about = {"fund": found.fund, "date": found.date, "notes": found.notes}
     print_sections(
-        about, {"measures": measures, "trades": found.trades}, list(TradeSection), show, output, _FORMATS
+        about, {"measures": measures, "trades": found.trades}, ["measures", "trades"], show, output, _FORMATS
     )
 
 

@@ -1,9 +1,8 @@
 """`valuation study`, and the studies under it."""
 
 import datetime as dt
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -18,23 +17,9 @@ commands = typer.Typer()
 studies = typer.Typer(subcommand_metavar="[selection|winners-curse|basis]")
 commands.add_typer(studies, name="study")
 
-
-class Lives(StrEnum):
-    HELD = "held"
-    FOLLOWED = "followed"
-    ALL = "all"
-
-
-class Reports(StrEnum):
-    CURRENT = "current"
-    FIRST = "first"
-
-
-class Model(StrEnum):
-    PROPORTIONAL = "proportional"
-    ADDITIVE = "additive"
-
-
+Lives = Literal["held", "followed", "all"]
+Reports = Literal["current", "first"]
+Model = Literal["proportional", "additive"]
 _DATE = date_option("--date", "The last day of exposure.")
 Date = Annotated[dt.date, _DATE]
 Funds = Annotated[list[str] | None, typer.Option("--fund", help="Repeat for several. Default: all of ours.")]
@@ -61,8 +46,8 @@ def study(
     context: typer.Context,
     date: Annotated[dt.date | None, _DATE] = None,
     fund: Funds = None,
-    lives: Whose = Lives.FOLLOWED,
-    reports: Which = Reports.CURRENT,
+    lives: Whose = "followed",
+    reports: Which = "current",
     lag_months: Lag = None,
     never_reported: Never = 0.0,
     chart: Chart = None,
@@ -79,8 +64,8 @@ def study(
     found = valuation.study(
         date,
         fund=fund,
-        lives=lives.value,
-        reports=reports.value,
+        lives=lives,
+        reports=reports,
         lag_months=lag_months,
         never_reported=never_reported,
         basis=basis,
@@ -100,8 +85,8 @@ def study(
 def selection(
     date: Date,
     fund: Funds = None,
-    lives: Whose = Lives.FOLLOWED,
-    reports: Which = Reports.CURRENT,
+    lives: Whose = "followed",
+    reports: Which = "current",
     lag_months: Lag = None,
     never_reported: Never = 0.0,
     bandwidth: Bandwidth = 1.0,
@@ -116,8 +101,8 @@ def selection(
         date,
         "selection",
         fund=fund,
-        lives=lives.value,
-        reports=reports.value,
+        lives=lives,
+        reports=reports,
         lag_months=lag_months,
         never_reported=never_reported,
         bandwidth_years=bandwidth,
@@ -149,7 +134,7 @@ def selection(
 def winners_curse(
     date: Date,
     fund: Funds = None,
-    lives: Whose = Lives.FOLLOWED,
+    lives: Whose = "followed",
     lag_months: Lag = None,
     never_reported: Never = 0.0,
     trials: Annotated[int, typer.Option(help="How many samples to simulate.")] = 5,
@@ -166,7 +151,7 @@ def winners_curse(
         date,
         "winners-curse",
         fund=fund,
-        lives=lives.value,
+        lives=lives,
         lag_months=lag_months,
         never_reported=never_reported,
         trials=trials,
@@ -187,10 +172,10 @@ def winners_curse(
 @studies.command("basis")
 def basis_fragment(
     date: Date,
-    model: Annotated[Model, typer.Option(help="Which terms to fit.")] = Model.PROPORTIONAL,
+    model: Annotated[Model, typer.Option(help="Which terms to fit.")] = "proportional",
     fund: Funds = None,
-    lives: Whose = Lives.FOLLOWED,
-    reports: Which = Reports.CURRENT,
+    lives: Whose = "followed",
+    reports: Which = "current",
     lag_months: Lag = None,
     never_reported: Never = 0.0,
     basis: BasisFile = None,
@@ -202,11 +187,11 @@ def basis_fragment(
         date,
         "basis",
         fund=fund,
-        lives=lives.value,
-        reports=reports.value,
+        lives=lives,
+        reports=reports,
         lag_months=lag_months,
         never_reported=never_reported,
-        model=model.value,
+        model=model,
         basis=basis,
         db=db,
     )

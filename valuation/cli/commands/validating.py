@@ -1,9 +1,8 @@
 """`valuation backtest` and `valuation validate`."""
 
 import datetime as dt
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -14,14 +13,7 @@ from valuation.text import SYNTHETIC
 
 commands = typer.Typer()
 
-
-class Rows(StrEnum):
-    MODELS = "models"
-    MONTHS = "months"
-    TRADES = "trades"
-    COEFFICIENTS = "coefficients"
-
-
+Rows = Literal["models", "months", "trades", "coefficients"]
 _FORMATS = {
     **dict.fromkeys(("total_me", "total_mae", "error"), RATE),
     "r2": ".3f",
@@ -47,7 +39,7 @@ def backtest(
     fit_options: Annotated[
         bool, typer.Option("--fit-options", help="Also try the other ways of fitting.")
     ] = False,
-    rows: Annotated[Rows, typer.Option(help="What to list.")] = Rows.MODELS,
+    rows: Annotated[Rows, typer.Option(help="What to list.")] = "models",
     chart: Chart = None,
     output: Output = Format.TABLE,
     db: Db = None,
@@ -64,9 +56,9 @@ def backtest(
         chart=chart,
         db=db,
     )
-    table = getattr(result, rows.value)
-    formats = dict.fromkeys(table, ".4f" if rows is Rows.COEFFICIENTS else ",.0f") | _FORMATS
-    labelled = output is Format.TABLE and rows is Rows.MODELS
+    table = getattr(result, rows)
+    formats = dict.fromkeys(table, ".4f" if rows == "coefficients" else ",.0f") | _FORMATS
+    labelled = output is Format.TABLE and rows == "models"
     print_rows(table.drop(columns="label") if labelled else table, output, formats)
     if labelled:
         for model, label in zip(table["model"], table["label"], strict=True):
