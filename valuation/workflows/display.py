@@ -103,5 +103,5 @@ def _cell(value: object) -> str:
 
 
 def _table(rows: Iterable[Iterable[str]]) -> str:
-    cell = '<td style="text-align: left; vertical-align: top">{}</td>'
+    cell = '<td style="text-align: left; vertical-align: top; padding: 0.2em 0.6em">{}</td>'
     return "<table>" + "".join(f"<tr>{''.join(map(cell.format, row))}</tr>" for row in rows) + "</table>"
