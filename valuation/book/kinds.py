@@ -204,6 +204,38 @@ QUOTES = Kind(
         "standard_error": "number",  # in spread
     },
 )
+SHADOW_ACCOUNTS = Kind(
+    "shadow_accounts",
+    ("policy_id", "as_of"),
+    {
+        "policy_id": "text",
+        "as_of": "date",
+        "balance": "money",  # at the end of that day
+        "end_age": "integer",
+        "discount_rate": "number",  # discounts the benefit for a month in the net amount at risk
+        "catch_up": "flag",  # premiums can restore the guarantee after its account has failed
+        "paid_in_year": "money",  # the premiums of that policy year, up to as_of
+        "death_benefit": "money",  # blank is the face amount
+    },
+    {
+        "policy_year": "integer",
+        "premium_load": "number",
+        "monthly_charge": "money",
+        "monthly_rate_per_1000": "number",
+        "interest_rate": "number",  # effective annual
+        "target_premium": "money",  # the year's premiums above it bear excess_load
+        "excess_load": "number",
+        "interest_threshold": "money",  # the balance above it earns excess_interest_rate
+        "excess_interest_rate": "number",
+    },
+)
+IMPROVEMENT_SCALES = Kind(
+    "improvement_scales",
+    ("name", "sex"),
+    {"name": "text", "sex": "text", "description": "text"},
+    # `rate` is the fall in q at that age, from the year before to `year`.
+    {"age": "integer", "year": "integer", "rate": "number"},
+)
 
 KINDS: Mapping[str, Kind] = {
     kind.name: kind
@@ -219,6 +251,8 @@ KINDS: Mapping[str, Kind] = {
         MORTALITY_TABLES,
         OVERRIDES,
         QUOTES,
+        SHADOW_ACCOUNTS,
+        IMPROVEMENT_SCALES,
     )
 }
 

@@ -69,6 +69,7 @@ DATED_BY = {
     "illustrations": "as_of",
     "overrides": "date",
     "quotes": "date",
+    "shadow_accounts": "as_of",
 }
 
 
@@ -85,6 +86,8 @@ class Book:
     mortality_tables: Records
     overrides: Records
     quotes: Records
+    shadow_accounts: Records
+    improvement_scales: Records
 
     @classmethod
     def of(cls, **records: Records) -> Self:

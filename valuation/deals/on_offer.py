@@ -15,7 +15,16 @@ from valuation.errors import Problem, ValuationError
 from valuation.pricer.lives import insured_lives
 from valuation.text import did_you_mean
 
-OFFERED_KINDS = ("policies", "le_reports", "premiums", "benefits", "illustrations", "events", "transactions")
+OFFERED_KINDS = (
+    "policies",
+    "le_reports",
+    "premiums",
+    "benefits",
+    "illustrations",
+    "shadow_accounts",
+    "events",
+    "transactions",
+)
 
 
 def with_offers(book: Book, offered: Mapping[str, Records]) -> Book:

@@ -20,6 +20,8 @@ from valuation.importing.records.overrides import benefit_rows, override_rows
 from valuation.importing.records.policies import policy_rows
 from valuation.importing.records.premiums import schedule_records
 from valuation.importing.records.quotes import quote_rows
+from valuation.importing.records.scales import scale_records
+from valuation.importing.records.shadow_accounts import shadow_records
 from valuation.importing.records.statuses import check_statuses, warn_of_future
 from valuation.importing.records.trades import trade_rows
 
@@ -35,6 +37,8 @@ _CHECKED: Mapping[str, Callable[[list[pd.DataFrame], Intake], pd.DataFrame | Rec
     "mortality_tables": table_records,
     "overrides": override_rows,
     "quotes": quote_rows,
+    "shadow_accounts": shadow_records,
+    "improvement_scales": scale_records,
 }
 
 

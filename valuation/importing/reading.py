@@ -24,6 +24,7 @@ from valuation.importing.layout.looks import account_for_looks, as_seen
 from valuation.importing.layout.premiums import read_premiums
 from valuation.importing.layout.recognition import recognise
 from valuation.importing.layout.rows import check_alignment, with_rows
+from valuation.importing.layout.scales import read_scale, recognise_scale
 from valuation.importing.layout.spellings import is_heading
 from valuation.importing.layout.tables import Table
 from valuation.importing.layout.tapes import read_tape
@@ -130,7 +131,9 @@ def _read_file(file: File, delivery: Delivery) -> None:
         with _refusing(sheet.title, findings):
             if options.kind_of(sheet.given_name) == IGNORE:
                 findings.note(f"{sheet.title}: skipped by the mapping")
-            elif found := recognise(sheet, options, optional=file.optional):
+            elif found := recognise_scale(sheet, options) or recognise(
+                sheet, options, optional=file.optional
+            ):
                 try:
                     _read_table(*found, contents.sha256, delivery)
                 except OtherRatesError as error:
@@ -189,6 +192,8 @@ _READERS: dict[str, Callable[[Form], pd.DataFrame]] = {
     "mortality_tables": read_rates,
     "overrides": read_list,
     "quotes": read_with_le,
+    "shadow_accounts": read_list,
+    "improvement_scales": read_scale,
 }
 
 

@@ -1,15 +1,18 @@
 """Mortality improvement: yearly falls in q by age and calendar year."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from valuation.arrays import Floats, Ints
 from valuation.errors import ValuationError
 from valuation.mortality.tables import LAST_AGE, parse_xtbml
 from valuation.mortality.xtbml import soa_xtbml
 
+HIGHEST_IMPROVEMENT = 0.2
 _FIRST_YEAR, _LAST_YEAR = 1900, 2250
 
 
@@ -29,6 +32,9 @@ class Scale:
         return np.asarray(level / level[:, [base_year - _FIRST_YEAR]])
 
 
+ImportedScales = Mapping[tuple[str, str], Scale]  # by name and sex
+
+
 def year_column(year: Ints) -> Ints:
     return np.clip(year, _FIRST_YEAR, _LAST_YEAR) - _FIRST_YEAR
 
@@ -42,8 +48,14 @@ def soa_scale(table_id: int) -> Scale:
     document = parse_xtbml(f"SOA {table_id}", soa_xtbml(table_id))
     name = f"SOA {table_id} ({document.title})"
     values = document.parts[0].values
-    if "scale" not in document.content.lower() or len(document.parts) > 1 or values.abs().max() > 0.2:
+    plausible = len(document.parts) == 1 and values.abs().max() <= HIGHEST_IMPROVEMENT
+    if "scale" not in document.content.lower() or not plausible:
         raise ValuationError(f"{name} is not a scale of yearly improvement rates. Try 'g2' or 'mp2020'.")
+    return scale_from_rates(name, values)
+
+
+def scale_from_rates(name: str, values: "pd.Series[float]") -> Scale:
+    """From rates indexed by age, or by age and year."""
     by_year = values.unstack() if values.index.nlevels == 2 else values.to_frame(_FIRST_YEAR)
     # Ages outside the scale take its nearest age, as the MP scales direct for those under 20.
     rates = by_year.reindex(range(LAST_AGE + 1)).ffill().bfill().to_numpy(np.float64)

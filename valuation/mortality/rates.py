@@ -11,7 +11,7 @@ import numpy as np
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.dates import completed_months
 from valuation.errors import ValuationError
-from valuation.mortality.improvement import Scale, flat_scale, soa_scale, year_column
+from valuation.mortality.improvement import ImportedScales, Scale, flat_scale, soa_scale, year_column
 from valuation.mortality.settings import (
     CLASSES,
     FAMILIES,
@@ -36,7 +36,12 @@ class Mortality:
     scales: tuple[Scale, ...]  # male and female, or none
 
     @classmethod
-    def load(cls, settings: MortalitySettings, imported: Mapping[str, LifeTable] | None = None) -> Self:
+    def load(
+        cls,
+        settings: MortalitySettings,
+        imported: Mapping[str, LifeTable] | None = None,
+        scales: ImportedScales | None = None,
+    ) -> Self:
         names: tuple[int | str, ...]
         if isinstance(settings.table, TablesByClass):
             names = tuple(getattr(settings.table, name) for name in CLASSES)
@@ -48,7 +53,7 @@ class Mortality:
                 f"The basis does not say how table {tables[0].name} counts age. "
                 'Set age_basis under [mortality] to "nearest" or "last".'
             )
-        return cls(settings, tables, _scales(settings.improvement))
+        return cls(settings, tables, _scales(settings, scales or {}))
 
     def to_json(self) -> dict[str, Any]:
         """The rates themselves, so that a run does not depend on a later copy of the tables."""
@@ -67,7 +72,11 @@ class Mortality:
 
     def same_rates(self, other: "Mortality") -> bool:
         def grids(of: Mortality) -> list[Floats]:
-            return [of._paths, *(scale.rates for scale in of.scales)]
+            return [
+                of._paths,
+                *(scale.rates for scale in of.scales),
+                np.array([s.first_year for s in of.scales]),
+            ]
 
         pairs = zip_longest(grids(self), grids(other), fillvalue=np.zeros(0))
         return all(np.array_equal(mine, theirs, equal_nan=True) for mine, theirs in pairs)
@@ -126,9 +135,30 @@ def _table(name: int | str, imported: Mapping[str, LifeTable]) -> LifeTable:
     )
 
 
-def _scales(improvement: float | str | ScalesBySex) -> tuple[Scale, ...]:
+def _scales(settings: MortalitySettings, imported: ImportedScales) -> tuple[Scale, ...]:
+    improvement = settings.improvement
     if isinstance(improvement, ScalesBySex):
         return soa_scale(improvement.male), soa_scale(improvement.female)
-    if isinstance(improvement, str):
+    if not isinstance(improvement, str):
+        return (flat_scale(improvement),) * 2 if improvement else ()
+    if improvement in SCALES:
         return tuple(map(soa_scale, SCALES[improvement]))
-    return (flat_scale(improvement),) * 2 if improvement else ()
+    return tuple(_imported_scale(improvement, sex, settings.base_year, imported) for sex in "MF")
+
+
+def _imported_scale(name: str, sex: str, base_year: int, imported: ImportedScales) -> Scale:
+    names = [each for each, _ in imported]
+    if name not in names:
+        raise ValuationError(
+            f"The basis names improvement scale {name!r}, which is neither built in nor imported. "
+            f"{did_you_mean(name, {*SCALES, *names})}, or import the scale."
+        )
+    if (scale := imported.get((name, sex))) is None:
+        lacking = "men" if sex == "M" else "women"
+        raise ValuationError(f"Improvement scale {name!r} has no rates for {lacking}. Import them.")
+    if scale.first_year > base_year + 1:
+        raise ValuationError(
+            f"Improvement scale {name!r} starts in {scale.first_year}, and the table's rates are for "
+            f"{base_year}. Import its years from {base_year + 1}, or set improvement_base_year."
+        )
+    return scale

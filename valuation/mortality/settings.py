@@ -39,13 +39,17 @@ class ScalesBySex(Section):
     female: int
 
 
+# A flat rate, the name of a built-in or an imported scale, or SOA ids. "0.01" is a rate.
+Improvement = Annotated[
+    Annotated[float, Field(ge=-0.05, le=0.05)] | str | ScalesBySex, Field(union_mode="left_to_right")
+]
+
+
 class MortalitySettings(Section):
     table: int | str | TablesByClass = "vbt2015-anb"
     age_basis: AgeBasis | None = None
     select: bool = True
-    improvement: (
-        Annotated[float, Field(ge=-0.05, le=0.05)] | Literal["g2", "mp2019", "mp2020"] | ScalesBySex
-    ) = 0.0
+    improvement: Improvement = 0.0
     improvement_base_year: int | None = Field(default=None, ge=1950, le=2100)
     multiplier_on: Literal["rate", "hazard"] = "rate"
     multiplier_wear_off_years: float | None = Field(default=None, gt=0)
@@ -65,6 +69,11 @@ class MortalitySettings(Section):
     def base_year(self) -> int:
         """With no improvement the year has no effect, so any will do."""
         return self.improvement_base_year or (self.family.year if self.family else 2015)
+
+    @property
+    def built_in(self) -> bool:
+        """Whether its rates are sure to need nothing that was imported."""
+        return bool(self.family) and (not isinstance(self.improvement, str) or self.improvement in SCALES)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

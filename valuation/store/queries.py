@@ -28,6 +28,8 @@ VIEWS = {
     "benefits": "Changes of death benefit",
     "overrides": "Manual rates and values",
     "quotes": "Brokers' bids and quoted market rates",
+    "shadow_accounts": "No-lapse guarantees: one row an account and policy year",
+    "improvement_scales": "Imported improvement rates by sex, age and year",
     "bases": "Each fund's stored basis, and those before it",
     "runs": "Valuations, with their status and totals",
     "marks": "One row a run and policy",

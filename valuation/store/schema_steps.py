@@ -40,6 +40,27 @@ def create_table(name: str, required: str, optional: str, *constraints: Any, **o
 
 def create_kind(kind: str, columns: str) -> None:
     """The table of a kind of record, and the view of its current records."""
+    _create_records(kind, columns)
+    op.execute(f"CREATE VIEW {kind} AS SELECT {_shown(columns)} FROM stored_{kind} r{_current(kind)}")
+
+
+def create_kind_with_lines(kind: str, columns: str, lines: str) -> None:
+    """The tables of a kind whose records have lines, and a view with a row for each current line."""
+    _create_records(kind, columns)
+    create_table(
+        f"{kind}_lines",
+        "record_id:integer line:integer",
+        lines,
+        sa.PrimaryKeyConstraint("record_id", "line"),
+        sa.ForeignKeyConstraint(["record_id"], [f"stored_{kind}.id"]),
+        sqlite_with_rowid=False,
+    )
+    op.execute(f"""
+        CREATE VIEW {kind} AS SELECT {_shown(columns)}, {_shown(lines, "l")}
+        FROM stored_{kind} r JOIN stored_{kind}_lines l ON l.record_id = r.id {_current(kind)}""")
+
+
+def _create_records(kind: str, columns: str) -> None:
     create_table(
         kind,
         "id:integer batch_id:integer record_key:text tombstone:flag digest:text",
@@ -51,11 +72,13 @@ def create_kind(kind: str, columns: str) -> None:
     )
     for column in ("batch_id", *(name for name, _ in _parsed(columns) if name == "policy_id")):
         op.create_index(f"ix_stored_{kind}_{column}", f"stored_{kind}", [column])
-    op.execute(f"""
-        CREATE VIEW {kind} AS SELECT {_shown(columns)} FROM stored_{kind} r
+
+
+def _current(kind: str) -> str:
+    return f"""
         WHERE NOT r.tombstone AND {_in_force("r")} AND NOT EXISTS (
             SELECT 1 FROM stored_{kind} v
-            WHERE v.record_key = r.record_key AND v.batch_id > r.batch_id AND {_in_force("v")})""")
+            WHERE v.record_key = r.record_key AND v.batch_id > r.batch_id AND {_in_force("v")})"""
 
 
 def add_columns(name: str, columns: str) -> None:
@@ -101,10 +124,10 @@ def _columns(columns: str, *, nullable: bool = True) -> list[sa.Column[Any]]:
     ]
 
 
-def _shown(columns: str) -> str:
-    dollars = "r.{0}_cents / 100.0 AS {0}" if _on_sqlite() else "r.{0}_cents * 0.01 AS {0}"
+def _shown(columns: str, alias: str = "r") -> str:
+    dollars = "{1}.{0}_cents / 100.0 AS {0}" if _on_sqlite() else "{1}.{0}_cents * 0.01 AS {0}"
     return ", ".join(
-        (dollars if kind == "money" else "r.{0}").format(name) for name, kind in _parsed(columns)
+        (dollars if kind == "money" else "{1}.{0}").format(name, alias) for name, kind in _parsed(columns)
     )
 
 

@@ -43,7 +43,7 @@ def least_premiums(account: Account, opening: Floats, funding: Funding) -> Least
         for_account = (by_account[:, month] - value) / (1 - account.load[:, month]) - paid
         for_guarantee = by_guarantee[:, month] - total - paid
         least = np.maximum(np.fmin(for_account, for_guarantee), 0)
-        premiums[:, month] = np.where(due, np.where(np.isfinite(least), _up_to_cent(least), np.nan), 0)
+        premiums[:, month] = np.where(due, np.where(np.isfinite(least), up_to_cent(least), np.nan), 0)
         on_guarantee[:, month] = due & np.isfinite(for_guarantee) & ~(for_account <= least)
         credited = premiums[:, month] + paid
         value, total = account.step(month, value, credited)[2], total + credited
@@ -70,6 +70,6 @@ def _totals_needed(funding: Funding) -> Floats:
     return needed
 
 
-def _up_to_cent(dollars: Floats) -> Floats:
+def up_to_cent(dollars: Floats) -> Floats:
     # The allowance stops floating-point dust on a whole number of cents from costing another.
     return np.ceil(dollars * 100 - 1e-6) / 100 + 0.0

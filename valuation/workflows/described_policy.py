@@ -132,9 +132,9 @@ def _standard_mortality(table: str | None, basis: Basis, db: DbLocation) -> Mort
     if table is not None:
         given = basis.to_json()["mortality"] | {"table": table, "age_basis": None}
         basis = parse_basis({"mortality": given})
-    if basis.mortality.family:
+    if basis.mortality.built_in:
         return Mortality.load(basis.mortality)
-    with reading(db) as connection:  # the basis may name an imported table
+    with reading(db) as connection:  # the basis may name an imported table or scale
         return current_inputs(connection, basis).mortality
 
 

@@ -316,6 +316,43 @@ FIELDS: Mapping[str, tuple[Field, ...]] = {
         Field("price", "money", "bid|bid price|bid amount|quoted price|quote price|indicative bid"),
         Field("standard_error", "rate", "std error|std err|se"),
     ),
+    "shadow_accounts": (
+        POLICY_ID,
+        AS_OF.also("balance date|statement date"),
+        Field(
+            "balance",
+            "money",
+            "shadow balance|shadow account balance|shadow value|shadow account value|no lapse value"
+            "|no lapse account value|nlg value",
+        ),
+        Field("end_age", "integer", "guarantee end age|nlg end age|guarantee to age|no lapse to age"),
+        Field("discount_rate", "rate", "nar discount rate"),
+        Field("catch_up", "flag", "catch up allowed", words=words.YES_NO),
+        Field("paid_in_year", "money", "paid this policy year|premiums paid this policy year"),
+        Field("death_benefit", "money", "guaranteed death benefit|specified amount|face amount"),
+        POLICY_YEAR,
+        Field("premium_load", "rate", "load|premium charge|target load|load to target"),
+        Field("monthly_charge", "money", "monthly fee|policy fee|monthly policy fee|monthly expense charge"),
+        Field(
+            "monthly_rate_per_1000",
+            "number",
+            "monthly coi rate per 1000|monthly coi per 1000|monthly rate per 1,000|monthly coi rate per 1,000"
+            "|monthly coi per 1,000",
+        ),
+        Field("interest_rate", "rate", "crediting rate|credited rate"),
+        Field("target_premium", "money", "annual target premium|premium threshold"),
+        Field("excess_load", "rate", "excess premium load|load above target"),
+        Field("interest_threshold", "money", "threshold value|balance threshold"),
+        Field("excess_interest_rate", "rate", "excess interest|interest above threshold"),
+    ),
+    "improvement_scales": (
+        Field("name", "text", "scale|scale name"),
+        Field("sex", "word", "gender", words=words.SEXES),
+        Field("description", "text"),
+        Field("age", "integer", "attained age|x|row column|age year|age calendar year"),
+        Field("year", "integer", "calendar year"),
+        Field("rate", "rate", "improvement|improvement rate"),
+    ),
 }
 
 # The plainest layout of each kind.
@@ -326,4 +363,6 @@ TEMPLATES: Mapping[str, tuple[str, ...]] = {name: tuple(kind.columns) for name, 
     "curves": ("date", "tenor_years", "zero_rate"),
     "illustrations": tuple(field.name for field in FIELDS["illustrations"]),
     "mortality_tables": ("name", "age", "duration", "rate"),
+    "shadow_accounts": tuple(field.name for field in FIELDS["shadow_accounts"]),
+    "improvement_scales": ("name", "sex", "age", "year", "rate"),
 }

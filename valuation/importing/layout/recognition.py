@@ -38,6 +38,7 @@ _FORMS = {
     "curves": ["date tenor_years zero_rate|par_yield", "date tenors"],
     "mortality_tables": ["age rate|durations"],
     "policies": ["policy_id|trade_date|sale_date sex birth_date|age face_amount"],
+    "shadow_accounts": ["policy_year balance monthly_rate_per_1000"],
     "quotes": ["date source rate", "date source policy_id price"],
 }
 _NAMED_QUOTES = re.compile(r"\b(?:quot(?:e|ation)s?|bids?)\b")
@@ -52,6 +53,7 @@ _NAMED = {
     "curves": r"curve|treasury|yield",
     "mortality_tables": r"mortality|\bvbt",
     "policies": r"polic|tape",
+    "shadow_accounts": r"shadow account",
 }
 _TURNED = ("policies", "premiums", "le_reports", "transactions")  # kinds that may run a record a column
 _GRID = "due_date, each month or each policy year"
@@ -68,6 +70,8 @@ ABOVE = {
     "benefits": {"policy_id"},
     "mortality_tables": {"name", "description"},
     "overrides": {"fund", "date"},
+    "shadow_accounts": {field.name for field in FIELDS["shadow_accounts"]}
+    - {"policy_year", "monthly_rate_per_1000"},
 }
 _UPDATABLE = {field.name for field in POLICY} - {"policy_id"}
 _UPDATABLE |= {"le_months", "multiplier", "death_date", "lapse_date", "sale_date"}
@@ -95,9 +99,9 @@ class _Fit(NamedTuple):
 
 def policy_in_name(sheet: Sheet) -> str:
     """The policy that a sheet is named after, as `P0042 premiums.csv` is; else nothing."""
-    name = re.sub(r"(?i)premiums?|schedule|illustrations?|\bpolicy\b|synthetic", "", sheet.own_name).strip(
-        " _-"
-    )
+    name = re.sub(
+        r"(?i)premiums?|schedule|illustrations?|shadow.accounts?|\bpolicy\b|synthetic", "", sheet.own_name
+    ).strip(" _-")
     return name if re.search(r"\d", name) else ""
 
 

@@ -154,7 +154,8 @@ def tenor_of(head: Heading) -> float | None:
 @lru_cache(maxsize=50_000)
 def is_known(head: Heading) -> bool:
     """Whether the heading stands by itself. A quote's `Source` does not: it may lie under `LE`."""
-    return any(field_of(kind, head) for kind in FIELDS if kind != "quotes") or tenor_of(head) is not None
+    kinds = FIELDS.keys() - {"quotes", "shadow_accounts", "improvement_scales"}
+    return any(field_of(kind, head) for kind in kinds) or tenor_of(head) is not None
 
 
 def is_heading(label: str, options: Options) -> bool:
