@@ -1,5 +1,6 @@
 """Calendar arithmetic on arrays of days. A month is numbered from January 1970."""
 
+import datetime as dt
 from typing import Any
 
 import numpy as np
@@ -47,3 +48,8 @@ def completed_months(start: Dates, end: Dates) -> Ints:
 def years_between(start: Dates, end: Dates) -> Floats:
     """NaN where either date is unknown."""
     return np.asarray((end - start) / np.timedelta64(1, "D") / DAYS_A_YEAR, dtype=np.float64)
+
+
+def calendar_date(date: Any) -> dt.date:
+    """One date of any type, as the standard library's."""
+    return dt.date.fromisoformat(str(days(date)))

@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 
@@ -135,7 +133,7 @@ def test_the_return_to_date_accumulates_every_recorded_flow_to_nothing():
 
 def test_the_runs_section_is_plain_json_and_repeats(fund):
     figures = liquidity_figures(fund)
-    assert json.loads(json.dumps(figures, allow_nan=False)) == figures == liquidity_figures(fund)
+    assert figures.model_validate(figures.to_json()) == figures == liquidity_figures(fund)
     assert 0 < figures["reserve_95"] < figures["reserve_99"]
 
 

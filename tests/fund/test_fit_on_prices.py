@@ -13,7 +13,6 @@ from valuation.closing.closing import close
 from valuation.closing.reported_rate import reported_curve_rate
 from valuation.closing.uncertainty import fund_ranges
 from valuation.errors import ValuationError
-from valuation.spread.price_figures import PriceFigures
 from valuation.spread.wording import worded_calibration
 
 PUBLISHED = {"discount": {"method": "published"}}
@@ -55,7 +54,7 @@ def central_policy(settled, quote):
 
 
 def figures(of_book, **discount):
-    return PriceFigures.of(valued(of_book, prices(**discount)).model)
+    return valued(of_book, prices(**discount)).model.figures()
 
 
 def codes(closed):
@@ -112,7 +111,7 @@ def test_a_firm_bid_sets_the_value_of_its_policy():
     bid = {"date": "2025-12-31", "source": "Broker", "policy_id": "P0", "price": 390_000.0}
     valuation = valued(owned(quotes=[{**bid, "standard_error": 1e-5}]), prices())
     assert valuation.fair_values[0] == pytest.approx(390_000, rel=0.01)
-    assert PriceFigures.of(valuation.model).weights.quotes > 0.9
+    assert valuation.model.weights.quotes > 0.9
 
 
 def test_a_bid_has_twice_a_trades_noise_and_an_unknown_trade_half_its_weight():
@@ -136,7 +135,7 @@ def test_the_fit_reaches_back_only_until_it_has_enough_trades():
     old = owned(3, others=[trade("P0", 150_000.0, day, None) for day in days])
     assert figures(old).n_used == 9
     found = figures(old, min_transactions=5)
-    assert (found.n_used, found.window_from, found.reached_back) == (5, "2022-05-15", True)
+    assert (found.n_used, str(found.window_from), found.reached_back) == (5, "2022-05-15", True)
 
 
 def test_trades_that_cannot_be_priced_do_not_use_up_the_reach():
@@ -227,7 +226,7 @@ def test_the_fit_on_spreads_ignores_quotes_and_says_so():
     closed = close(inputs(owned(6, "2024-06-30", quotes=[rate_quote(0.05)]), basis), FUND, DATE)
     assert closed.figures["summary"]["fair_value"] == valued(owned(6, "2024-06-30"), basis).fair_value
     assert "quotes_ignored" in codes(closed)
-    notes = worded_calibration(closed.figures["calibration"], parse_basis(basis).discount)["notes"]
+    notes = worded_calibration(closed.figures.calibration, parse_basis(basis).discount)["notes"]
     assert 'fit = "spreads" ignores the 1 quote on file.' in notes
 
 

@@ -10,6 +10,7 @@ from tests.spread.toy_market import END, PAPERS_REGRESSORS, TRUTH, toy_trades, t
 from valuation.errors import CalibrationError
 from valuation.spread.calibration import calibrate
 from valuation.spread.settings import DiscountSettings
+from valuation.spread.wording import worded_calibration
 
 DEFAULT = DiscountSettings()
 
@@ -120,7 +121,9 @@ def test_trades_that_cannot_support_the_model_get_a_remedy(spoil, options, messa
 def test_a_lone_tertiary_trade_is_kept_and_the_figures_stay_finite():
     fitted = calibrate(toy_trades(60).assign(tertiary=[1.0] + [0.0] * 59), END, DEFAULT)
     assert fitted.trades["used"][0]
-    assert "only 1 trade" in json.dumps(fitted.figures(), allow_nan=False)
+    assert "only 1 trade" in json.dumps(
+        worded_calibration(fitted.figures(), fitted.settings).model_dump(), allow_nan=False, default=str
+    )
 
 
 def test_huber_fit_is_statsmodels_rlm():

@@ -5,6 +5,7 @@ import statsmodels.api as sm
 from tests.spread.toy_market import END, TRUTH, toy_trades, true_spread
 from valuation.spread.calibration import calibrate
 from valuation.spread.settings import DiscountSettings
+from valuation.spread.wording import worded_calibration
 
 MODEL_3 = {"ln_le": -0.065, "tertiary": -0.044, "premium_ratio": -0.169}
 
@@ -20,7 +21,7 @@ def test_a_stated_k_gives_buhlmanns_weight_and_keeps_the_trades_own_level():
     for name, prior in MODEL_3.items():
         assert blended.coefficients[name] == pytest.approx(0.25 * own[name] + 0.75 * prior)
     assert blended.trades["residual"].mean() == pytest.approx(0, abs=1e-12)
-    (note,) = blended.figures()["notes"]
+    (note,) = worded_calibration(blended.figures(), blended.settings).notes
     assert all(words in note for words in ("25.0%", "75.0%", "2011-2015"))
 
 
@@ -56,4 +57,4 @@ def test_without_a_comparable_previous_calibration_the_trades_stand_alone_and_sa
     trades = toy_trades(30)
     fitted = fit(trades, previous, credibility="previous")
     assert fitted.coefficients == fit(trades).coefficients
-    assert "none has these regressors" in fitted.figures()["notes"][0]
+    assert "none has these regressors" in worded_calibration(fitted.figures(), fitted.settings).notes[0]

@@ -1,10 +1,8 @@
-import json
-
 import numpy as np
 import pytest
 
 from tests.spread.toy_market import END, RISK_FREE, reprice, toy_trades, true_spread
-from valuation.closing.uncertainty import value_ranges
+from valuation.closing.uncertainty import Uncertainty, value_ranges
 from valuation.spread.calibration import calibrate
 from valuation.spread.noise import spread_error
 from valuation.spread.settings import DiscountSettings
@@ -17,7 +15,7 @@ def ranges(calibration, policies, floor=0.0):
         return np.maximum([reprice(policies, row - RISK_FREE) for row in rates], floor)
 
     rates = RISK_FREE + calibration.predict(policies)
-    return value_ranges(calibration, policies, rates, revalue([rates])[0], revalue)
+    return Uncertainty(*value_ranges(calibration, policies, rates, revalue([rates])[0], revalue))
 
 
 @pytest.mark.parametrize(
@@ -95,5 +93,5 @@ def test_floored_policies_an_empty_fund_and_a_lone_tertiary_trade_give_finite_fi
     fitted = calibrate(toy_trades(60).assign(tertiary=[1.0] + [0.0] * 59), END, DEFAULT)
     floored = ranges(fitted, toy_trades(3), floor=1e9)
     assert floored.value_low.tolist() == floored.value_high.tolist() == [1e9] * 3
-    assert json.loads(json.dumps(floored.figures, allow_nan=False))["high"] == 3e9
+    assert floored.figures.high == 3e9
     assert ranges(fitted, toy_trades(0)).figures["high"] == 0

@@ -10,6 +10,7 @@ from sqlalchemy import MetaData, inspect
 
 from valuation.book.kinds import KINDS, typed
 from valuation.book.records import Records
+from valuation.closing.figures import Sections, Summary
 from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS, MOVEMENT_LINES, Close, RunRequest
 from valuation.store.batches import Source, append_batch
 from valuation.store.books import latest_batch
@@ -65,7 +66,13 @@ def results(values=(300_000.1, 200_000.2)):
     marks = marks.assign(carrier="Carrier A", face_amount=1e6, share=0.5)
     movements = pd.DataFrame({"period": "month", "policy_id": ids, "opening": 250_000, "closing": values})
     movements = movements.assign(**dict.fromkeys(MOVEMENT_LINES, 0.0))
-    figures = {"summary": {"receivables": 12.34}, "calibration": {"n_used": 50}}
+    summary = dict.fromkeys(Summary.model_fields, 0) | {
+        "fund": "Fund",
+        "curve_origin": None,
+        "receivables": 12.34,
+    }
+    fixed = {"method": "fixed", "coefficients": {}, "errors": {}, "regressors": [], "prior": None}
+    figures = Sections.some(summary=summary, calibration=fixed)
     return Close(typed(marks, MARK_COLUMNS), typed(movements, MOVEMENT_COLUMNS), figures)
 
 

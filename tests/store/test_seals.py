@@ -56,7 +56,7 @@ EDITS = {
     "INSERT INTO stored_marks (run_id, line, digest, policy_id) VALUES (4, 3, '', 'P7')": (
         "Run 4, mark of policy P7: it was inserted"
     ),
-    "UPDATE stored_movements SET ageing_cents = 0 WHERE run_id = 4 AND line = 1": (
+    "UPDATE stored_movements SET ageing_cents = 1 WHERE run_id = 4 AND line = 1": (
         "Run 4, month movement of policy P1: it was edited"
     ),
     "UPDATE stored_figures SET content = '{}' WHERE run_id = 2 AND section = 'calibration'": (

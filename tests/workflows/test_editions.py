@@ -87,7 +87,7 @@ def test_rewording_or_adding_an_exception_fails_no_run(desk, monkeypatch):
     for code in exception_wording._OF_THE_FUND:
         monkeypatch.setitem(exception_wording._OF_THE_FUND, code, Flag("Reworded", "So is this."))
     monkeypatch.setattr(hierarchy, "_BY_DEFAULT", "another sentence")
-    monkeypatch.setattr(review, "_claims", lambda _: [review.ReviewException("brand_new")])
+    monkeypatch.setattr(review, "_claims", lambda _: [review.ReviewException.of("brand_new")])
     assert valuation.verify().problems == ()
     assert valuation.verify(FROZEN / "pack.zip").problems == ()
 

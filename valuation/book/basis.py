@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic import BaseModel, Field, JsonValue, ValidationError, model_validator
 
 from valuation.book.simulation_settings import SimulationSettings
 from valuation.errors import Problem, ValuationError
+from valuation.figures import Figures
 from valuation.mortality.settings import MortalitySettings
 from valuation.selection.settings import SelectionSettings
 from valuation.settings import Section
@@ -103,11 +104,20 @@ def parse_basis(given: Mapping[str, Any], source: str = "basis") -> Basis:
     return basis
 
 
-def changes(before: Basis, after: Basis) -> list[dict[str, Any]]:
+class BasisChange(Figures):
+    """One assumption that changed, with its values as a basis file would give them."""
+
+    section: str
+    key: str
+    before: JsonValue
+    after: JsonValue
+
+
+def changes(before: Basis, after: Basis) -> list[BasisChange]:
     """Each assumption that differs. The report's wording is not an assumption."""
     old, new = before.to_json(), after.to_json()
     return [
-        {"section": section, "key": key, "before": old[section][key], "after": value}
+        BasisChange(section=section, key=key, before=old[section][key], after=value)
         for section, values in new.items()
         for key, value in values.items()
         if section != "report" and old[section][key] != value

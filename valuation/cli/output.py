@@ -36,6 +36,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if hasattr(value, "model_dump"):
+        return value.to_json()
     if is_dataclass(value):
         return plain(vars(value))
     if hasattr(value, "columns"):

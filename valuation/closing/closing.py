@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from valuation.book.inputs import Inputs
 from valuation.book.kinds import typed
 from valuation.closing import evidence, profile
 from valuation.closing.attribution import Attribution, Opening
+from valuation.closing.figures import BasisChanges, MethodChange, Sections, Valued
 from valuation.closing.hierarchy import levels
 from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
 from valuation.closing.review import exceptions
@@ -24,10 +24,9 @@ from valuation.closing.sensitivity import selection_models, sensitivities
 from valuation.closing.uncertainty import fund_ranges
 from valuation.experience.actual_expected import experience_figures
 from valuation.forecast.liquidity import liquidity_figures
-from valuation.fund.discounting import model_to_json
+from valuation.fund.discounting import model_to_store
 from valuation.fund.flags import joined, raise_flags
 from valuation.fund.valuing import FundValuation, value_fund
-from valuation.spread.wording import without_words
 
 Progress = Callable[[str], None]
 
@@ -71,21 +70,21 @@ def _analyse(valuation: FundValuation) -> Close:
         value_low=uncertainty.value_low,
         value_high=uncertainty.value_high,
     )
-    figures = {
-        "summary": profile.summary(valuation, marks),
-        "receivables": profile.receivables(valuation),
-        "inputs": profile.input_ranges(valuation, marks),
-        "sensitivity": sensitivities(valuation),
-        "uncertainty": without_words(uncertainty.figures),
-        "spread_model": model_to_json(valuation.model),
-        "calibration": evidence.calibration(valuation),
-        "day_one": evidence.day_one(valuation),
-        "adverse_selection": evidence.adverse_selection(valuation, marks, selection_models(valuation)),
-        "profile": profile.profile(valuation, marks),
-        "experience": experience_figures(valuation.inputs, valuation.fund, valuation.date),
-        "liquidity": liquidity_figures(valuation),
-        "overrides": evidence.overrides(valuation, marks),
-    }
+    figures = Sections.some(
+        summary=profile.summary(valuation, marks),
+        receivables=profile.receivables(valuation),
+        inputs=profile.input_ranges(valuation, marks),
+        sensitivity=sensitivities(valuation),
+        uncertainty=uncertainty.figures,
+        spread_model=model_to_store(valuation.model),
+        calibration=evidence.calibration(valuation),
+        day_one=evidence.day_one(valuation),
+        adverse_selection=evidence.adverse_selection(valuation, marks, selection_models(valuation)),
+        profile=profile.profile(valuation, marks),
+        experience=experience_figures(valuation.inputs, valuation.fund, valuation.date),
+        liquidity=liquidity_figures(valuation),
+        overrides=evidence.overrides(valuation, marks),
+    )
     return Close(marks, pd.DataFrame(), figures)
 
 
@@ -95,19 +94,17 @@ def _account(valuation: FundValuation, analysed: Close, attribution: Attribution
     rolled = roll_forward(valuation, analysed.marks["level"].to_numpy(), attribution)
     flags = raise_flags(valuation, rolled.relative_move)
     marks = analysed.marks.assign(flags=joined(flags, ";"))
-    figures = {
-        "hierarchy": profile.hierarchy(marks, rolled.movements),
-        "basis_changes": _basis_changes(valuation.stated_inputs, opening, rolled.basis_effects),
-        "method_changes": _method_changes(attribution),
-        "rollforward": rolled.figures,
-        "look_back": evidence.look_back(valuation, attribution),
-        "exceptions": [
-            asdict(each)
-            for each in exceptions(valuation, flags, attribution, analysed.figures["experience"]["rows"])
-        ],
-        "history": _history(valuation, opening),
-    }
-    return Close(marks, rolled.movements, {**analysed.figures, **figures})
+    changed = changes(opening.inputs.basis, valuation.stated_inputs.basis) if opening else []
+    figures = analysed.figures.replace(
+        hierarchy=profile.hierarchy(marks, rolled.movements),
+        basis_changes=BasisChanges(changes=changed, effects=rolled.basis_effects),
+        method_changes=_method_changes(attribution),
+        rollforward=rolled.figures,
+        look_back=evidence.look_back(valuation, attribution),
+        exceptions=exceptions(valuation, flags, attribution, analysed.figures),
+        history=_history(valuation, opening),
+    )
+    return Close(marks, rolled.movements, figures)
 
 
 def mark_table(valuation: FundValuation) -> pd.DataFrame:
@@ -145,24 +142,14 @@ def mark_table(valuation: FundValuation) -> pd.DataFrame:
     )
 
 
-def _basis_changes(inputs: Inputs, opening: Opening | None, effects: dict[str, float]) -> dict[str, Any]:
-    """Effects are by section, on the policies held throughout the period."""
-    return {"changes": changes(opening.inputs.basis, inputs.basis) if opening else [], "effects": effects}
-
-
-def _method_changes(attribution: Attribution | None) -> list[dict[str, Any]]:
+def _method_changes(attribution: Attribution | None) -> list[MethodChange]:
     """This period's after the earlier ones, since the year's last report must disclose them all."""
     if attribution is None:
         return []
-    earlier = attribution.opening.close.figures.get("method_changes", [])
-    return [*earlier, *map(asdict, attribution.method_changes)]
+    return [*attribution.opening.close.figures.method_changes, *attribution.method_changes]
 
 
-def _history(valuation: FundValuation, opening: Opening | None) -> list[dict[str, Any]]:
+def _history(valuation: FundValuation, opening: Opening | None) -> list[Valued]:
     """The valuations that led here, up to two years of months."""
-    today = {
-        "date": valuation.date.isoformat(),
-        "policies": len(valuation.held),
-        "fair_value": valuation.fair_value,
-    }
-    return [*(opening.close.figures["history"][-24:] if opening else []), today]
+    today = Valued(date=valuation.date, policies=len(valuation.held), fair_value=valuation.fair_value)
+    return [*(opening.close.figures.history[-24:] if opening else []), today]

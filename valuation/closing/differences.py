@@ -42,11 +42,11 @@ def differences(stored: Close, recomputed: Close, sections: Collection[str]) -> 
         key = ["policy_id", "period", "level"]
         yield from _rows("Roll-forward of", stored.movements, recomputed.movements, key, MOVEMENT_COLUMNS)
     for section in sections:
-        old, new = stored.figures[section], recomputed.figures.get(section)
+        old, new = stored.figures[section], recomputed.figures[section]
         if section == "exceptions":
             yield from _flags(stored.marks, recomputed.marks)
             old, new = (
-                {each["code"]: each for each in listed or () if each["code"] not in OF_THE_REQUEST}
+                {each["code"]: each for each in listed if each["code"] not in OF_THE_REQUEST}
                 for listed in (old, new)
             )
         yield from _figures(f"Figure {section}", section, old, new)
@@ -90,7 +90,7 @@ def _figures(place: str, key: str, stored: Any, recomputed: Any) -> Iterator[Dif
     if isinstance(stored, Mapping) and isinstance(recomputed, Mapping):
         for name in (name for name in stored if name not in _WORDING):
             yield from _figures(f"{place}.{name}", name, stored[name], recomputed.get(name))
-    elif isinstance(stored, list) and isinstance(recomputed, list | tuple):
+    elif isinstance(stored, list) and isinstance(recomputed, list):
         if len(stored) != len(recomputed):
             yield Difference(place, f"{len(stored)} entries", len(recomputed))
             return
@@ -106,8 +106,6 @@ def _reworded(key: str, stored: Any, recomputed: Any) -> bool:
 
 
 def _same(stored: Any, recomputed: Any) -> bool:
-    if isinstance(recomputed, float) and not np.isfinite(recomputed):
-        return stored is None
     if isinstance(stored, float) and isinstance(recomputed, int | float):
         in_cents = abs(stored) > 10 and round(stored, 2) == stored
         return abs(stored - recomputed) <= max(_RELATIVE * max(abs(stored), 1), _CENT * in_cents)

@@ -1,9 +1,9 @@
 """The sentences for review exceptions. A run stores only codes and figures, so these are free to change."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 from valuation.book.basis import Basis
+from valuation.closing.figures import ReviewException
 from valuation.fund.flags import Flag, describe_flags
 from valuation.spread.published import preset
 from valuation.spread.wording import describe_fixed
@@ -84,27 +84,23 @@ _OF_THE_FUND = {
 }
 
 
-def worded(exceptions: Iterable[Mapping[str, Any]], basis: Basis) -> list[dict[str, Any]]:
+def worded(exceptions: Iterable[ReviewException], basis: Basis) -> list[ReviewException]:
     """Stored exceptions, each with its `title` and `meaning`."""
     wording = {**describe_flags(basis.review), **_OF_THE_FUND}
     return [
-        {"code": each["code"], **_words(each, wording[each["code"]], basis)._asdict()}
-        | {name: value for name, value in each.items() if name not in Flag._fields}
+        each.replace(title=wording[each.code].title, meaning=_meaning(each, wording[each.code], basis))
         for each in exceptions
     ]
 
 
-def _words(exception: Mapping[str, Any], wording: Flag, basis: Basis) -> Flag:
-    if "meaning" in exception:  # format 1 kept the sentence, and not the figures in it
-        return Flag(wording.title, exception["meaning"])
-    figures, rate = exception["figures"], basis.discount.rate
-    change = figures.get("change", 0.0)
-    return wording._replace(
-        meaning=wording.meaning.format(
-            **figures,
-            size=abs(change),
-            points=100 * abs(change),
-            direction="higher" if change >= 0 else "lower",
-            uncalibrated_rate=preset(basis.discount).label if rate is None else describe_fixed(rate),
-        )
+def _meaning(exception: ReviewException, wording: Flag, basis: Basis) -> str:
+    if exception.meaning:  # format 1 kept the sentence, and not the figures in it
+        return exception.meaning
+    change, rate = exception.figures.get("change") or 0.0, basis.discount.rate
+    return wording.meaning.format(
+        **exception.figures,
+        size=abs(change),
+        points=100 * abs(change),
+        direction="higher" if change >= 0 else "lower",
+        uncalibrated_rate=preset(basis.discount).label if rate is None else describe_fixed(rate),
     )

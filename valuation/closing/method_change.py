@@ -1,26 +1,15 @@
 """What a new edition of the method does to the opening value (IFRS 13.65-66)."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 
 from valuation.arrays import rounded, total
 from valuation.book.editions import Edition, rule_changes
 from valuation.book.inputs import Inputs
+from valuation.closing.figures import MethodChange as MethodChange
 from valuation.fund.valuing import mark_fund
-
-
-@dataclass(frozen=True)
-class MethodChange:
-    """One changed rule that moved the fund's value, and its effect in dollars at the opening date."""
-
-    rule: str
-    opening_date: str
-    from_edition: int
-    to_edition: int
-    policies: int
-    effect: float
 
 
 def revalue_opening(
@@ -41,7 +30,14 @@ def revalue_opening(
         revalued = revalued.reindex(values.index).fillna(values)
         moved = rounded((revalued["fair_value"] - values["fair_value"]).to_numpy())
         if moved.any():
-            editions = inputs.edition.number, edition.number
-            changes.append(MethodChange(rule, str(date), *editions, int((moved != 0).sum()), total(moved)))
+            change = MethodChange(
+                rule=rule,
+                opening_date=date,
+                from_edition=inputs.edition.number,
+                to_edition=edition.number,
+                policies=int((moved != 0).sum()),
+                effect=total(moved),
+            )
+            changes.append(change)
         values = revalued
     return values, changes

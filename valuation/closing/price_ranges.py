@@ -1,13 +1,13 @@
 """The 90% ranges under the fit on prices, from its posterior."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, rounded, total
+from valuation.closing.figures import FundRange, PriceHalfWidths, SpreadNoise
 from valuation.spread.noise import CONFIDENCE, TAILS, Z_SCORE
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.price_fit import NOISE, NOISE_DEGREES, noise_scale
@@ -17,48 +17,6 @@ from valuation.spread.regressors import design_matrix
 # older than those traded, and more trades do not reveal it. This is a standard deviation of the level.
 FORM_ERROR = 0.003
 _BUMP = 0.001
-
-
-@dataclass(frozen=True)
-class HalfWidths:
-    """In dollars. `deal_noise` is what selling each policy once would add, and is no part of the range."""
-
-    level: float
-    slopes: float
-    total: float
-    deal_noise: float
-
-
-@dataclass(frozen=True)
-class SpreadNoise:
-    """How far one deal on the central policy may be struck from the model's spread."""
-
-    trades: int
-    deviation: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class FundRange:
-    """The range for the sum of the mean prices at which the policies would sell.
-
-    `centre` is the value without day-one offsets. A range that would leave the mark out is `stretched`.
-    """
-
-    fair_value: float
-    low: float
-    high: float
-    centre: float
-    stretched: bool
-    spread_error: float  # the standard deviation of the fund's spread
-    half_widths: HalfWidths
-    spread_noise: SpreadNoise
-    sum_of_lows: float
-    sum_of_highs: float
-    confidence: float = CONFIDENCE
-    available: bool = True
-    fit: str = "prices"
 
 
 def price_ranges(
@@ -71,6 +29,7 @@ def price_ranges(
 ) -> tuple[Floats, Floats, FundRange]:
     """The low and high price of one deal in each policy, and the fund's range.
 
+    That is for the sum of the mean prices, and is drawn about the value without day-one offsets.
     `values` are the marks at the discount rates `rates`, which include `offsets`. `revalue` takes scenarios
     by policies of discount rates, and returns the marks at those rates.
     """
@@ -99,28 +58,28 @@ def price_ranges(
     centre, fair_value = total(modelled), total(values)
     bounds = sorted([centre, *(total(end) for end in at(rates - offsets, move, -move))])
     level = abs(float(gradient @ covariance[0])) / float(np.sqrt(covariance[0, 0]))
-    parts = (
-        level,
-        np.sqrt(max(deviation**2 - level**2, 0)),
-        deviation,
-        np.linalg.norm(slopes * scale) * fit.noise,
+    parts = {
+        "level": level,
+        "slopes": np.sqrt(max(deviation**2 - level**2, 0)),
+        "total": deviation,
+        "deal_noise": np.linalg.norm(slopes * scale) * fit.noise,
+    }
+    figures = FundRange(
+        available=True,
+        fit="prices",
+        confidence=CONFIDENCE,
+        fair_value=fair_value,
+        low=min(bounds[0], fair_value),
+        high=max(bounds[2], fair_value),
+        centre=centre,
+        stretched=not bounds[0] <= fair_value <= bounds[2],
+        spread_error=deviation / (abs(float(gradient[0])) or 1.0),
+        half_widths=PriceHalfWidths(**{name: round(Z_SCORE * float(x), 2) for name, x in parts.items()}),
+        spread_noise=noise,
+        sum_of_lows=total(low),
+        sum_of_highs=total(high),
     )
-    return (
-        low,
-        high,
-        FundRange(
-            fair_value=fair_value,
-            low=min(bounds[0], fair_value),
-            high=max(bounds[2], fair_value),
-            centre=centre,
-            stretched=not bounds[0] <= fair_value <= bounds[2],
-            spread_error=deviation / (abs(float(gradient[0])) or 1.0),
-            half_widths=HalfWidths(*(round(Z_SCORE * float(part), 2) for part in parts)),
-            spread_noise=noise,
-            sum_of_lows=total(low),
-            sum_of_highs=total(high),
-        ),
-    )
+    return low, high, figures
 
 
 def _noise_scale(policies: pd.DataFrame) -> Floats:
@@ -137,4 +96,6 @@ def _deal_noise(calibration: PriceCalibration) -> SpreadNoise:
     if len(gaps):
         seen = np.quantile(gaps / _noise_scale(trades), TAILS, method="weibull")
         tails += (seen - tails) * len(gaps) / (len(gaps) + NOISE_DEGREES)
-    return SpreadNoise(len(gaps), calibration.fit.noise, min(float(tails[0]), 0.0), max(float(tails[1]), 0.0))
+    return SpreadNoise(
+        trades=len(gaps), deviation=calibration.fit.noise, low=min(tails[0], 0.0), high=max(tails[1], 0.0)
+    )

@@ -6,9 +6,20 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import rounded, to_cents, total
+from valuation.closing.figures import (
+    Group,
+    Hierarchy,
+    InputRange,
+    PolicyClass,
+    PremiumYear,
+    Profile,
+    Receivable,
+    Summary,
+    Transfer,
+)
 from valuation.closing.reported_rate import reported_curve_rate
 from valuation.dates import days
-from valuation.figures import fraction, records, weighted_mean
+from valuation.figures import fraction, weighted_mean
 from valuation.fund.valuing import FundValuation
 from valuation.pricer.curves import newest_curve
 
@@ -18,44 +29,41 @@ _PREMIUM_YEARS = 5
 _SUMMED = ("face_amount", "net_benefit", "fair_value", "model_value", "value_unadjusted", "adverse_selection")
 
 
-def summary(valuation: FundValuation, marks: pd.DataFrame) -> dict[str, Any]:
-    """LE and age are weighted by face amount, and rates by fair value."""
+def summary(valuation: FundValuation, marks: pd.DataFrame) -> Summary:
     face, value, owed = marks["face_amount"], marks["fair_value"], valuation.holdings.receivables
     sums = {name: total(marks[name].to_numpy()) for name in (*_SUMMED, "premiums_next_year")}
     curves = valuation.inputs.book.curves
     curve = curves.rows.iloc[int(newest_curve(curves, days([valuation.date]))[0])]
-    return {
-        "fund": valuation.fund,
-        "date": valuation.date.isoformat(),
-        "policies": len(marks),
-        "lives": valuation.projection.reports["insured_id"].nunique(),
+    return Summary(
+        fund=valuation.fund,
+        date=valuation.date,
+        policies=len(marks),
+        lives=valuation.projection.reports["insured_id"].nunique(),
         **sums,
-        "value_to_face": fraction(sums["fair_value"], sums["face_amount"]),
-        "le_months": weighted_mean(marks["le_months"], face),
-        "age": weighted_mean(marks["age"], face),
-        **{name: weighted_mean(marks[name], value) for name in ("discount_rate", "risk_free_rate", "spread")},
-        "reported_curve_rate": reported_curve_rate(valuation),
-        "curve_date": f"{curve['date']:%Y-%m-%d}",
-        "curve_origin": curve["origin"] if pd.notna(curve["origin"]) else None,
-        "receivables": total(owed["maturities"].to_numpy()),
-        "receivable_policies": len(owed),
-    }
-
-
-def receivables(valuation: FundValuation) -> list[dict[str, Any]]:
-    owed = valuation.holdings.receivables.rename(
-        columns={"end_date": "date", "maturities": "amount", "status": "cause"}
-    )
-    return records(
-        owed[["cause", "date", "amount"]]
-        .rename_axis("policy_id")
-        .reset_index()
-        .sort_values(["date", "policy_id"])
+        value_to_face=fraction(sums["fair_value"], sums["face_amount"]),
+        le_months=weighted_mean(marks["le_months"], face),
+        age=weighted_mean(marks["age"], face),
+        discount_rate=weighted_mean(marks["discount_rate"], value),
+        risk_free_rate=weighted_mean(marks["risk_free_rate"], value),
+        spread=weighted_mean(marks["spread"], value),
+        reported_curve_rate=reported_curve_rate(valuation),
+        curve_date=curve["date"].date(),
+        curve_origin=curve["origin"] if pd.notna(curve["origin"]) else None,
+        receivables=total(owed["maturities"].to_numpy()),
+        receivable_policies=len(owed),
     )
 
 
-def input_ranges(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[str, Any]]:
-    """IFRS 13.93(d), for Level 3 policies, weighted by fair value."""
+def receivables(valuation: FundValuation) -> list[Receivable]:
+    owed = valuation.holdings.receivables
+    listed = pd.DataFrame({"cause": owed["status"], "date": owed["end_date"], "amount": owed["maturities"]})
+    return Receivable.each_row(
+        listed.rename_axis("policy_id").reset_index().sort_values(["date", "policy_id"])
+    )
+
+
+def input_ranges(valuation: FundValuation, marks: pd.DataFrame) -> list[InputRange]:
+    """The Level 3 policies' unobservable inputs, weighted by fair value."""
     reports = valuation.projection.reports
     blended = (reports["k"] * reports["weight"]).groupby(reports["point"]).sum()
     multiplier = blended / reports["weight"].groupby(reports["point"]).sum()
@@ -74,44 +82,43 @@ def input_ranges(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[str
         "selection_effect",
     )
     return [
-        {
-            "input": name,
-            "least": float(inputs[name].min()),
-            "most": float(inputs[name].max()),
-            "weighted": weighted_mean(inputs[name], inputs["fair_value"]),
-        }
+        InputRange(
+            input=name,
+            least=inputs[name].min(),
+            most=inputs[name].max(),
+            weighted=weighted_mean(inputs[name], inputs["fair_value"]),
+        )
         for name in (names if len(inputs) else ())
     ]
 
 
-def hierarchy(marks: pd.DataFrame, movements: pd.DataFrame) -> dict[str, Any]:
+def hierarchy(marks: pd.DataFrame, movements: pd.DataFrame) -> Hierarchy:
     classes = marks["policy_type"].fillna("unknown")
     by_class = _grouped(marks, classes)
     for level in (2, 3):
         cents = pd.Series(to_cents(marks["fair_value"].where(marks["level"] == level, 0.0).to_numpy()))
         by_class[f"level_{level}"] = cents.groupby(classes).sum().reindex(by_class["name"]).to_numpy() / 100
     arrived = movements[(movements["period"] == "month") & (movements["transfers_in"] != 0)]
-    transfers = marks[marks["policy_id"].isin(arrived["policy_id"])]
-    return {
-        "by_class": records(by_class),
-        "by_level": records(_grouped(marks, marks["level"].astype(int).astype(str))),
-        "reasons": records(_grouped(marks, marks["level_reason"])),
-        "transfers": records(transfers[["policy_id", "level", "fair_value", "level_reason"]]),
-    }
+    return Hierarchy(
+        by_class=PolicyClass.each_row(by_class),
+        by_level=Group.each_row(_grouped(marks, marks["level"].astype(int).astype(str))),
+        reasons=Group.each_row(_grouped(marks, marks["level_reason"])),
+        transfers=Transfer.each_row(marks[marks["policy_id"].isin(arrived["policy_id"])]),
+    )
 
 
-def profile(valuation: FundValuation, marks: pd.DataFrame) -> dict[str, Any]:
+def profile(valuation: FundValuation, marks: pd.DataFrame) -> Profile:
     year = (marks["le_months"] // 12).clip(upper=_LAST_LE_YEAR).astype(int)
     by_year = _grouped(marks, year).sort_values("name")
     by_year["name"] = [f"{n} and over" if n == _LAST_LE_YEAR else f"{n} to {n + 1}" for n in by_year["name"]]
-    return {
-        "by_le_year": records(by_year),
-        "premiums": _premiums_by_year(valuation),
-        "by_carrier": _largest(marks, marks["carrier"].fillna("Unknown")),
-        "by_rating": _largest(marks, marks["carrier_rating"].fillna("Unknown")),
-        "by_underwriter": _by_underwriter(valuation, marks),
-        "by_life": _by_life(valuation, marks),
-    }
+    return Profile(
+        by_le_year=Group.each_row(by_year),
+        premiums=_premiums_by_year(valuation),
+        by_carrier=_largest(marks, marks["carrier"].fillna("Unknown")),
+        by_rating=_largest(marks, marks["carrier_rating"].fillna("Unknown")),
+        by_underwriter=_by_underwriter(valuation, marks),
+        by_life=_by_life(valuation, marks),
+    )
 
 
 def _grouped(marks: pd.DataFrame, by: "pd.Series[Any]") -> pd.DataFrame:
@@ -131,22 +138,22 @@ def _grouped(marks: pd.DataFrame, by: "pd.Series[Any]") -> pd.DataFrame:
     )
 
 
-def _largest(marks: pd.DataFrame, by: "pd.Series[Any]") -> list[dict[str, Any]]:
+def _largest(marks: pd.DataFrame, by: "pd.Series[Any]") -> list[Group]:
     """The largest groups, and one row for the rest, so that the table foots."""
     groups = _grouped(marks, by)
     if len(groups) <= _LARGEST + 1:
-        return records(groups)
+        return Group.each_row(groups)
     rest = groups[_LARGEST:]
-    others = {
-        "name": f"{len(rest):,} others",
+    others = Group(
+        name=f"{len(rest):,} others",
         **{name: total(rest[name].to_numpy()) for name in ("face_amount", "fair_value")},
-        "policies": int(rest["policies"].sum()),
-        "share_of_value": float(rest["share_of_value"].sum()),
-    }
-    return [*records(groups[:_LARGEST]), others]
+        policies=int(rest["policies"].sum()),
+        share_of_value=rest["share_of_value"].sum(),
+    )
+    return [*Group.each_row(groups[:_LARGEST]), others]
 
 
-def _by_life(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[str, Any]]:
+def _by_life(valuation: FundValuation, marks: pd.DataFrame) -> list[Group]:
     """A second-to-die policy counts in full under each living insured, so this table has no total."""
     lives = valuation.projection.reports[["point", "insured_id"]].drop_duplicates()
     groups = _grouped(
@@ -154,10 +161,10 @@ def _by_life(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[str, An
         lives["insured_id"].reset_index(drop=True),
     )
     groups["share_of_value"] = groups["fair_value"] / (valuation.fair_value or np.nan)
-    return records(groups[:_LARGEST])
+    return Group.each_row(groups[:_LARGEST])
 
 
-def _by_underwriter(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[str, Any]]:
+def _by_underwriter(valuation: FundValuation, marks: pd.DataFrame) -> list[Group]:
     """Each policy is split by its reports' weights, to the cent; `policies` counts those with a report."""
     reports = valuation.projection.reports
     point = reports["point"]
@@ -170,8 +177,7 @@ def _by_underwriter(valuation: FundValuation, marks: pd.DataFrame) -> list[dict[
     return _largest(by_policy, by_policy["underwriter"])
 
 
-def _premiums_by_year(valuation: FundValuation) -> list[dict[str, Any]]:
-    """`scheduled` is what keeping every policy in force would cost; `expected` allows for deaths."""
+def _premiums_by_year(valuation: FundValuation) -> list[PremiumYear]:
     months = 12 * _PREMIUM_YEARS
     scheduled, expected = np.zeros(months), np.zeros(months)
     plan = valuation.projection.premiums
@@ -189,5 +195,6 @@ def _premiums_by_year(valuation: FundValuation) -> list[dict[str, Any]]:
         rounded(amounts).reshape(-1, 12).sum(axis=1).round(2).tolist() for amounts in (scheduled, expected)
     )
     return [
-        {"year": n + 1, "scheduled": s, "expected": e} for n, (s, e) in enumerate(zip(*by_year, strict=True))
+        PremiumYear(year=n + 1, scheduled=s, expected=e)
+        for n, (s, e) in enumerate(zip(*by_year, strict=True))
     ]

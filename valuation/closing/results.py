@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from valuation.book.kinds import Columns
+from valuation.closing.figures import Sections
 
 # One row a held policy. Money is the fund's share.
 MARK_COLUMNS: Columns = {
@@ -77,11 +78,11 @@ MOVEMENT_COLUMNS: Columns = {
 
 @dataclass(frozen=True, eq=False)
 class Close:
-    """`figures` holds, by section name, the plain JSON that the report lays out."""
+    """A fund's marks and movements, one row a policy, and the figures that its report lays out."""
 
     marks: pd.DataFrame
     movements: pd.DataFrame
-    figures: Mapping[str, Any]
+    figures: Sections
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,6 @@
 """Review exceptions: the ways in which such funds have been misvalued before."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,17 +8,17 @@ import pandas as pd
 from valuation.arrays import total
 from valuation.book.related_parties import RELATED, RELATED_SOURCE
 from valuation.closing.attribution import Attribution
+from valuation.closing.figures import CalibrationEvidence, ReviewException, Sections
 from valuation.dates import add_months, days
+from valuation.experience.figures import Experience
 from valuation.figures import fraction
-from valuation.fund.calibration_figures import left_out
 from valuation.fund.discounting import is_calibrated
 from valuation.fund.valuing import FundValuation
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import premiums_between
 from valuation.pricing.yields import LOWEST_YIELD
 from valuation.spread.calibration import Calibration
-from valuation.spread.price_calibration import PriceCalibration
-from valuation.spread.price_figures import THIN_EVIDENCE, age, weights
+from valuation.spread.price_calibration import THIN_EVIDENCE, PriceCalibration
 from valuation.spread.published import Preset
 
 _NAMED = 12
@@ -29,34 +27,15 @@ DEFAULTS_TAKEN = "defaults_taken"
 OF_THE_REQUEST = frozenset({DEFAULTS_TAKEN})
 
 
-@dataclass(frozen=True)
-class ReviewException:
-    """Something that a reviewer should look into. `exception_wording` has the sentence for each code."""
-
-    code: str
-    figures: dict[str, float] = field(default_factory=dict)  # those that its sentence quotes
-    effect: float | None = None  # on the fund's value in dollars, were it acted on
-    policies: int | None = None
-    fair_value: float | None = None
-    share_of_value: float | None = None
-    largest: list[str] = field(default_factory=list)  # policy ids
-
-
 def exceptions(
-    valuation: FundValuation,
-    flags: pd.DataFrame,
-    attribution: Attribution | None,
-    deaths: Iterable[Mapping[str, Any]],
+    valuation: FundValuation, flags: pd.DataFrame, attribution: Attribution | None, figures: Sections
 ) -> list[ReviewException]:
-    """Those of the whole fund, then each flag with its largest policies.
-
-    `deaths` are the rows of the look-back's table of actual against expected deaths.
-    """
+    """Those of the whole fund, then each flag with its largest policies. See `exception_wording`."""
     return [
         *_method(attribution),
         *_market(valuation),
-        *_evidence(valuation),
-        *_deaths(deaths),
+        *_evidence(valuation, figures.calibration),
+        *_deaths(figures.experience),
         *_ledger(valuation, attribution),
         *_claims(valuation),
         *_policies(valuation, flags),
@@ -67,7 +46,7 @@ def _method(attribution: Attribution | None) -> Iterator[ReviewException]:
     if attribution and (changes := attribution.method_changes):
         editions = {"from_edition": changes[0].from_edition, "to_edition": changes[0].to_edition}
         change = round(sum(each.effect for each in changes), 2)
-        yield ReviewException("method_changed", {**editions, "change": change})
+        yield ReviewException.of("method_changed", None, **editions, change=change)
 
 
 def _policies(valuation: FundValuation, flags: pd.DataFrame) -> Iterator[ReviewException]:
@@ -76,7 +55,7 @@ def _policies(valuation: FundValuation, flags: pd.DataFrame) -> Iterator[ReviewE
         flagged = values[flags[code].to_numpy()]
         value = total(valuation.fair_values[flags[code].to_numpy()])
         share = fraction(value, valuation.fair_value)
-        yield replace(_naming(code, flagged), fair_value=value, share_of_value=share)
+        yield _naming(code, flagged).replace(fair_value=value, share_of_value=share)
 
 
 def _market(valuation: FundValuation) -> Iterator[ReviewException]:
@@ -86,28 +65,26 @@ def _market(valuation: FundValuation) -> Iterator[ReviewException]:
         shift = np.where(valuation.overrides["reason"].isna(), residual, 0.0)
         rates = np.maximum(valuation.whole_policy_marks["discount_rate"].to_numpy() + shift, LOWEST_YIELD)
         effect = total(valuation.revalue(rates[None])[0] - valuation.fair_values)
-        yield ReviewException("market_moved", {"trades": model.drift.trades, "change": residual}, effect)
+        yield ReviewException.of("market_moved", effect, trades=model.drift.trades, change=residual)
     if not is_calibrated(model):
-        yield ReviewException("not_calibrated")
+        yield ReviewException.of("not_calibrated")
     if isinstance(model, Preset) and basis.adverse_selection.model != "none":
-        yield ReviewException("selection_counted_twice")
+        yield ReviewException.of("selection_counted_twice")
 
 
-def _evidence(valuation: FundValuation) -> Iterator[ReviewException]:
+def _evidence(valuation: FundValuation, fit: CalibrationEvidence) -> Iterator[ReviewException]:
     """What the rate could have rested on and does not, and where a fit on prices rests on little."""
-    model, inputs = valuation.model, valuation.inputs
-    unused = left_out(model, inputs, valuation.fund)
-    if unused.n_quotes_ignored:
-        yield ReviewException("quotes_ignored", {"quotes": unused.n_quotes_ignored})
-    if unused.unknown_related:
-        yield ReviewException("related_party_unknown", {"names": len(unused.unknown_related)})
-    if not isinstance(model, PriceCalibration):
+    if fit.n_quotes_ignored:
+        yield ReviewException.of("quotes_ignored", quotes=fit.n_quotes_ignored)
+    if fit.unknown_related:
+        yield ReviewException.of("related_party_unknown", names=len(fit.unknown_related))
+    if not isinstance(model := valuation.model, PriceCalibration):
         return
-    listed, prior, aged = model.listed, weights(model).prior, age(model)
-    if aged and (prior > THIN_EVIDENCE or aged.mean_months > inputs.basis.discount.window_months):
-        yield ReviewException("thin_evidence", {"prior": prior, "months": aged.mean_months})
+    listed, prior, age = model.listed, model.weights.prior, model.age
+    if age and (prior > THIN_EVIDENCE or age.mean_months > model.settings.window_months):
+        yield ReviewException.of("thin_evidence", prior=prior, months=age.mean_months)
     if count := int(listed["lacks_curve"].sum()):
-        yield ReviewException("evidence_without_curve", {"count": count})
+        yield ReviewException.of("evidence_without_curve", count=count)
     unpriced = ~(listed["used"] | listed["lacks_curve"] | listed["excluded"].isin([RELATED, RELATED_SOURCE]))
     if unpriced.any() and model.short_of_trades:
         prices = listed[unpriced].groupby("policy_id")["price"].max()
@@ -117,12 +94,15 @@ def _evidence(valuation: FundValuation) -> Iterator[ReviewException]:
         yield _naming("price_far_above_model", dear, count=count)
 
 
-def _deaths(rows: Iterable[Mapping[str, Any]]) -> Iterator[ReviewException]:
+def _deaths(experience: Experience) -> Iterator[ReviewException]:
     """The whole 95% interval of actual over expected deaths is under 1, even allowing for late reports."""
-    for row in rows:
-        high = row["allowed_high"]
-        if (row["by"], row["measure"]) == ("total", "count") and high is not None and high < 1:
-            yield ReviewException("deaths_short", {"actual": row["actual"], "expected": row["expected"]})
+    for row in experience.rows:
+        if (
+            (row.by, row.measure) == ("total", "count")
+            and row.allowed_high is not None
+            and row.allowed_high < 1
+        ):
+            yield ReviewException.of("deaths_short", actual=row.actual, expected=row.expected)
 
 
 def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterator[ReviewException]:
@@ -138,7 +118,7 @@ def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterat
     )
     scheduled, paid = total(due * valuation.share), total(payments["amount"].to_numpy()[counted])
     if abs(paid - scheduled) > inputs.basis.review.premium_gap * scheduled:
-        yield ReviewException("premiums_differ", {"paid": paid, "scheduled": scheduled})
+        yield ReviewException.of("premiums_differ", paid=paid, scheduled=scheduled)
 
 
 def _claims(valuation: FundValuation) -> Iterator[ReviewException]:
@@ -156,6 +136,5 @@ def _claims(valuation: FundValuation) -> Iterator[ReviewException]:
 
 def _naming(code: str, amounts: "pd.Series[float]", **figures: float) -> ReviewException:
     """An exception about these policies, naming those with the largest amounts."""
-    return ReviewException(
-        code, figures, policies=len(amounts), largest=amounts.nlargest(_NAMED).index.tolist()
-    )
+    largest = amounts.nlargest(_NAMED).index.tolist()
+    return ReviewException.of(code, None, **figures).replace(policies=len(amounts), largest=largest)

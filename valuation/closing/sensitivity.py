@@ -1,11 +1,12 @@
 """How the fund's value answers to its unobservable inputs (IFRS 13.93(h))."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from valuation.arrays import total
+from valuation.closing.figures import DearerPremiums, LeShift, Outcome, Sensitivity, UnderModel
+from valuation.figures import fraction
 from valuation.fund.discounting import Uncalibrated
 from valuation.fund.marking import FLAG
 from valuation.fund.valuing import FundValuation, MarkedFund, under_selection
@@ -28,7 +29,7 @@ RATE_SHIFTS = (-0.02, -0.01, 0.0, 0.01, 0.02)
 PREMIUM_FACTOR = 1.1
 
 
-def sensitivities(valuation: FundValuation) -> dict[str, Any]:
+def sensitivities(valuation: FundValuation) -> Sensitivity:
     """Each policy keeps its discount rate when its LE or premiums move. Floors and overrides hold."""
     rates, count = valuation.whole_policy_marks["discount_rate"].to_numpy(), len(valuation.held)
     grid, dearer = np.zeros((len(LE_SHIFTS), len(RATE_SHIFTS), count)), np.zeros(count)
@@ -47,37 +48,40 @@ def sensitivities(valuation: FundValuation) -> dict[str, Any]:
             block.adjusted, replace(block.terms, premiums=block.terms.premiums * PREMIUM_FACTOR)
         )
         dearer[block.rows] = block.floored(np.einsum("pt,pt->p", factors[RATE_SHIFTS.index(0)], flows))
-    return {
-        "rate_shifts": list(RATE_SHIFTS),
-        "grid": [
-            {"le": label, "cells": [_outcome(valuation, total(valuation.as_marked(cell))) for cell in cells]}
+    return Sensitivity(
+        rate_shifts=list(RATE_SHIFTS),
+        grid=[
+            LeShift(le=label, cells=[_outcome(valuation, total(valuation.as_marked(cell))) for cell in cells])
             for (label, _, _), cells in zip(LE_SHIFTS, grid, strict=True)
         ],
-        "premiums": {"factor": PREMIUM_FACTOR, **_outcome(valuation, total(valuation.as_marked(dearer)))},
-        "le_held_at_one_month": int(
-            (valuation.whole_policy_marks["le_months"] - 8 < SHORTEST_LE_MONTHS).sum()
+        premiums=DearerPremiums.taken_from(
+            _outcome(valuation, total(valuation.as_marked(dearer))), factor=PREMIUM_FACTOR
         ),
-    }
+        le_held_at_one_month=int((valuation.whole_policy_marks["le_months"] - 8 < SHORTEST_LE_MONTHS).sum()),
+    )
 
 
-def selection_models(valuation: FundValuation) -> list[dict[str, Any]]:
+def selection_models(valuation: FundValuation) -> list[UnderModel]:
     """The fund under each adverse-selection model, recalibrated under that model too."""
-    chosen = valuation.inputs.basis.adverse_selection.model
-    compared: list[dict[str, Any]] = []
-    for model in MODELS:
-        other = valuation if model == chosen else under_selection(valuation, model)
-        row: dict[str, Any] = {"model": model, "chosen": model == chosen}
-        if isinstance(other.model, Uncalibrated) or np.isnan(other.fair_values).any():
-            why = getattr(other.model, "message", "Some policies cannot be valued under this model.")
-            row |= dict.fromkeys(("value", "change", "relative", "gross_effect"))
-            compared.append(row | {"unavailable": why, "flags": {}})
-            continue
-        gross = total(
-            other.fair_values - other.as_marked(other.whole_policy_marks["value_unadjusted"].to_numpy())
-        )
-        row |= {**_outcome(valuation, other.fair_value), "gross_effect": gross, "unavailable": None}
-        compared.append(row | {"flags": _selection_flags(other)})
-    return compared
+    return [_under_model(valuation, model) for model in MODELS]
+
+
+def _under_model(valuation: FundValuation, model: str) -> UnderModel:
+    chosen = model == valuation.inputs.basis.adverse_selection.model
+    other = valuation if chosen else under_selection(valuation, model)
+    if isinstance(other.model, Uncalibrated) or np.isnan(other.fair_values).any():
+        why = getattr(other.model, "message", "Some policies cannot be valued under this model.")
+        unknown = dict.fromkeys(("value", "change", "relative", "gross_effect"))
+        return UnderModel(model=model, chosen=chosen, **unknown, unavailable=why, flags={})
+    unadjusted = other.as_marked(other.whole_policy_marks["value_unadjusted"].to_numpy())
+    return UnderModel.taken_from(
+        _outcome(valuation, other.fair_value),
+        model=model,
+        chosen=chosen,
+        gross_effect=total(other.fair_values - unadjusted),
+        unavailable=None,
+        flags=_selection_flags(other),
+    )
 
 
 def _selection_flags(valuation: MarkedFund) -> dict[str, int]:
@@ -86,7 +90,7 @@ def _selection_flags(valuation: MarkedFund) -> dict[str, int]:
     return {code: int(rows.sum()) for code, rows in raised.items() if rows is not None and rows.any()}
 
 
-def _outcome(valuation: FundValuation, value: float) -> dict[str, float | None]:
+def _outcome(valuation: FundValuation, value: float) -> Outcome:
     base = valuation.fair_value
     change = round(value - base, 2) + 0.0
-    return {"value": value, "change": change, "relative": change / base if base else None}
+    return Outcome(value=value, change=change, relative=fraction(change, base))

@@ -1,6 +1,7 @@
 """Actual against expected deaths on a book, and the section that each monthly run stores."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,14 @@ from valuation.experience.estimators.estimates import CONFIDENCE, NoEstimateErro
 from valuation.experience.estimators.exposure import DAYS_A_MONTH, Exposure
 from valuation.experience.estimators.findings import CAVEATS, conclusion, proportional_effect
 from valuation.experience.estimators.regressions import within_curve
+from valuation.experience.figures import Experience, ExperienceRow, NoEstimate, SelectionFound
 from valuation.experience.observation import HELD, observe
-from valuation.figures import records
+from valuation.figures import Figures
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import premiums_between
 from valuation.selection.models import FLAGS, Sellers, adjust
 
+_PLACES = 6  # stored, with whole dollars: a run must verify on a machine whose last bits differ
 _LEAST_SEEN = 0.01  # keeps the logarithm of the last days' hazard finite
 
 
@@ -115,58 +118,54 @@ def _expectations(
     return Expectations(exposure, unseen_deaths, on_basis * lived / DAYS_A_MONTH, pd.concat(opinions))
 
 
-def experience_figures(inputs: Inputs, fund: str, date: Any) -> dict[str, Any]:
+def experience_figures(inputs: Inputs, fund: str, date: Any) -> Experience:
     """The run's `experience` section. Where the data are too thin, a `reason` takes the figures' place."""
     inputs = inputs.known_at(date)
-    section: dict[str, Any] = {"confidence": CONFIDENCE, "model": inputs.basis.adverse_selection.model}
+    section = partial(Experience, confidence=CONFIDENCE, model=inputs.basis.adverse_selection.model)
     held = observe(inputs.book, date, [fund], "held")
     try:
         cohort = gather(inputs, held)
     except NoEstimateError:
         reason = "None of the fund's lives has yet been under observation for a day with an LE report."
-        return section | {"reason": reason, "rows": [], "notes": [], "selection": {"reason": reason}}
+        return section(reason=reason, rows=[], notes=[], selection=NoEstimate(reason=reason))
     late = reporting(inputs.book, cohort, date)
     table, notes = actual_against_expected(inputs, cohort, late)
     followed = observe(inputs.book, date, [fund], "followed")
     compared = gather(inputs, followed) if len(followed.stakes) > len(held.stakes) else cohort
     if unseen := (held.lives["group"] == HELD).sum() - len(cohort.exposure.lives):
         notes.append(f"Lives of the fund with no exposure yet, or no usable LE report: {unseen:,}.")
-    return section | {
-        "reason": None,
-        "rows": _plain(table),
-        "notes": [str(late), *cohort.notes, *notes],
-        "selection": _selection(
+    dollars = ["actual", "expected", "unreported", "basis_expected"]
+    table.loc[table["measure"] == "face", dollars] = table[dollars].round()
+    return section(
+        reason=None,
+        rows=ExperienceRow.each_row(table.round(_PLACES)),
+        notes=[str(late), *cohort.notes, *notes],
+        selection=_selection(
             reporting(inputs.book, compared, date).as_reported(compared.exposure),
             [note for note in compared.notes if note not in cohort.notes],
         ),
-    }
+    )
 
 
-def _selection(exposure: Exposure, notes: list[str]) -> dict[str, Any]:
+def _selection(exposure: Exposure, notes: list[str]) -> SelectionFound | NoEstimate:
     try:
         effect, declined = proportional_effect(exposure)
     except NoEstimateError as error:
-        return {"reason": str(error)}
-    weighted = WeightedTerms("proportional", effect, credibility(effect))
+        return NoEstimate(reason=str(error))
     settled = exposure.lives["settled"]
-    summary = {
-        "reason": None,
-        **effect.figures(),
-        "settled_lives": int(settled.sum()),
-        "unsettled_lives": int((~settled).sum()),
-        "conclusion": conclusion(effect),
-        "caveat": " ".join([*declined.values(), CAVEATS[effect.method], *notes]),
-    }
-    return _plain(pd.DataFrame([summary]))[0] | {"weighted": _plain(pd.DataFrame([weighted.figures()]))[0]}
+    return SelectionFound.taken_from(
+        _rounded(effect.figures()),
+        reason=None,
+        settled_lives=int(settled.sum()),
+        unsettled_lives=int((~settled).sum()),
+        conclusion=conclusion(effect),
+        caveat=" ".join([*declined.values(), CAVEATS[effect.method], *notes]),
+        weighted=_rounded(WeightedTerms("proportional", effect, credibility(effect)).figures()),
+    )
 
 
-def _plain(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Six decimals, and whole dollars: a run must verify on a machine whose last bits differ."""
-    dollars = ["actual", "expected", "unreported", "basis_expected"]
-    if "measure" in table:
-        table = table.copy()
-        table.loc[table["measure"] == "face", dollars] = table[dollars].round()
-    return records(table.round(6))
+def _rounded(figures: Figures) -> Figures:
+    return figures.replace(**{name: np.round(x, _PLACES) for name, x in figures if isinstance(x, float)})
 
 
 def _deaths(block: ReportMonths, monthly: Floats, days_lived: Floats) -> Floats:

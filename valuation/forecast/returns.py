@@ -8,6 +8,7 @@ import pandas as pd
 from valuation.arrays import Floats, Ints, total
 from valuation.book.records import Book
 from valuation.dates import add_months, days, years_between
+from valuation.forecast.figures import ReturnToDate
 from valuation.fund.holdings import Holdings
 from valuation.pricer.contracts import is_true
 from valuation.pricing.yields import HIGHEST_YIELD, implied_yield
@@ -17,8 +18,7 @@ _TOTAL_LOSS = -0.999
 _UNPAID_MONTHS = 13  # even an annual premium falls due within this time
 
 
-def return_to_date(book: Book, holdings: Holdings, fair_value: float, date: Any) -> dict[str, Any]:
-    """On the cash recorded, and the policies and claims as if realised on the date. Before any fees."""
+def return_to_date(book: Book, holdings: Holdings, fair_value: float, date: Any) -> ReturnToDate:
     cash = _dated_cash(holdings)
     lines = {name: total(rows["amount"].to_numpy()) for name, rows in cash.items()}
     receivables = total(holdings.receivables["maturities"].to_numpy())
@@ -28,16 +28,16 @@ def return_to_date(book: Book, holdings: Holdings, fair_value: float, date: Any)
     amounts = np.concatenate([sign * rows["amount"] for sign, rows in zip(signs, cash.values(), strict=True)])
     dates = np.concatenate([days(rows["date"]) for rows in cash.values()])
     years = years_between(dates, days(date))
-    return {
-        "since": str(dates.min()) if len(dates) else None,
+    return ReturnToDate(
+        since=dates.min().item() if len(dates) else None,
         **lines,
-        "receivables": receivables,
-        "fair_value": fair_value,
-        "gain": round(worth - paid, 2),
-        "multiple": worth / paid if paid else None,
-        "irr": _annual_return(np.append(amounts, receivables + fair_value), np.append(years, 0.0)),
-        "notes": _cautions(book, holdings, date, float(years.max(initial=0))),
-    }
+        receivables=receivables,
+        fair_value=fair_value,
+        gain=round(worth - paid, 2),
+        multiple=worth / paid if paid else None,
+        irr=_annual_return(np.append(amounts, receivables + fair_value), np.append(years, 0.0)),
+        notes=_cautions(book, holdings, date, float(years.max(initial=0))),
+    )
 
 
 def _dated_cash(holdings: Holdings) -> dict[str, pd.DataFrame]:

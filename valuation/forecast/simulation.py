@@ -11,6 +11,7 @@ import pandas as pd
 from valuation.arrays import Floats, rounded
 from valuation.book.simulation_settings import SimulationSettings
 from valuation.forecast.deaths import Deaths, Life
+from valuation.forecast.figures import Reserve
 from valuation.forecast.position import Position
 from valuation.forecast.returns import trial_yields
 from valuation.forecast.trials import CashAtStake, run_trials
@@ -66,10 +67,9 @@ class Simulation:
         """In each trial, the cash that the fund must hold today never to miss a premium in these months."""
         return np.asarray(np.maximum(-self.balance[:months].min(axis=0), 0))
 
-    def reserves(self) -> list[dict[str, Any]]:
-        """`months` is None for the policies' whole lives. `low` and `high` bound the sampling error."""
+    def reserves(self) -> list[Reserve]:
         return [
-            {"months": months, "confidence": level / 100, **_upper_quantile(ordered, level)}
+            Reserve(months=months, confidence=level / 100, **_upper_quantile(ordered, level))
             for months in (*RESERVE_HORIZONS, None)
             for ordered in [np.sort(self.shortfalls(months))]
             for level in RESERVE_LEVELS

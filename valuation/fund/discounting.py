@@ -1,6 +1,5 @@
 """The spread model in force at a date, whichever method the basis chooses."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
@@ -16,11 +15,11 @@ from valuation.fund.trades import price_trades
 from valuation.pricer.curves import curve_problem
 from valuation.pricer.projection import Block
 from valuation.spread.calibration import Calibration, calibrate
+from valuation.spread.figures import FitFigures, StoredModel
 from valuation.spread.market import window_start
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.published import Preset, preset
 from valuation.spread.regressors import linear_spread
-from valuation.spread.wording import describe_fixed
 
 
 @dataclass(frozen=True)
@@ -28,15 +27,8 @@ class FixedRate:
     rate: float
     regressors: tuple[str, ...] = ()
 
-    def figures(self) -> dict[str, Any]:
-        return {
-            "method": "fixed",
-            "label": describe_fixed(self.rate),
-            "rate": self.rate,
-            "coefficients": {},
-            "errors": {},
-            "notes": [],
-        }
+    def figures(self) -> FitFigures:
+        return FitFigures(method="fixed", rate=self.rate, coefficients={}, errors={})
 
 
 @dataclass(frozen=True)
@@ -50,8 +42,8 @@ class StoredSpread:
     def predict(self, features: pd.DataFrame) -> Floats:
         return linear_spread(features, self.coefficients, self.regressors)
 
-    def figures(self) -> dict[str, Any]:
-        return {"label": "A stored run's coefficients", "coefficients": self.coefficients, "notes": []}
+    def figures(self) -> FitFigures:
+        return FitFigures(method="stored", coefficients=self.coefficients, errors={})
 
 
 @dataclass(frozen=True)
@@ -104,20 +96,17 @@ def coefficients_only(model: SpreadModel) -> SpreadModel:
     return StoredSpread(dict(model.coefficients), model.regressors, lacks_evidence(model))
 
 
-def model_to_json(model: SpreadModel) -> dict[str, Any]:
-    """Just enough to mark a policy again."""
+def model_to_store(model: SpreadModel) -> StoredModel:
     if isinstance(model, FixedRate):
-        return {"rate": model.rate, "coefficients": {}, "regressors": []}
-    stored = {"rate": None, "coefficients": dict(model.coefficients), "regressors": list(model.regressors)}
-    return stored | {"lacks_evidence": True} if lacks_evidence(model) else stored
+        return StoredModel(rate=model.rate, coefficients={}, regressors=[])
+    stored = StoredModel(rate=None, coefficients=model.coefficients, regressors=list(model.regressors))
+    return stored.replace(lacks_evidence=True) if lacks_evidence(model) else stored
 
 
-def model_from_json(stored: Mapping[str, Any]) -> FixedRate | StoredSpread:
-    if stored["rate"] is not None:
-        return FixedRate(stored["rate"])
-    return StoredSpread(
-        stored["coefficients"], tuple(stored["regressors"]), stored.get("lacks_evidence", False)
-    )
+def restored_model(stored: StoredModel) -> FixedRate | StoredSpread:
+    if stored.rate is not None:
+        return FixedRate(stored.rate)
+    return StoredSpread(stored.coefficients, tuple(stored.regressors), stored.lacks_evidence)
 
 
 def model_spread(model: SpreadModel, block: Block) -> Floats:

@@ -19,17 +19,19 @@ from valuation.reports.fonts import FONTS
 from valuation.reports.pango import missing_pango
 from valuation.resources import TEMPLATES
 
+Context = Mapping[str, Any]  # the names that a template can read
+
 _FOLDER = TEMPLATES / "report"
 _CHART = "data:image/svg+xml;base64,"
 
 
-def write_pdf(template: str, context: Mapping[str, Any], path: Path) -> None:
+def write_pdf(template: str, context: Context, path: Path) -> None:
     """Render a template of templates/report/. If that fails, `path` stays as it was."""
     with replacing(path) as scratch:
         scratch.write_bytes(render_pdf(template, context))
 
 
-def render_pdf(template: str, context: Mapping[str, Any]) -> bytes:
+def render_pdf(template: str, context: Context) -> bytes:
     """The same context gives the same bytes."""
     weasyprint = load_weasyprint()
     html = weasyprint.HTML(string=render_html(template, context), url_fetcher=_fetcher(weasyprint))
@@ -37,7 +39,7 @@ def render_pdf(template: str, context: Mapping[str, Any]) -> bytes:
     return bytes(html.write_pdf(font_config=fonts, pdf_identifier=AUTHOR.encode(), finisher=_compress))
 
 
-def render_html(template: str, context: Mapping[str, Any]) -> str:
+def render_html(template: str, context: Context) -> str:
     return _environment().get_template(template).render(context)
 
 

@@ -5,9 +5,12 @@ from typing import Any
 
 from valuation.book.basis import Basis, parse_basis
 from valuation.closing.exception_wording import worded
+from valuation.closing.figures import Headline, Sections
 from valuation.errors import NotFoundError
+from valuation.experience.figures import NoEstimate
+from valuation.forecast.figures import CashOutline
 from valuation.fund.flags import describe_flags
-from valuation.service.figures import Calibration, Experience, Overview, Run, Trade
+from valuation.service.figures import Calibration, Experience, Finding, Movement, Overview, Range, Run, Trade
 from valuation.service.store import browsing
 from valuation.spread.wording import worded_calibration
 from valuation.store import books, closes, runs
@@ -15,6 +18,10 @@ from valuation.store.database import DbLocation, reading
 
 FLAG_TITLES = {code: flag.title for code, flag in describe_flags(Basis().review).items()}
 
+_OVERVIEW = (
+    *("summary", "uncertainty", "history", "rollforward", "exceptions"),
+    *("basis_changes", "profile", "liquidity", "sensitivity"),
+)
 _CONCENTRATIONS = ("carrier", "rating", "underwriter", "life")
 
 
@@ -49,39 +56,38 @@ def basis_of(run: int, *, db: DbLocation = None) -> dict[str, Any]:
 
 
 def overview(run: int, *, db: DbLocation = None) -> Overview:
-    plain = ("summary", "history", "sensitivity")
-    others = ("uncertainty", "rollforward", "exceptions", "basis_changes", "profile", "liquidity")
-    figures = _figures(run, (*plain, *others), db)
-    month = figures["rollforward"]["month"]
-    exceptions = worded(figures["exceptions"], parse_basis(basis_of(run, db=db)))
-    return Overview.model_validate(
-        {name: figures[name] for name in plain}
-        | {
-            "range": figures["uncertainty"],
-            "movement": month["all"] | {"start": month["from"]},
-            "exceptions": [each | {"is_flag": each["code"] in FLAG_TITLES} for each in exceptions],
-            "basis_changes": figures["basis_changes"]["changes"],
-            "concentrations": {by: figures["profile"][f"by_{by}"] for by in _CONCENTRATIONS},
-            "expected_cash": figures["liquidity"] or {},
-        }
+    figures = _figures(run, _OVERVIEW, db)
+    month = figures.rollforward.month
+    return Overview(
+        summary=Headline.taken_from(figures.summary),
+        range=Range.taken_from(figures.uncertainty),
+        history=figures.history,
+        movement=Movement.taken_from(month.all, start=month.start),
+        exceptions=[
+            Finding.taken_from(each, is_flag=each.code in FLAG_TITLES)
+            for each in worded(figures.exceptions, parse_basis(basis_of(run, db=db)))
+        ],
+        basis_changes=figures.basis_changes.changes,
+        concentrations={by: getattr(figures.profile, f"by_{by}") for by in _CONCENTRATIONS},
+        expected_cash=CashOutline.taken_from(figures.liquidity),
+        sensitivity=figures.sensitivity,
     )
 
 
 def calibration(run: int, *, db: DbLocation = None) -> tuple[Calibration, list[Trade]]:
     """The fit, and the trades of its window."""
-    stored = _figures(run, ["calibration"], db)["calibration"]
-    figures = worded_calibration(stored, parse_basis(basis_of(run, db=db)).discount)
-    known = {name: value for name, value in figures.items() if value is not None}
-    return Calibration.model_validate(known), [Trade.model_validate(each) for each in known.get("trades", ())]
+    stored = _figures(run, ["calibration"], db).calibration
+    fit = worded_calibration(stored, parse_basis(basis_of(run, db=db)).discount)
+    return Calibration.taken_from(fit), [Trade.taken_from(each) for each in fit.trades]
 
 
 def experience(run: int, *, db: DbLocation = None) -> Experience:
-    figures = _figures(run, ["experience"], db)["experience"]
-    study = figures.get("selection") or {}
-    said = [study[name] for name in ("reason", "conclusion", "caveat") if study.get(name)]
-    return Experience.model_validate(figures | {"selection": said})
+    figures = _figures(run, ["experience"], db).experience
+    study = figures.selection
+    said = [study.reason] if isinstance(study, NoEstimate) else [study.conclusion, study.caveat]
+    return Experience.taken_from(figures, selection=said)
 
 
-def _figures(run: int, sections: Collection[str], db: DbLocation) -> dict[str, Any]:
+def _figures(run: int, sections: Collection[str], db: DbLocation) -> Sections:
     with reading(db) as conn:
         return closes.load_figures(conn, runs.run_row(conn, run)["id"], sections)

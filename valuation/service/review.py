@@ -60,8 +60,8 @@ def comment(run: int, code: str, text: str, *, by: Actor, db: DbLocation = None)
     if not 1 <= len(text) <= LONGEST_COMMENT:
         raise ValuationError(f"A comment has 1 to {LONGEST_COMMENT:,} characters.")
     with changing(db) as conn:
-        found = closes.load_figures(conn, runs.run_row(conn, run)["id"], ["exceptions"])["exceptions"]
-        if code and code not in {each["code"] for each in found}:
+        found = closes.load_figures(conn, runs.run_row(conn, run)["id"], ["exceptions"]).exceptions
+        if code and code not in {each.code for each in found}:
             raise NotFoundError(f"Run {run} has no exception {code!r}. Give one of its codes, or none.")
         trail.record(conn, by, "comment", f"Run {run}: {code or 'the run as a whole'}")
         row = COMMENTS.add(conn, run_id=run, code=code, author=by.name, at=now(), text=text)

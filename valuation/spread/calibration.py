@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,17 +10,16 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, Ints
-from valuation.dates import days
+from valuation.dates import calendar_date, days
 from valuation.errors import CalibrationError
 from valuation.spread import regression
 from valuation.spread.credibility import effective_trades
-from valuation.spread.drift import RECENT_MONTHS, Drift, measure_drift
+from valuation.spread.drift import RECENT_MONTHS, measure_drift
 from valuation.spread.estimation import Fit, estimate
+from valuation.spread.figures import Drift, FitFigures
 from valuation.spread.market import Market, commonest, window_start
 from valuation.spread.regressors import linear_spread
 from valuation.spread.settings import DiscountSettings
-from valuation.spread.wording import describe_fit as describe_fit
-from valuation.spread.wording import worded_calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,29 +86,27 @@ class Calibration:
         """Spreads at the calibration date; NaN where a regressor is unknown."""
         return linear_spread(features, self.coefficients, self.regressors)
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> FitFigures:
         fit, used, terms = self.fit, self.fit.used, len(self.fit.names)
         chances = regression.p_values(fit.values, np.array([*self.errors.values()]), self.n_used - terms)
-        figures = {
-            "method": "hedonic",
-            "window_from": str(window_start(self.date, self.settings.window_months) + 1),
-            "window_to": self.date.isoformat(),
-            "coefficients": self.coefficients,
-            "errors": self.errors,
-            "p_values": dict(zip(fit.names, chances.tolist(), strict=True)),
-            "n_used": self.n_used,
-            "n_excluded": self.n_excluded,
-            "n_outliers": int((~used).sum()),
-            "n_effective": effective_trades(fit.weights),
-            **regression.goodness_of_fit(fit.sample.spread[used], fit.residuals[used], terms),
-            "newey_west_lags": regression.newey_west_lags(self.n_used),
-            "ranges": {name: list(bounds) for name, bounds in self.ranges.items()},
-            "drift": asdict(self.drift),
-            "credibility": asdict(fit.credibility) if fit.credibility else None,
-            "thin_slopes": self._thin_slopes(),
-            "n_downweighted": int((fit.robustness < 1).sum()),
-        }
-        return worded_calibration(figures, self.settings)
+        return FitFigures(
+            method="hedonic",
+            window_from=calendar_date(window_start(self.date, self.settings.window_months) + 1),
+            window_to=self.date,
+            coefficients=self.coefficients,
+            errors=dict(self.errors),
+            p_values=dict(zip(fit.names, chances.tolist(), strict=True)),
+            n_used=self.n_used,
+            n_excluded=self.n_excluded,
+            n_outliers=int((~used).sum()),
+            n_effective=effective_trades(fit.weights),
+            newey_west_lags=regression.newey_west_lags(self.n_used),
+            ranges=self.ranges,
+            drift=self.drift,
+            credibility=fit.credibility,
+            thin_slopes=self._thin_slopes(),
+            n_downweighted=int((fit.robustness < 1).sum()),
+        ).replace(**regression.goodness_of_fit(fit.sample.spread[used], fit.residuals[used], terms))
 
     def _thin_slopes(self) -> dict[str, int]:
         """The regressors whose slopes rest on few trades, and on how many."""
@@ -144,7 +141,7 @@ def calibrate(
 
     `previous` is the last calibration's coefficients, read only when `credibility = "previous"`.
     """
-    day = dt.date.fromisoformat(str(days(date)))
+    day = calendar_date(date)
     start, dates = window_start(day, settings.window_months), days(trades["trade_date"])
     market = Market.of(trades[(dates > start) & (dates <= days(day))], settings.regressors)
     rows = market.fit_rows(start, day)

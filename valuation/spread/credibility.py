@@ -6,24 +6,15 @@ The level of spreads is never borrowed: the intercept is refitted to the fund's 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from valuation.arrays import Floats
+from valuation.spread.figures import Credibility
 from valuation.spread.published import preset
 from valuation.spread.regression import NEGLIGIBLE, least_squares
 from valuation.spread.regressors import REGRESSORS
 from valuation.spread.settings import DiscountSettings
-
-
-@dataclass(frozen=True)
-class Credibility:
-    prior: str
-    own_weight: float
-    prior_weight: float
-    own_slopes: dict[str, float]
-    prior_slopes: dict[str, float]
 
 
 def effective_trades(weights: Floats) -> float:
@@ -61,8 +52,9 @@ def shrink(
     if settings.credibility == "published":
         label, source = preset(settings).label, preset(settings).coefficients
     if {name for name in source if name in REGRESSORS} != set(names):
+        label = "a previous calibration, as none has these regressors"
         return own, Credibility(
-            "a previous calibration, as none has these regressors", 1.0, 0.0, own_slopes, {}
+            prior=label, own_weight=1, prior_weight=0, own_slopes=own_slopes, prior_slopes={}
         )
 
     prior = np.array([source[name] for name in names])
@@ -72,5 +64,10 @@ def shrink(
         weight = 1 / (1 + settings.credibility_trades / effective_trades(weights))  # Bühlmann's n / (n + k)
     blended = weight * own[slopes] + (1 - weight) * prior
     level = least_squares(np.delete(design, slopes, axis=1), spread - design[:, slopes] @ blended, weights)
-    prior_slopes = dict(zip(names, prior.tolist(), strict=True))
-    return np.insert(level, 1, blended), Credibility(label, weight, 1 - weight, own_slopes, prior_slopes)
+    return np.insert(level, 1, blended), Credibility(
+        prior=label,
+        own_weight=weight,
+        prior_weight=1 - weight,
+        own_slopes=own_slopes,
+        prior_slopes={name: source[name] for name in names},
+    )

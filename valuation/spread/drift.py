@@ -1,27 +1,15 @@
 """Whether the market has moved away from a fit within its window."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from valuation.arrays import Floats
+from valuation.spread.figures import Drift
 from valuation.spread.regression import MAD_TO_SD, SIGNIFICANCE, p_values
 
 RECENT_MONTHS = 3
 _FEWEST_TRADES = 3
 _STRAY = 3.5  # robust standard deviations
 _BASIS_POINT = 1e-4
-
-
-@dataclass(frozen=True)
-class Drift:
-    """The last three months' mean residual. Positive means that the model's spreads are now too low."""
-
-    trades: int
-    mean_residual: float | None = None
-    error: float | None = None
-    p_value: float | None = None
-    significant: bool = False
 
 
 def _robust_sd(residuals: Floats) -> float:
@@ -38,8 +26,10 @@ def measure_drift(recent: Floats, window: Floats) -> Drift:
         scale = max(_robust_sd(recent), _robust_sd(window))
         recent = recent[np.abs(recent - np.median(recent)) <= _STRAY * scale]
     if len(recent) < _FEWEST_TRADES:
-        return Drift(len(recent))
+        return Drift(trades=len(recent), mean_residual=None, error=None, p_value=None, significant=False)
     mean, error = recent.mean(), recent.std(ddof=1) / np.sqrt(len(recent))
     p_value = float(p_values(mean, error, len(recent) - 1))
     significant = bool(p_value < SIGNIFICANCE and abs(mean) >= _BASIS_POINT)
-    return Drift(len(recent), float(mean), float(error), p_value, significant)
+    return Drift(
+        trades=len(recent), mean_residual=mean, error=error, p_value=p_value, significant=significant
+    )

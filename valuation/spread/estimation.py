@@ -10,7 +10,8 @@ from valuation.arrays import Bools, Floats
 from valuation.dates import days, years_between
 from valuation.errors import CalibrationError
 from valuation.spread import regression
-from valuation.spread.credibility import Credibility, effective_trades, shrink
+from valuation.spread.credibility import effective_trades, shrink
+from valuation.spread.figures import Credibility
 from valuation.spread.market import Sample
 from valuation.spread.regressors import INTERCEPT, TIME
 from valuation.spread.settings import DiscountSettings

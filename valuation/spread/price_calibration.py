@@ -1,7 +1,7 @@
 """The fit on prices at one date: which evidence it reaches, and the spread model that results."""
 
 import datetime as dt
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats, Ints
-from valuation.dates import days
+from valuation.dates import days, month_of, years_between
 from valuation.pricing.value_curves import value_and_slope
+from valuation.spread.figures import Age, FitFigures, Level, Weights
+from valuation.spread.level_walk import STEPS
 from valuation.spread.market import window_start
-from valuation.spread.price_figures import PriceFigures
 from valuation.spread.price_fit import DEAREST, Observations, PriceFit, fit_prices
 from valuation.spread.price_prior import NO_SHIFT, Prior, Shift
-from valuation.spread.published import preset
+from valuation.spread.published import VINTAGE, preset
 from valuation.spread.regressors import INTERCEPT, linear_spread
 from valuation.spread.settings import DiscountSettings
-from valuation.spread.wording import without_words, worded_calibration
 
 TRADE, PRICE_QUOTE, RATE_QUOTE = "trade", "price_quote", "rate_quote"
+THIN_EVIDENCE = 0.25  # the prior's weight in the level, beyond which a reviewer is told
 BEFORE_ALL = np.datetime64("1000-01-01")
 
 
@@ -145,9 +146,60 @@ class PriceCalibration:
     def quotes(self) -> pd.DataFrame:
         return self.listed[self.listed["kind"] != TRADE]
 
-    def figures(self) -> dict[str, Any]:
-        published = {} if self.calibrated else without_words(preset(self.settings).figures())
-        return worded_calibration(published | asdict(PriceFigures.of(self)), self.settings)
+    @property
+    def weights(self) -> Weights:
+        """Each source's weight in the level. One that only steadies a slope can pull the other way: nil."""
+        trades = self.trades
+        sources: tuple[pd.DataFrame, ...] = trades[trades["own"]], trades[~trades["own"]], self.quotes
+        parts = [float(source["influence"].sum()) for source in sources]
+        shown = np.maximum([*parts, 1 - sum(parts)], 0)
+        own, others, quotes, prior = shown / shown.sum()
+        return Weights(own_trades=own, other_trades=others, quotes=quotes, prior=prior)
+
+    @property
+    def age(self) -> Age | None:
+        if not self.calibrated:
+            return None
+        dates = self.evidence.observations.dates[self.fitted]
+        months = 12 * years_between(dates, days(self.date))
+        mean = np.average(months, weights=np.maximum(self.fit.influence, 1e-12))
+        return Age(mean_months=float(mean), newest=dates.max().item(), oldest=dates.min().item())
+
+    def figures(self) -> FitFigures:
+        fit, quotes, used = self.fit, self.quotes, self.trades[self.trades["used"]]
+        window = window_start(self.date, self.settings.window_months) + 1
+        first = np.append(days(self.listed["trade_date"]), window).min()
+        shares = np.minimum(np.diag(fit.covariance) / fit.prior.deviation**2, 1)
+        months = (month_of(days(self.date)) - fit.months).astype("datetime64[M]").astype(str)
+        levels = pd.DataFrame({"month": months, "spread": fit.levels, "error": fit.level_errors})
+        figures = FitFigures(
+            method="hedonic" if self.calibrated else "published",
+            fit="prices",
+            window_from=first.item(),
+            window_to=self.date,
+            reached_back=bool(first < window),
+            coefficients=self.coefficients,
+            errors=dict(self.errors),
+            prior_coefficients=self._named(fit.prior.to_intercept @ fit.prior.mean),
+            prior_shares=dict(zip(self.regressors, shares[1:].tolist(), strict=True)),
+            level_shift=self.shift.level,
+            tertiary_shift=self.shift.tertiary,
+            weights=self.weights,
+            age=self.age,
+            levels=Level.each_row(levels[::-1]),
+            noise=fit.noise,
+            step=float(fit.step_chances @ STEPS),
+            ranges=self.ranges,
+            n_used=self.n_used,
+            n_excluded=self.n_excluded,
+            n_half_weight=int((used["credit"] < 1).sum()),
+            n_without_yield=int(used["implied_yield"].isna().sum()),
+            n_capped=int(used["capped"].sum()),
+            n_quotes=int(quotes["used"].sum()),
+            n_quotes_excluded=int((~quotes["used"]).sum()),
+        )
+        published = preset(self.settings).trades
+        return figures if self.calibrated else figures.replace(vintage=VINTAGE, published_trades=published)
 
     def _named(self, values: Floats) -> dict[str, float]:
         return dict(zip((INTERCEPT, *self.regressors), values.tolist(), strict=True))

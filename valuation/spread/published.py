@@ -5,11 +5,12 @@ They were fitted on reported survival curves with no collection lag, LE in month
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from valuation.arrays import Floats
+from valuation.spread.figures import FitFigures
 from valuation.spread.regressors import INTERCEPT, linear_spread
 
 if TYPE_CHECKING:
@@ -38,16 +39,14 @@ class Preset:
     def predict(self, features: pd.DataFrame) -> Floats:
         return linear_spread(features, self.coefficients, self.regressors)
 
-    def figures(self) -> dict[str, Any]:
-        return {
-            "method": "published",
-            "label": self.label,
-            "vintage": VINTAGE,
-            "published_trades": self.trades,
-            "coefficients": dict(self.coefficients),
-            "errors": dict(self.errors),
-            "notes": [self.caution] if self.caution else [],
-        }
+    def figures(self) -> FitFigures:
+        return FitFigures(
+            method="published",
+            vintage=VINTAGE,
+            published_trades=self.trades,
+            coefficients=self.coefficients,
+            errors=dict(self.errors),
+        )
 
 
 def _model(number: int, caution: str | None = None, **coefficients: float) -> Preset:

@@ -1,34 +1,29 @@
 """The sentences that describe a spread model, made from its figures whenever it is shown."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+from typing import TypeVar
 
+from valuation.spread.figures import FitFigures
 from valuation.spread.published import preset
 from valuation.spread.settings import DiscountSettings
 
-Figures = Mapping[str, Any]
+F = TypeVar("F", bound=FitFigures)
 NO_EVIDENCE = (
     "The rate is not calibrated. There is no usable trade or quote, so the values are the published model's, "
     "on reported curves with no collection lag."
 )
 NO_RANGE = "The discount rate is not fitted to trades on file, so there is no measure of its error."
-_WORDS = ("label", "notes", "reason")
 _MOSTLY = 0.8  # of a slope's prior variance
 
 
-def without_words(figures: Figures) -> dict[str, Any]:
-    """What a run stores of them."""
-    return {name: value for name, value in figures.items() if name not in _WORDS}
-
-
-def worded_calibration(figures: Figures, settings: DiscountSettings) -> dict[str, Any]:
-    """With a `label`, and `notes` on what the coefficients do not show.
+def worded_calibration(figures: F, settings: DiscountSettings) -> F:
+    """The figures with a `label`, and `notes` on what the coefficients do not show.
 
     Format 1 stored its notes, and not all the figures in them.
     """
-    notes = figures["notes"] if "notes" in figures else list(_notes(figures, settings))
-    label = preset(settings).label if figures["method"] == "published" else describe_fit(settings)
-    return {"method": figures["method"], "label": label, **without_words(figures), "notes": notes}
+    notes = figures.notes if "notes" in figures else list(_notes(figures, settings))
+    label = preset(settings).label if figures.method == "published" else describe_fit(settings)
+    return figures.replace(label=label, notes=notes)
 
 
 def describe_fixed(rate: float) -> str:
@@ -57,72 +52,73 @@ def describe_fit(settings: DiscountSettings) -> str:
     return ", ".join(parts)
 
 
-def rests_on(figures: Figures) -> str:
+def rests_on(figures: FitFigures) -> str:
     """One sentence on the weights and age of a fit on prices that had evidence."""
     sources = {
         "own_trades": "the fund's own trades",
-        "other_trades": "others' trades" if figures.get("fund_named", True) else "trades",
+        "other_trades": "others' trades" if figures.fund_named else "trades",
         "quotes": "quotes",
         "prior": "the published prior",
     }
-    weights = sorted(figures["weights"].items(), key=lambda pair: -pair[1])
+    assert figures.weights and figures.age
+    weights = sorted(figures.weights, key=lambda pair: -pair[1])
     *first, last = [f"{weight:.0%} on {sources[name]}" for name, weight in weights if weight >= 0.005]
-    months = _counted(round(figures["age"]["mean_months"]), "month")
+    months = _counted(round(figures.age.mean_months), "month")
     listed = f"{', '.join(first)} and {last}" if first else last
     return f"The rate rests {listed}. By weight, the evidence is {months} old."
 
 
-def _notes(figures: Figures, settings: DiscountSettings) -> Iterator[str]:
-    if figures["method"] == "hedonic":
+def _notes(figures: FitFigures, settings: DiscountSettings) -> Iterator[str]:
+    if figures.method == "hedonic":
         yield from (
             _on_prices(figures, settings) if settings.fit == "prices" else _on_spreads(figures, settings)
         )
     elif settings.fit == "prices":
         yield NO_EVIDENCE
-    if figures["method"] == "published" and (caution := preset(settings).caution):
+    if figures.method == "published" and (caution := preset(settings).caution):
         yield caution
-    if count := figures.get("n_related"):
+    if count := figures.n_related:
         yield f"The fit leaves out {_counted(count, 'trade')} between related parties."
-    if settings.related_parties and not figures.get("fund_named", True):
+    if settings.related_parties and not figures.fund_named:
         yield "No fund was named, so a related party's trade with any buyer on file is taken as related."
-    if names := figures.get("unknown_related"):
+    if names := figures.unknown_related:
         yield f"No trade or quote names these related parties, so check their spelling: {', '.join(names)}."
-    if count := figures.get("n_quotes_ignored"):
+    if count := figures.n_quotes_ignored:
         ignorer = 'fit = "spreads"' if settings.method == "hedonic" else f'method = "{settings.method}"'
         yield f"{ignorer} ignores the {_counted(count, 'quote')} on file."
 
 
-def _on_prices(figures: Figures, settings: DiscountSettings) -> Iterator[str]:
+def _on_prices(figures: FitFigures, settings: DiscountSettings) -> Iterator[str]:
     yield rests_on(figures)
-    if figures["reached_back"]:
+    if figures.reached_back:
         yield (
             f"The last {_counted(settings.window_months, 'month')} hold fewer than "
-            f"{settings.min_transactions} usable trades, so the fit reaches back to {figures['window_from']}."
+            f"{settings.min_transactions} usable trades, so the fit reaches back to {figures.window_from}."
         )
-    if names := [name for name, share in figures["prior_shares"].items() if share > _MOSTLY]:
+    if names := [name for name, share in figures.prior_shares.items() if share > _MOSTLY]:
         yield f"The evidence says little of these slopes, which rest on the prior: {', '.join(names)}."
-    if count := figures["n_half_weight"]:
+    if count := figures.n_half_weight:
         yield f"Half weight goes to {_counted(count, 'trade')} not known to be orderly."
 
 
-def _on_spreads(figures: Figures, settings: DiscountSettings) -> Iterator[str]:
-    if blend := figures["credibility"]:
+def _on_spreads(figures: FitFigures, settings: DiscountSettings) -> Iterator[str]:
+    if blend := figures.credibility:
         yield (
-            f"The slopes give {blend['own_weight']:.1%} weight to the window's trades and "
-            f"{blend['prior_weight']:.1%} to {blend['prior']}. Standard errors are those of the trades alone."
+            f"The slopes give {blend.own_weight:.1%} weight to the window's trades and "
+            f"{blend.prior_weight:.1%} to {blend.prior}. Standard errors are those of the trades alone."
         )
-    for name, count in figures["thin_slopes"].items():
+    for name, count in figures.thin_slopes.items():
         yield (
             f"The slope of {name} rests on only {_counted(count, 'trade')}, "
             "so its standard error is too small to trust."
         )
     if settings.time_term:
-        trend = 100 * figures["coefficients"]["time"]
-        yield f"Spreads follow a trend of {trend:+.2f} points a year to {figures['window_to']}."
+        trend = 100 * figures.coefficients["time"]
+        yield f"Spreads follow a trend of {trend:+.2f} points a year to {figures.window_to}."
     if settings.weight_by_price:
         yield "Weighting by price favours deals struck at low spreads, and so tends to raise values."
     if settings.outliers == "huber":
-        yield f"The Huber fit lowers the weight of {figures['n_downweighted']} trades."
+        yield f"The Huber fit lowers the weight of {figures.n_downweighted} trades."
 
 
 def _counted(count: int, noun: str) -> str:

@@ -1,23 +1,24 @@
 """A run's results in the store: marks and movements as rows, figures as JSON by section."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import pandas as pd
 from sqlalchemy import Connection, select
 
 from valuation.book.kinds import typed
+from valuation.closing.figures import Sections
 from valuation.closing.results import MOVEMENT_LINES, Close
 from valuation.store.books import read_frame
 from valuation.store.digests import Tally, digest, text_digest
 from valuation.store.encoding import encode
 from valuation.store.faults import StoreError
 from valuation.store.models import FIGURES, RESULT_COLUMNS, RESULTS, RUNS, stored_names
-from valuation.store.rows import BLOCK, Row, among, fetch, insert
+from valuation.store.rows import BLOCK, Fields, Row, among, fetch, insert
 
 
-def to_json(value: Mapping[str, Any] | Any) -> str:
+def to_json(value: Any) -> str:
     """Strict JSON, in which a NaN is null. Keys keep their order, which reports follow."""
     try:
         return json.dumps(value, separators=(",", ":"), allow_nan=False)
@@ -32,9 +33,9 @@ class EncodedClose:
         self._frames = {
             name: typed(getattr(close, name), columns) for name, columns in RESULT_COLUMNS.items()
         }
-        self._figures = {section: to_json(content) for section, content in close.figures.items()}
+        self._figures = {name: to_json(content) for name, content in close.figures.to_json().items()}
         self._digests: dict[str, list[str]] = {}
-        contents: dict[str, Any] = {}
+        contents: Fields = {}
         for name, columns in RESULT_COLUMNS.items():
             names = stored_names(columns)
             self._digests[name] = [digest(zip(names, row, strict=True)) for row in self._rows(name)]
@@ -71,12 +72,15 @@ def load_results(conn: Connection, name: str, run_id: int, *, policy_id: str | N
     return rows.fillna(dict.fromkeys(MOVEMENT_LINES, 0.0)) if name == "movements" else rows
 
 
-def load_figures(conn: Connection, run_id: int, sections: Collection[str] | None = None) -> dict[str, Any]:
-    """A run's figures in the order they were saved, or only these sections."""
+def load_figures(conn: Connection, run_id: int, sections: Collection[str] | None = None) -> Sections:
+    """A run's figures, or only these sections."""
     where = [FIGURES.c.run_id == run_id] + ([] if sections is None else [FIGURES.c.section.in_(sections)])
     stored = {row[0]: row[1] for row in fetch(conn, FIGURES, ["section", "content"], *where)}
     try:
-        order = json.loads(str(conn.scalar(select(RUNS.c.contents).where(RUNS.c.id == run_id))))["figures"]
-        return {section: json.loads(stored[section]) for section in order if section in stored}
-    except (ValueError, TypeError, KeyError):
-        raise StoreError(f"The figures of run {run_id} were edited or damaged. Restore a backup.") from None
+        sealed = json.loads(str(conn.scalar(select(RUNS.c.contents).where(RUNS.c.id == run_id))))["figures"]
+        return Sections.some(**{name: json.loads(stored[name]) for name in sealed if name in stored})
+    except (ValueError, TypeError, KeyError) as error:
+        raise StoreError(
+            f"The figures of run {run_id} were edited or damaged, or stored by a later release. "
+            "Restore a backup, or upgrade."
+        ) from error

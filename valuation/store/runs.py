@@ -96,7 +96,7 @@ def save_run(conn: Connection, request: RunRequest, close: Close) -> RunHeader:
         "created_at": now(),
         "policies": len(close.marks),
         "fair_value_cents": round(total(close.marks["fair_value"].to_numpy()) * 100),
-        "receivables_cents": round(float(close.figures["summary"]["receivables"]) * 100),
+        "receivables_cents": round(close.figures.summary.receivables * 100),
         "contents": encoded.contents,
         "inputs_hash": batch_seal(conn, int(request.cutoff_batch)),
         "results_hash": text_digest(encoded.contents),

@@ -15,8 +15,8 @@ from valuation.fund.discounting import SpreadModel, spread_model
 from valuation.fund.valuing import FundValuation, value_fund
 from valuation.spread.calibration import Calibration
 from valuation.spread.price_calibration import PriceCalibration
-from valuation.spread.price_figures import weights
 from valuation.spread.variants import ROLLING, WINDOWS, variants
+from valuation.spread.wording import NO_RANGE
 from valuation.validation.comparables import as_published, with_discount
 
 
@@ -74,9 +74,9 @@ def alternatives(
 
 def _fitted(name: str, model: SpreadModel) -> Alternative:
     if isinstance(model, PriceCalibration):
-        return Alternative(name, model.coefficients, model.n_used, weights(model).prior)
+        return Alternative(name, model.coefficients, model.n_used, model.weights.prior)
     if not isinstance(model, Calibration):
-        return Alternative(name, model.figures()["coefficients"])
+        return Alternative(name, model.figures().coefficients)
     blend = model.fit.credibility
     return Alternative(name, model.coefficients, model.n_used, blend.prior_weight if blend else None)
 
@@ -102,4 +102,5 @@ class FundRange:
                 "value_high": ranges.value_high,
             }
         )
-        return cls(valuation.fund, valuation.fair_value, ranges.figures, marks)
+        shown = ranges.figures if ranges.figures.available else ranges.figures.replace(reason=NO_RANGE)
+        return cls(valuation.fund, valuation.fair_value, shown.to_json(), marks)

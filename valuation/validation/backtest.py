@@ -14,13 +14,13 @@ from valuation.book.related_parties import RELATED
 from valuation.dates import days, month_end
 from valuation.errors import CalibrationError, ValuationError
 from valuation.spread.accuracy import price_errors
-from valuation.spread.calibration import describe_fit
 from valuation.spread.market import Market, commonest, window_start
 from valuation.spread.price_calibration import BEFORE_ALL
 from valuation.spread.published import preset
 from valuation.spread.settings import DiscountSettings
 from valuation.spread.variants import ROLLING, WINDOWS, variants
 from valuation.spread.walking import month_ends, walk_forward
+from valuation.spread.wording import describe_fit
 from valuation.validation.comparables import Comparables
 from valuation.validation.price_walk import PriceWalk, eves_of
 

@@ -12,8 +12,7 @@ from valuation.arrays import Floats
 from valuation.fund.discounting import lacks_evidence
 from valuation.spread import regression
 from valuation.spread.noise import CONFIDENCE
-from valuation.spread.price_calibration import PriceCalibration
-from valuation.spread.price_figures import THIN_EVIDENCE, age, weights
+from valuation.spread.price_calibration import THIN_EVIDENCE, PriceCalibration
 from valuation.spread.regressors import DEFINITIONS
 from valuation.spread.variants import ROLLING
 from valuation.spread.wording import NO_EVIDENCE
@@ -61,7 +60,7 @@ def _calibrates(study: Validation) -> Verdict:
     if not (fitted := study.calibration):
         return False, study.problems["calibration"]
     if isinstance(fitted, PriceCalibration):
-        prior = weights(fitted).prior
+        prior = fitted.weights.prior
         return prior <= THIN_EVIDENCE, NO_EVIDENCE if not fitted.calibrated else (
             f"The fit uses {fitted.n_used:,} of the {len(fitted.trades):,} transactions within reach. "
             f"The published prior has {prior:.0%} of the weight."
@@ -72,9 +71,7 @@ def _calibrates(study: Validation) -> Verdict:
 def _signs(study: Validation) -> Verdict:
     if not (fitted := study.calibration) or lacks_evidence(fitted):
         return None, "There is no calibration."
-    chances = (
-        _posterior_tails(fitted) if isinstance(fitted, PriceCalibration) else fitted.figures()["p_values"]
-    )
+    chances = _posterior_tails(fitted) if isinstance(fitted, PriceCalibration) else fitted.figures().p_values
     contrary = [
         name
         for name in fitted.regressors
@@ -106,7 +103,7 @@ def _current(study: Validation) -> Verdict:
     if not study.calibration:
         return None, "There is no calibration."
     if isinstance(study.calibration, PriceCalibration):
-        if not (aged := age(study.calibration)):
+        if not (aged := study.calibration.age):
             return None, "There is no calibration."
         return aged.mean_months <= study.basis.discount.window_months, (
             f"By weight the evidence is {aged.mean_months:.0f} months old. The newest is of {aged.newest}."

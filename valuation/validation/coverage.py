@@ -65,9 +65,8 @@ def _coverage(
         down, up = np.hypot([fund.centre - fund.low, fund.high - fund.centre], fund.half_widths.deal_noise)
         low, high = max(fund.centre - down, 0.0), fund.centre + up
     else:
-        ranges = value_ranges(fit, trades, rates, values, revalue)
-        lows, highs = ranges.value_low, ranges.value_high
-        low, high = ranges.figures["low"], ranges.figures["high"]
+        lows, highs, fund = value_ranges(fit, trades, rates, values, revalue)
+        low, high = fund.low, fund.high
     below, above = int((price < lows).sum()), int((price > highs).sum())
     month = month_end(days([fit.date]) + 1)[0]
     return MonthsCoverage(month, len(trades), below, above, price.sum(), low, high)

@@ -10,7 +10,7 @@ from valuation.spread.composition import FullRegression
 from valuation.spread.holdout import Holdout, Refit
 from valuation.spread.published import PRESETS, VINTAGE, comparable_coefficients, preset
 from valuation.spread.regressors import DEFINITIONS
-from valuation.spread.wording import without_words, worded_calibration
+from valuation.spread.wording import worded_calibration
 from valuation.validation.alternatives import FundRange
 from valuation.validation.backtest import Backtest
 from valuation.validation.checks import LIMITS, checks
@@ -57,15 +57,22 @@ def validation_figures(study: Validation) -> dict[str, Any]:
             "vintage": VINTAGE,
             "comparable": comparable_coefficients(settings),
         },
-        "presets": [{"preset": name, **model.figures()} for name, model in PRESETS.items()],
+        "presets": [
+            {
+                "preset": name,
+                **model.figures().to_json(),
+                "label": model.label,
+                "notes": [model.caution] if model.caution else [],
+            }
+            for name, model in PRESETS.items()
+        ],
     }
 
 
 def _calibration(study: Validation) -> dict[str, Any] | None:
-    if not (study.calibration and study.not_fitted):
+    if not (study.calibration and study.fit_figures):
         return None
-    figures = without_words(study.calibration.figures()) | asdict(study.not_fitted)
-    return worded_calibration(figures, study.calibration.settings)
+    return worded_calibration(study.fit_figures, study.calibration.settings).to_json()
 
 
 def _regression(full: FullRegression) -> dict[str, Any]:

@@ -14,12 +14,13 @@ from valuation.book.inputs import Inputs
 from valuation.book.related_parties import RELATED
 from valuation.dates import days
 from valuation.errors import CalibrationError, ValuationError
-from valuation.fund.calibration_figures import LeftOut, left_out
+from valuation.fund.calibration_figures import calibration_figures
 from valuation.fund.trades import orderly_trades
 from valuation.fund.valuing import value_fund
 from valuation.spread.calibration import Calibration
 from valuation.spread.composition import FullRegression, candidates, full_regression
 from valuation.spread.describing import group_means, moments, moving_average
+from valuation.spread.figures import FitFigures
 from valuation.spread.holdout import Holdout, Refit, holdout, refit
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.ratings import rating_class
@@ -55,7 +56,7 @@ class Validation:
     holdout: Holdout | None
     refits: tuple[Refit, ...]
     calibration: Calibration | PriceCalibration | None
-    not_fitted: LeftOut | None
+    fit_figures: FitFigures | None
     backtest: Backtest | None
     coverage: pd.DataFrame | None
     alternatives: tuple[Alternative, ...]
@@ -119,7 +120,7 @@ def validate(
         holdout=split,
         refits=_refits(comparables, trades, groupings, first, date) if len(trades) else (),
         calibration=fitted,
-        not_fitted=left_out(fitted, inputs.known_at(date), fund) if fitted else None,
+        fit_figures=calibration_figures(fitted, inputs.known_at(date), fund) if fitted else None,
         backtest=tested,
         coverage=range_coverage(comparables, tested) if tested else None,
         alternatives=tuple(alternatives(inputs, date, comparables.trades, valuation)),

@@ -103,13 +103,17 @@ def _recompute(conn: Connection, run_id: int, *, seals_hold: bool) -> tuple[list
     request = stored.header.request
     inputs = run_inputs(conn, run_id)
     unchanged = [
-        name for name in stored.close.figures if request.revisions.get(name, 1) == REVISIONS.get(name, 1)
+        name
+        for name in stored.close.figures.given
+        if request.revisions.get(name, 1) == REVISIONS.get(name, 1)
     ]
     accounts = "rollforward" in unchanged
     opening = load_opening(conn, request.opening_run, inputs.book) if accounts else None
     recomputed = close(inputs, request.fund, request.date, opening, accounts=accounts)
     sections = [name for name in unchanged if name in recomputed.figures]
-    parts = _Parts(("marks", *sections), tuple(name for name in stored.close.figures if name not in sections))
+    parts = _Parts(
+        ("marks", *sections), tuple(name for name in stored.close.figures.given if name not in sections)
+    )
     found = differences(stored.close, recomputed, sections)
     remedy = "Restore the database from a backup"
     if seals_hold:

@@ -42,7 +42,7 @@ class CalibrationResult(Result):
     n_used: int
     n_excluded: int
     synthetic: bool
-    figures: dict[str, Any]  # the method, standard errors, fit and notes
+    figures: dict[str, Any]  # the JSON of `FitFigures`: method, standard errors, fit and notes
     trades: pd.DataFrame
 
 
@@ -64,8 +64,8 @@ def calibrate(
     figures = worded_calibration(calibration_figures(model, known, fund), inputs.basis.discount)
     if not isinstance(model, Calibration | PriceCalibration):
         none = pd.DataFrame(columns=_TRADE_COLUMNS)
-        return CalibrationResult(day, figures["coefficients"], 0, 0, synthetic, figures, none)
+        return CalibrationResult(day, figures.coefficients, 0, 0, synthetic, figures.to_json(), none)
     trades = model.trades[[*_TRADE_COLUMNS, *model.regressors]].reset_index(drop=True)
     return CalibrationResult(
-        day, model.coefficients, model.n_used, model.n_excluded, synthetic, figures, trades
+        day, model.coefficients, model.n_used, model.n_excluded, synthetic, figures.to_json(), trades
     )

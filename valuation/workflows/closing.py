@@ -1,7 +1,7 @@
 """Making a run: calibrate, mark, and store it sealed. `month_end` adds the import and the report."""
 
 import datetime as dt
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
@@ -9,8 +9,9 @@ from sqlalchemy import Connection
 from valuation.book.basis import Basis, changes, parse_basis
 from valuation.closing.closing import REVISIONS, Progress, close
 from valuation.closing.exception_wording import worded
+from valuation.closing.figures import ReviewException
 from valuation.closing.results import RunRequest
-from valuation.closing.review import DEFAULTS_TAKEN, ReviewException
+from valuation.closing.review import DEFAULTS_TAKEN
 from valuation.errors import ValuationError
 from valuation.fund.holdings import require_fund
 from valuation.store import books, closes, runs
@@ -128,8 +129,8 @@ def _attempt(
         opening = load_opening(conn, standing.opening, inputs.book)
         synthetic = books.is_synthetic(conn, cutoff)
     closed = close(inputs, fund, date, opening, say)
-    exceptions = [*map(asdict, of_the_request), *closed.figures["exceptions"]]
-    closed = replace(closed, figures={**closed.figures, "exceptions": exceptions})
+    exceptions = [*of_the_request, *closed.figures.exceptions]
+    closed = replace(closed, figures=closed.figures.replace(exceptions=exceptions))
     request = RunRequest(
         fund=fund,
         date=date,
@@ -159,20 +160,20 @@ def result_of(conn: Connection, run_id: int) -> RunResult:
         runs.load_header(conn, run_id),
         closes.load_figures(conn, run_id, ["summary", "exceptions"]),
     )
-    request = header.request
+    request, basis = header.request, parse_basis(header.request.basis, "run's stored basis")
     return RunResult(
         run=header.id,
         fund=request.fund,
         date=request.date,
         policies=header.policies,
-        face_amount=figures["summary"]["face_amount"],
+        face_amount=figures.summary.face_amount,
         fair_value=header.fair_value,
         receivables=header.receivables,
         opening_run=request.opening_run,
         restates_run=request.restates_run,
         synthetic=request.synthetic,
         seal=header.seal,
-        exceptions=worded(figures["exceptions"], parse_basis(request.basis, "run's stored basis")),
+        exceptions=[each.to_json() for each in worded(figures.exceptions, basis)],
     )
 
 
@@ -184,7 +185,7 @@ def _defaults_taken(
         return []
     for earlier in (*runs_nearest(conn, fund, date)["run_id"].head(1).tolist(), standing.opening):
         if earlier and (changed := changes(basis_of_run(conn, earlier).basis, found.basis)):
-            return [ReviewException(DEFAULTS_TAKEN, {"run": earlier, "assumptions": len(changed)})]
+            return [ReviewException.of(DEFAULTS_TAKEN, run=earlier, assumptions=len(changed))]
     return []
 
 
@@ -208,9 +209,7 @@ def _reason_on_file(conn: Connection, standing: _Standing, found: FoundBasis) ->
 def require_same_basis(conn: Connection, approved_run: int, basis: Basis, remedy: str) -> None:
     """Refuse a basis that differs from an approved run's, naming each difference."""
     if changed := changes(basis_of_run(conn, approved_run).basis, basis):
-        listed = "; ".join(
-            f"{c['section']}.{c['key']} from {c['before']!r} to {c['after']!r}" for c in changed
-        )
+        listed = "; ".join(f"{c.section}.{c.key} from {c.before!r} to {c.after!r}" for c in changed)
         raise ValuationError(
             f"The basis differs from that of approved run {approved_run}: {listed}. {remedy}."
         )

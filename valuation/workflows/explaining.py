@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from valuation.book.basis import parse_basis
 from valuation.errors import NotFoundError, ValuationError
-from valuation.fund.discounting import model_from_json
+from valuation.fund.discounting import restored_model
 from valuation.fund.explanation import Workings, workings
 from valuation.fund.flags import describe_flags
 from valuation.fund.valuing import mark_again
@@ -75,7 +75,7 @@ def reperform(
     """Project only these policies, at the run's own spread model and the day-one offsets in its `marks`."""
     request = header.request
     inputs = run_inputs(conn, header.id, policy_book(conn, policy_ids, request.date, request.cutoff_batch))
-    model = model_from_json(closes.load_figures(conn, header.id, ["spread_model"])["spread_model"])
+    model = restored_model(closes.load_figures(conn, header.id, ["spread_model"]).spread_model)
     offsets = marks.set_index("policy_id")["day_one_offset"]
     valuation = mark_again(inputs, request.fund, request.date, model, offsets)
     return [workings(valuation, policy_id) for policy_id in policy_ids]

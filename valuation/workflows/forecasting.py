@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -12,12 +11,14 @@ from valuation.arrays import total
 from valuation.book.basis import Basis, parse_basis
 from valuation.book.simulation_settings import SimulationSettings
 from valuation.errors import ValuationError
+from valuation.figures import frame_of
 from valuation.forecast import simulation
 from valuation.forecast.expected_cash import expected_cash, premiums_due
+from valuation.forecast.figures import Fan, ReturnToDate
 from valuation.forecast.position import Position
 from valuation.forecast.scenarios import parse_scenarios
 from valuation.forecast.stress import stress as stress_fund
-from valuation.fund.discounting import inputs_for, model_from_json
+from valuation.fund.discounting import inputs_for, restored_model
 from valuation.fund.valuing import value_fund
 from valuation.reports.exhibits import require_suffix, write_svg
 from valuation.store import closes, runs
@@ -47,7 +48,7 @@ class CashFlows(AboutRun):
     years: pd.DataFrame
     months: pd.DataFrame
     premiums_due: pd.DataFrame
-    return_to_date: dict[str, Any]
+    return_to_date: ReturnToDate
 
 
 def cashflows(run: int | None = None, *, due_months: int = 3, db: DbLocation = None) -> CashFlows:
@@ -56,7 +57,7 @@ def cashflows(run: int | None = None, *, due_months: int = 3, db: DbLocation = N
         raise ValuationError(f"Premiums due can be listed for 1 to {_LONGEST_DUE_MONTHS} months.")
     header, position = _position(run, db)
     with reading(db) as conn:
-        so_far = closes.load_figures(conn, header.id, ["liquidity"])["liquidity"]["return_to_date"]
+        so_far = closes.load_figures(conn, header.id, ["liquidity"]).liquidity.return_to_date
     cash = expected_cash(position)
     return CashFlows(
         *_about(header), cash.by_year(), cash.by_month(), premiums_due(position, due_months), so_far
@@ -103,7 +104,7 @@ def simulate(
     if chart is not None:
         from valuation.reports.charts.fan import fan_chart
 
-        write_svg(fan_chart({name: fan[name].tolist() for name in fan.columns}), chart)
+        write_svg(fan_chart(Fan.of(fan)), chart)
     return Simulated(
         *_about(header),
         **settings.model_dump(),
@@ -118,7 +119,7 @@ def simulate(
         reserve_95=outcome.reserve(95),
         reserve_99=outcome.reserve(99),
         distribution=outcome.distribution(),
-        reserves=pd.DataFrame(outcome.reserves()).astype({"months": "Int64"}),
+        reserves=frame_of(outcome.reserves()).astype({"months": "Int64"}),
         fan=fan,
     )
 
@@ -167,7 +168,7 @@ def _position(run: int | None, db: DbLocation) -> tuple[runs.RunHeader, Position
     with reading(db) as conn:
         header = runs.load_header(conn, run)
         inputs, marks = run_inputs(conn, header.id), closes.load_results(conn, "marks", header.id)
-        model = model_from_json(closes.load_figures(conn, header.id, ["spread_model"])["spread_model"])
+        model = restored_model(closes.load_figures(conn, header.id, ["spread_model"]).spread_model)
     return header, Position.of(inputs_for(model, inputs), marks, header.request.date, header.receivables)
 
 

@@ -104,7 +104,7 @@ def _store(
         return _shown(stored)
     before = stored or newest_run(conn, fund)
     changed = tuple(
-        BasisChange(f"{each['section']}.{each['key']}", each["before"], each["after"])
+        BasisChange(f"{each.section}.{each.key}", each.before, each.after)
         for each in (changes(before.basis, chosen) if before else ())
     )
     saved = save_basis(conn, fund, chosen, origin=origin, user=user, reason=reason)

@@ -87,8 +87,8 @@ def with_prior(conn: Connection, inputs: Inputs, opening_run: int | None) -> Inp
     """Add the opening run's coefficients, if the basis shrinks towards them."""
     if opening_run is None or inputs.basis.discount.credibility != "previous":
         return inputs
-    model = closes.load_figures(conn, opening_run, ["spread_model"])["spread_model"]
-    return replace(inputs, prior=model["coefficients"] or None)
+    model = closes.load_figures(conn, opening_run, ["spread_model"]).spread_model
+    return replace(inputs, prior=model.coefficients or None)
 
 
 def load_opening(conn: Connection, run_id: int | None, book: Book) -> Opening | None:

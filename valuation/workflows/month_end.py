@@ -189,22 +189,22 @@ def _reported(
     with reading(db) as conn:
         result, request = closing.result_of(conn, run_id), runs.load_header(conn, run_id).request
         is_approved = runs.load_approval(conn, run_id) is not None
-        month = closes.load_figures(conn, run_id, ["rollforward"])["rollforward"]["month"]
+        month = closes.load_figures(conn, run_id, ["rollforward"]).rollforward.month
     report: Path | None = None
     problems: tuple[Problem, ...] = ()
     if output is not False:
         say("Writing the report")
         name = report_files.file_stem(result.fund, result.date, run_id) + "-draft" * (not is_approved)
         report, problems = _write(run_id, output, Path(f"{name}.pdf"), db)
-    opened, totals = month["from"], month["all"]
+    opened, totals = month.start, month.all
     return CloseResult(
         **vars(result),
         is_new=is_new,
         status="approved" if is_approved else "draft",
         prepared_by=request.prepared_by,
-        opening_date=opened and dt.date.fromisoformat(opened),
-        change=round(totals["closing"] - totals["opening"], 2) if opened else None,
-        gain=round(totals["realised"] + totals["unrealised"], 2) if opened else None,
+        opening_date=opened,
+        change=round(totals.closing - totals.opening, 2) if opened else None,
+        gain=round(totals.realised + totals.unrealised, 2) if opened else None,
         imported=imported,
         report=report,
         report_problems=problems,

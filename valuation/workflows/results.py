@@ -2,13 +2,12 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from valuation.arrays import rounded, total
-from valuation.book.basis import changes, parse_basis
+from valuation.book.basis import BasisChange, changes, parse_basis
 from valuation.errors import NotFoundError
 from valuation.store import books, closes
 from valuation.store import runs as stored
@@ -74,16 +73,20 @@ def rollforward(
     period = "ytd" if year_to_date else "month"
     with reading(db) as conn:
         header = stored.load_header(conn, run)
-        figures = closes.load_figures(conn, header.id, ["rollforward"])["rollforward"][period]
+        figures = closes.load_figures(conn, header.id, ["rollforward"]).rollforward
         rows = closes.load_results(conn, "movements", header.id).astype({"level": np.int64})
     rows = rows[(rows["period"] == period) & ((rows["level"] == 3) | (not level_3))]
-    totals = figures["level_3" if level_3 else "all"]
+    rolled = figures.ytd if year_to_date else figures.month
+    totals = rolled.level_3 if level_3 else rolled.all
     return RollForward(
         run=header.id,
         opening_run=header.request.opening_run,
-        start=figures["from"] and dt.date.fromisoformat(figures["from"]),
+        start=rolled.start,
         end=header.request.date,
-        **{name: totals[name] for name in ("opening", "movements", "closing", "realised", "unrealised")},
+        **{
+            name: getattr(totals, name)
+            for name in ("opening", "movements", "closing", "realised", "unrealised")
+        },
         policies=rows.drop(columns="period").reset_index(drop=True),
     )
 
@@ -97,7 +100,7 @@ class Comparison(Result):
     first_value: float
     second_value: float
     change: float
-    basis_changes: list[dict[str, Any]]
+    basis_changes: list[BasisChange]
     files_between: list[str]  # imported after one run's cut-off and by the other's
     policies: pd.DataFrame
 

@@ -136,7 +136,7 @@ def _selection(sample: Sample, bandwidth_years: float) -> _Found:
     findings = investigate(sample.exposure, bandwidth_years)
     weighted = WeightedTerms("proportional", findings.proportional, credibility(findings.proportional))
     found = findings.figures()
-    figures = {**found, "bandwidth_years": bandwidth_years, "weighted": weighted.figures()}
+    figures = {**found, "bandwidth_years": bandwidth_years, "weighted": weighted.figures().to_json()}
     caveats = found["caveat"], *found["declined"].values()
     return _Found(found["coefficients"].reset_index(drop=True), figures, found["conclusion"], caveats=caveats)
 
@@ -152,7 +152,9 @@ def _basis(sample: Sample, model: Model) -> _Found:
     """The fitted terms weighted against the published ones, and their TOML table."""
     terms = sample.weighted_terms(model)
     toml = sample.fragment(terms)
-    return _Found(pd.DataFrame([terms.figures()]), {**terms.figures(), "fragment": toml}, toml=toml)
+    return _Found(
+        pd.DataFrame([terms.figures().to_json()]), {**terms.figures().to_json(), "fragment": toml}, toml=toml
+    )
 
 
 def _faults(

@@ -89,8 +89,8 @@ def validate(
         inputs, synthetic, notes = on_file(conn, basis, fund)
         source = {"cutoff_batch": books.latest_batch(conn), "software_version": __version__}
         if fund is not None and (previous := runs.opening_run(conn, fund, day)):
-            calibration = closes.load_figures(conn, previous, ["calibration"])["calibration"]
-            inputs = replace(inputs, prior=calibration["coefficients"] or None)
+            calibration = closes.load_figures(conn, previous, ["calibration"]).calibration
+            inputs = replace(inputs, prior=calibration.coefficients or None)
     figures = validation_figures(validation.validate(inputs, day, first, fund))
     figures["source"] = source | {"synthetic": synthetic}
     if output is not None:

@@ -63,9 +63,9 @@ def cashflows(
     cash = valuation.cashflows(run, due_months=due_months, db=db)
     about, sections = _about(cash), {section.value: getattr(cash, section) for section in CashSection}
     if output is not Format.JSON:
-        sections["return_to_date"] = {name: x for name, x in cash.return_to_date.items() if name != "notes"}
+        sections["return_to_date"] = {name: x for name, x in cash.return_to_date if name != "notes"}
     print_sections(about, sections, ["years", "return_to_date"], show, output, _FORMATS)
-    for sentence in cash.return_to_date["notes"] if show in (None, CashSection.RETURN_TO_DATE) else ():
+    for sentence in cash.return_to_date.notes if show in (None, CashSection.RETURN_TO_DATE) else ():
         note(sentence)
 
 

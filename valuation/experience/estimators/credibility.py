@@ -7,6 +7,7 @@ from typing import Literal
 from scipy import special
 
 from valuation.experience.estimators.regressions import INTERCEPT, TREND, Effect
+from valuation.experience.figures import WeightedFigures
 from valuation.selection.settings import PUBLISHED_TERMS
 
 # Limited fluctuation: full credibility is to be within 5% nine times in ten, or 1,082 deaths.
@@ -39,18 +40,18 @@ class WeightedTerms:
     def trend(self) -> float:
         return self.weight * self.own.trend + (1 - self.weight) * PUBLISHED_TERMS[self.model][1]
 
-    def figures(self) -> dict[str, float | str]:
+    def figures(self) -> WeightedFigures:
         intercept, trend = PUBLISHED_TERMS[self.model]
-        return {
-            "model": self.model,
-            "credibility": self.weight,
-            "intercept": self.intercept,
-            "trend": self.trend,
-            "own_intercept": self.own.intercept,
-            "own_trend": self.own.trend,
-            "published_intercept": intercept,
-            "published_trend": trend,
-        }
+        return WeightedFigures(
+            model=self.model,
+            credibility=self.weight,
+            intercept=self.intercept,
+            trend=self.trend,
+            own_intercept=self.own.intercept,
+            own_trend=self.own.trend,
+            published_intercept=intercept,
+            published_trend=trend,
+        )
 
     def fragment(self, remarks: list[str], exempt_underwriters: tuple[str, ...] = ()) -> str:
         """The [adverse_selection] table of a basis file."""

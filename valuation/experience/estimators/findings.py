@@ -68,7 +68,7 @@ class Findings:
         return {
             "conclusion": conclusion(self.proportional),
             "caveat": " ".join([CAVEATS[self.proportional.method], *[_DILUTED] * diluted]),
-            **{name: effect and effect.figures() for name, effect in effects.items()},
+            **{name: effect and effect.figures().to_json() for name, effect in effects.items()},
             "coefficients": pd.concat(tables, names=["method"]).reset_index("method"),
             "excess": self.excess,
             "durations": self.durations and vars(self.durations),

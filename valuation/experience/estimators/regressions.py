@@ -14,6 +14,7 @@ from valuation.experience.estimators.estimates import SIGNIFICANCE, Fit, NoEstim
 from valuation.experience.estimators.exposure import DAYS_A_MONTH, Exposure
 from valuation.experience.estimators.lin_ying import fit_lin_ying
 from valuation.experience.estimators.spells import Covariates, Spells
+from valuation.experience.figures import EffectFigures
 
 MIN_DEATHS = 30  # among the settled, and again among the unsettled
 MAX_CATEGORIES = 15
@@ -53,19 +54,19 @@ class Effect:
             return "wearing off"
         return "persistent" if self.constant.coefficient(INTERCEPT) < 0 else "heavier"
 
-    def figures(self) -> dict[str, float | int | str]:
-        return {
-            "method": self.method,
-            "intercept": self.intercept,
-            "intercept_error": self.fit.error(INTERCEPT),
-            "trend": self.trend,
-            "trend_error": self.fit.error(TREND),
-            "p_value": self.p_value,
-            "constant": self.constant.coefficient(INTERCEPT),
-            "constant_error": self.constant.error(INTERCEPT),
-            "deaths": self.fit.deaths,
-            "pattern": self.pattern,
-        }
+    def figures(self) -> EffectFigures:
+        return EffectFigures(
+            method=self.method,
+            intercept=self.intercept,
+            intercept_error=self.fit.error(INTERCEPT),
+            trend=self.trend,
+            trend_error=self.fit.error(TREND),
+            p_value=self.p_value,
+            constant=self.constant.coefficient(INTERCEPT),
+            constant_error=self.constant.error(INTERCEPT),
+            deaths=self.fit.deaths,
+            pattern=self.pattern,
+        )
 
 
 def within_curve(exposure: Exposure) -> Bools:

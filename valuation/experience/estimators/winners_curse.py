@@ -68,7 +68,7 @@ def shopping_experiment(
 
     def record(name: str, sample: Exposure, proportional: Effect) -> None:
         effects = [proportional, additive_effect(sample)] if compared else [proportional]
-        rows.extend({"sample": name, **effect.figures()} for effect in effects)
+        rows.extend({"sample": name, **dict(effect.figures())} for effect in effects)
         with suppress(NoEstimateError):
             curves[name] = excess_hazards(sample, bandwidth_years, corrected=compared)[_CURVE]
 

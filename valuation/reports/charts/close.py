@@ -1,12 +1,13 @@
 """The charts of the auditor's report, drawn from a run's stored figures."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from valuation.closing.figures import FundRange, Group, Trade
 from valuation.dates import days
+from valuation.figures import frame_of
 from valuation.reports.charts.figure import figure
 from valuation.reports.charts.panel import Panel
 from valuation.reports.charts.scales import Calendar, Linear, LogDollars, Named, Scale
@@ -23,9 +24,9 @@ from valuation.reports.charts.style import (
 )
 from valuation.reports.charts.svg import Shape
 from valuation.reports.formats import short_money
+from valuation.spread.figures import Level
 from valuation.spread.noise import Z_SCORE
 
-Rows = Sequence[Mapping[str, Any]]
 _MOST_POINTS = 1500
 
 
@@ -39,13 +40,13 @@ def signed_bars(amounts: Mapping[str, float], height_mm: float) -> str:
     return figure([[panel]], height_mm, HALF_WIDTH_MM)
 
 
-def value_range(uncertainty: Mapping[str, Any]) -> str:
+def value_range(fund: FundRange) -> str:
     """Where the mark lies in the fund's range, and in the wider one of every policy at its own extreme."""
     names = ["The fund’s 90% range", "Every policy at one end of its own"]
-    panel, mark = Panel(Scale(margin=0.02), Named(names, backwards=True)), uncertainty["fair_value"]
+    panel, mark = Panel(Scale(margin=0.02), Named(names, backwards=True)), fund.fair_value
     spans = (
-        (uncertainty["low"], uncertainty["high"], NAVY),
-        (uncertainty["sum_of_lows"], uncertainty["sum_of_highs"], MIST),
+        (fund.low, fund.high, NAVY),
+        (fund.sum_of_lows, fund.sum_of_highs, MIST),
     )
     for row, (low, high, colour) in enumerate(spans):
         panel.bars((low, high), (row - 0.25, row + 0.25), colour)
@@ -56,17 +57,15 @@ def value_range(uncertainty: Mapping[str, Any]) -> str:
     return figure([[panel]], 27)
 
 
-def plotted_trades(trades: Rows) -> Rows:
+def plotted_trades(trades: Sequence[Trade]) -> list[Trade]:
     """Every nth in date order where there are too many to tell apart."""
-    priced = [trade for trade in trades if trade["fitted"] is not None]
+    priced = [trade for trade in trades if trade.fitted is not None]
     return priced[:: -(-len(priced) // _MOST_POINTS) or 1]
 
 
-def calibration_fit(trades: Rows) -> str:
+def calibration_fit(trades: Sequence[Trade]) -> str:
     """Observed against fitted prices, and the residual spreads through the window."""
-    rows = pd.DataFrame(trades).astype(
-        {"fitted_price": float, "spread": float, "trade_date": "datetime64[s]"}
-    )
+    rows = frame_of(trades).astype({"fitted_price": float, "spread": float})
     residual = rows["spread"] - rows["fitted"]
     reach = 1.1 * residual[rows["used"]].abs().max()
     rows["residual"] = residual.clip(-reach, reach)
@@ -87,9 +86,9 @@ def calibration_fit(trades: Rows) -> str:
     return figure([[prices, residuals]], 72)
 
 
-def spread_level(levels: Rows) -> str:
+def spread_level(levels: Sequence[Level]) -> str:
     """The level of a fit on prices by month, within its 90% range."""
-    rows, panel = pd.DataFrame(levels), Panel(Calendar(), Linear(percent_tick), "The level of spreads")
+    rows, panel = frame_of(levels), Panel(Calendar(), Linear(percent_tick), "The level of spreads")
     months, half = days(np.array(rows["month"], "datetime64[M]")), Z_SCORE * rows["error"]
     panel.band(months, rows["spread"] - half, rows["spread"] + half, MIST, 0.5)
     panel.line(months, rows["spread"], width=1.2)
@@ -97,9 +96,9 @@ def spread_level(levels: Rows) -> str:
     return figure([[panel]], 42)
 
 
-def le_profile(by_le_year: Rows) -> str:
-    years = np.array([int(row["name"].split()[0]) for row in by_le_year])
-    faces, values = [row["face_amount"] for row in by_le_year], [row["fair_value"] for row in by_le_year]
+def le_profile(by_le_year: Sequence[Group]) -> str:
+    years = np.array([int(row.name.split()[0]) for row in by_le_year])
+    faces, values = [row.face_amount for row in by_le_year], [row.fair_value for row in by_le_year]
     panel = Panel(
         Linear(step=1, title="Remaining LE, years", limits=(0, years.max() + 1)),
         Linear(money_tick, title="US dollars", limits=(min(0, *values), 1.05 * max(*faces, *values))),

@@ -1,10 +1,10 @@
 """The fan of a fund's cumulative cash."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
+from valuation.forecast.figures import Fan
 from valuation.reports.charts.figure import figure
 from valuation.reports.charts.panel import Panel
 from valuation.reports.charts.scales import Calendar, Linear
@@ -14,12 +14,12 @@ _BANDS = (("p1", "p99", 0.3, "98% of trials"), ("p5", "p95", 0.55, "90%"), ("p25
 _NEAR_MONTHS = 25
 
 
-def fan_chart(fan: Mapping[str, Sequence[Any]]) -> str:
-    """`fan` has `month` and the percentiles. The first two years are drawn again, to show any shortfall."""
-    months = max(len(fan["month"]), _NEAR_MONTHS)
+def fan_chart(fan: Fan) -> str:
+    """The fan, with its first two years drawn again to show any shortfall."""
+    months = max(len(fan.month), _NEAR_MONTHS)
     # After the last payment the cash stands still.
-    lines = {name: np.pad(fan[name], (0, months - len(fan[name])), "edge") for name in fan if name != "month"}
-    lines["month"] = np.datetime64(fan["month"][0], "M") + np.arange(months)
+    lines = {name: np.pad(line, (0, months - len(line)), "edge") for name, line in fan if name != "month"}
+    lines["month"] = np.datetime64(fan.month[0], "M") + np.arange(months)
     first = {name: line[:_NEAR_MONTHS] for name, line in lines.items()}
     low, high = min(first["p1"].min(), 0), max(first["p50"].max(), 0)
     margin = 0.08 * (high - low) or 1
@@ -30,7 +30,7 @@ def fan_chart(fan: Mapping[str, Sequence[Any]]) -> str:
     return figure([[whole, near]], 66)
 
 
-def _fan(fan: Mapping[str, Any], dollars: Linear, title: str, share: float) -> Panel:
+def _fan(fan: Mapping[str, np.ndarray], dollars: Linear, title: str, share: float) -> Panel:
     panel = Panel(Calendar(margin=0), dollars, title, share)
     for low, high, opacity, label in _BANDS:
         panel.band(fan["month"], fan[low], fan[high], MIST, opacity, label)

@@ -1,31 +1,48 @@
 """The report's lists that grow with the fund, the schedule of policies first among them."""
 
 import string
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
 import pandas as pd
 
 from valuation.arrays import total
+from valuation.closing.figures import (
+    DayOneGain,
+    OffsetPurchase,
+    Override,
+    Purchase,
+    Quote,
+    Receivable,
+    Sale,
+    Trade,
+    Transfer,
+)
 from valuation.closing.results import Close
-from valuation.figures import records
+from valuation.figures import Figures, plain_column, records
 from valuation.reports.formats import UNKNOWN, money, number, percent
 from valuation.reports.listings import LANDSCAPE_PT, Column, Listing, listing
 
-Rows = Sequence[Mapping[str, Any]]
+Rows = Sequence[Figures] | pd.DataFrame
+
+
+def _values(rows: Rows, name: str) -> list[Any]:
+    return (
+        plain_column(rows[name]) if isinstance(rows, pd.DataFrame) else [getattr(row, name) for row in rows]
+    )
 
 
 def _text(heading: str, rows: Rows, name: str, total: str = "") -> Column:
-    return Column(heading, [UNKNOWN if row[name] is None else str(row[name]) for row in rows], total, True)
+    return Column(heading, [UNKNOWN if x is None else str(x) for x in _values(rows, name)], total, True)
 
 
 def _figures(heading: str, rows: Rows, name: str, shown: Callable[[Any], str], total: str = "") -> Column:
-    return Column(heading, [shown(row[name]) for row in rows], total)
+    return Column(heading, [shown(x) for x in _values(rows, name)], total)
 
 
 def _money(heading: str, rows: Rows, name: str, *, summed: bool = True) -> Column:
-    amounts = pd.Series([row[name] for row in rows], dtype=float).dropna().to_numpy()
+    amounts = pd.Series(_values(rows, name), dtype=float).dropna().to_numpy()
     return _figures(f"{heading}, $", rows, name, money, money(total(amounts)) if summed else "")
 
 
@@ -36,16 +53,20 @@ def _rate(fraction: float | None) -> str:
 def flag_letters(close: Close) -> dict[str, str]:
     """A letter for each flag that a mark carries, in the order of the exceptions."""
     raised = {code for flags in close.marks["flags"].dropna().unique() for code in flags.split(";")}
-    codes = [finding["code"] for finding in close.figures["exceptions"] if finding["code"] in raised]
+    codes = [finding.code for finding in close.figures.exceptions if finding.code in raised]
     letters = ("".join(pair) for pair in product(("", "A"), string.ascii_uppercase))
     return dict(zip(codes, letters, strict=False))
 
 
 def schedule(close: Close) -> Listing:
-    rows, letters = records(close.marks), flag_letters(close)
-    for row in rows:
-        row["insured"] = f"{row['sex']} {int(row['age'])}"
-        row["flags"] = " ".join(letters[code] for code in (row["flags"] or "").split(";") if code)
+    marks, letters = close.marks, flag_letters(close)
+    rows = marks.assign(
+        insured=[f"{sex} {int(age)}" for sex, age in zip(marks["sex"], marks["age"], strict=True)],
+        flags=[
+            " ".join(letters[code] for code in flags.split(";") if code)
+            for flags in marks["flags"].fillna("")
+        ],
+    )
     ranges = [
         _figures("90% range,\nlow, $", rows, "value_low", number),
         _figures("90% range,\nhigh, $", rows, "value_high", number),
@@ -60,14 +81,14 @@ def schedule(close: Close) -> Listing:
         _figures("Discount\nrate", rows, "discount_rate", _rate),
         _money("Adverse\nselection", rows, "adverse_selection"),
         _money("Fair\nvalue", rows, "fair_value"),
-        *(ranges if close.figures["uncertainty"]["available"] else []),
+        *(ranges if close.figures.uncertainty.available else []),
         _figures("Level", rows, "level", number),
         _text("Exceptions", rows, "flags"),
     ]
     return listing(columns, LANDSCAPE_PT)
 
 
-def receivables(rows: Rows) -> Listing:
+def receivables(rows: Sequence[Receivable]) -> Listing:
     return listing(
         [
             _text("Policy", rows, "policy_id", "Total"),
@@ -78,7 +99,7 @@ def receivables(rows: Rows) -> Listing:
     )
 
 
-def transfers(rows: Rows) -> Listing:
+def transfers(rows: Sequence[Transfer]) -> Listing:
     return listing(
         [
             _text("Policy", rows, "policy_id"),
@@ -89,7 +110,7 @@ def transfers(rows: Rows) -> Listing:
     )
 
 
-def excluded_trades(rows: Rows) -> Listing:
+def excluded_trades(rows: Sequence[Trade]) -> Listing:
     return listing(
         [
             _text("Transaction", rows, "transaction_id"),
@@ -103,7 +124,7 @@ def excluded_trades(rows: Rows) -> Listing:
     )
 
 
-def quotes(rows: Rows) -> Listing:
+def quotes(rows: Sequence[Quote]) -> Listing:
     def given(shown: Callable[[Any], str]) -> Callable[[Any], str]:
         return lambda value: "" if value is None else shown(value)
 
@@ -118,11 +139,11 @@ def quotes(rows: Rows) -> Listing:
         _figures("Model’s\nspread", rows, "fitted", _rate),
         _figures("Weight", rows, "influence", percent),
     ]
-    reasons = Column("Left out because", [row["excluded"] or "" for row in rows], "", True)
-    return listing([*columns, reasons] if any(row["excluded"] for row in rows) else columns)
+    reasons = Column("Left out because", [row.excluded or "" for row in rows], "", True)
+    return listing([*columns, reasons] if any(row.excluded for row in rows) else columns)
 
 
-def _purchases(rows: Rows) -> list[Column]:
+def _purchases(rows: Sequence[Purchase]) -> list[Column]:
     return [
         _text("Policy", rows, "policy_id", "Total"),
         _text("Bought", rows, "purchase_date"),
@@ -132,7 +153,7 @@ def _purchases(rows: Rows) -> list[Column]:
     ]
 
 
-def day_one_offsets(rows: Rows) -> Listing:
+def day_one_offsets(rows: Sequence[OffsetPurchase]) -> Listing:
     return listing(
         [
             *_purchases(rows),
@@ -143,11 +164,11 @@ def day_one_offsets(rows: Rows) -> Listing:
     )
 
 
-def day_one_gains(rows: Rows) -> Listing:
+def day_one_gains(rows: Sequence[DayOneGain]) -> Listing:
     return listing([*_purchases(rows), _text("Why there is no offset", rows, "reason")])
 
 
-def sales(rows: Rows) -> Listing:
+def sales(rows: Sequence[Sale]) -> Listing:
     return listing(
         [
             _text("Policy", rows, "policy_id", "Total"),
@@ -162,7 +183,7 @@ def sales(rows: Rows) -> Listing:
     )
 
 
-def overrides(rows: Rows) -> Listing:
+def overrides(rows: Sequence[Override]) -> Listing:
     return listing(
         [
             _text("Policy", rows, "policy_id", "Total"),
@@ -177,10 +198,12 @@ def overrides(rows: Rows) -> Listing:
 
 
 def sources(files: pd.DataFrame) -> Listing:
-    rows = records(files)
-    for row in rows:
-        row["file"] = ", ".join(filter(None, (row["name"], row["sheet"], row["withdrawn"] and "withdrawn")))
-        row["imported"] = f"{row['imported_at'][:10]}, {row['imported_by']}"
+    named = [
+        ", ".join(filter(None, (row["name"], row["sheet"], row["withdrawn"] and "withdrawn")))
+        for row in records(files)
+    ]
+    imported = [f"{row['imported_at'][:10]}, {row['imported_by']}" for row in records(files)]
+    rows = files.assign(file=named, imported=imported)
     return listing(
         [
             _text("Batch", rows, "batch_id"),

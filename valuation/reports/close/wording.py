@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import JsonValue
+
 from valuation.mortality.settings import FAMILIES
 from valuation.spread.regressors import DEFINITIONS, INTERCEPT, TIME
 from valuation.store.runs import StoredRun
@@ -86,8 +88,7 @@ def setting(value: Any) -> str:
     return "not set" if value is None else json.dumps(value, ensure_ascii=False)
 
 
-def mortality_table(settings: Mapping[str, Any]) -> str:
-    table = settings["table"]
+def mortality_table(table: JsonValue) -> str:
     if isinstance(table, str) and (family := FAMILIES.get(table)):
         return f"the {family.year} Valuation Basic Table, smoker-distinct, by age {family.age_basis} birthday"
     if isinstance(table, Mapping):

@@ -13,7 +13,9 @@ from xlsxwriter.utility import xl_col_to_name
 from valuation.book.basis import parse_basis
 from valuation.book.kinds import KINDS
 from valuation.book.records import Book, Records
+from valuation.closing.figures import CalibrationEvidence
 from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS
+from valuation.figures import frame_of
 from valuation.fund.explanation import Workings
 from valuation.pricer.curves import newest_curve
 from valuation.reports.authorship import AUTHOR
@@ -131,7 +133,7 @@ def _summary(run: StoredRun) -> Iterator[tuple[str, str, Any]]:
         ("Fair value", "money", header.fair_value),
         ("Sum of the Marks sheet", "money", marked),
         ("Receivables", "money", header.receivables),
-        ("Discount rate", "text", _calibration(run)["label"]),
+        ("Discount rate", "text", _calibration(run).label),
         *_rates(run),
         ("Prepared by", "text", request.prepared_by),
         ("Approved by", "text", run.approval.approved_by if run.approval else "not yet approved"),
@@ -141,77 +143,66 @@ def _summary(run: StoredRun) -> Iterator[tuple[str, str, Any]]:
     )
 
 
-def _calibration(run: StoredRun) -> Mapping[str, Any]:
-    return worded_calibration(
-        run.close.figures["calibration"], parse_basis(run.header.request.basis).discount
-    )
+def _calibration(run: StoredRun) -> CalibrationEvidence:
+    return worded_calibration(run.close.figures.calibration, parse_basis(run.header.request.basis).discount)
 
 
 def _rates(run: StoredRun) -> Iterator[tuple[str, str, Any]]:
-    summary, calibration = run.close.figures["summary"], _calibration(run)
+    summary, fit = run.close.figures.summary, run.close.figures.calibration
     if "reported_curve_rate" in summary:
-        yield "Rate weighted by fair value", "rate", summary["discount_rate"]
-        yield "The same marks' rate on reported curves", "rate", summary["reported_curve_rate"]
-    if weights := calibration.get("weights"):
-        for source, weight in weights.items():
-            yield f"Weight of {source.replace('_', ' ')}", "rate", weight
-    if age := calibration.get("age"):
-        yield "Age of the evidence by weight, months", "number", age["mean_months"]
-    if calibration.get("fit") == "prices" and calibration["method"] == "published":
+        yield "Rate weighted by fair value", "rate", summary.discount_rate
+        yield "The same marks' rate on reported curves", "rate", summary.reported_curve_rate
+    for source, weight in fit.weights or ():
+        yield f"Weight of {source.replace('_', ' ')}", "rate", weight
+    if fit.age:
+        yield "Age of the evidence by weight, months", "number", fit.age.mean_months
+    if fit.lacks_evidence:
         yield "Not calibrated", "text", NO_EVIDENCE
 
 
-def _add_price_fit(sheets: Sheets, calibration: Mapping[str, Any]) -> None:
-    names = ("prior_coefficients", "coefficients", "errors", "prior_shares")
+def _add_price_fit(sheets: Sheets, fit: CalibrationEvidence) -> None:
+    by_term = fit.prior_coefficients, fit.coefficients, fit.errors, fit.prior_shares
     sheets.add(
         "Coefficients",
-        f"{calibration['label']}. The intercept is that of the valuation date's month.",
+        f"{fit.label}. The intercept is that of the valuation date's month.",
         {
             "term": "text",
             **dict.fromkeys(("prior", "coefficient", "standard_error"), "chance"),
             "rests_on_prior": "rate",
         },
-        ((term, *(calibration[name].get(term) for name in names)) for term in calibration["coefficients"]),
+        ((term, *(column.get(term) for column in by_term)) for term in fit.coefficients),
     )
     sheets.add(
         "Levels",
         "The central policy's spread in each month with evidence. A trade is fitted at its own month's.",
         {"month": "text", "spread": "rate", "standard_error": "rate"},
-        (tuple(level.values()) for level in calibration["levels"]),
+        ((level.month, level.spread, level.error) for level in fit.levels),
     )
-    regressors = dict.fromkeys(calibration["regressors"], "number")
-    for name, date, columns in (
-        ("trades", "trade_date", {**_TRADES, "influence": "rate", **regressors, "excluded": "text"}),
-        ("quotes", "date", _QUOTES),
-    ):
-        if rows := calibration[name]:
-            note = "Within the fit's reach. Influence is weight in the level; the prior has the rest."
-            frame = pd.DataFrame(rows).astype({date: "datetime64[s]"})
-            sheets.add_frame(name.capitalize(), note, _shown(columns), frame)
+    note = "Within the fit's reach. Influence is weight in the level; the prior has the rest."
+    _add_trades(sheets, fit, note, influence="rate")
+    if fit.quotes:
+        sheets.add_frame("Quotes", note, _shown(_QUOTES), frame_of(fit.quotes))
 
 
-def _add_calibration(sheets: Sheets, calibration: Mapping[str, Any]) -> None:
-    if calibration.get("fit") == "prices":
-        _add_price_fit(sheets, calibration)
+def _add_calibration(sheets: Sheets, fit: CalibrationEvidence) -> None:
+    if fit.fit == "prices":
+        _add_price_fit(sheets, fit)
         return
-    if calibration["coefficients"]:
-        errors, chances = calibration["errors"], calibration.get("p_values", {})
+    if fit.coefficients:
         sheets.add(
             "Coefficients",
-            f"{calibration['label']}.",
+            f"{fit.label}.",
             {"term": "text", "coefficient": "chance", "standard_error": "chance", "p_value": "number"},
-            (
-                (name, b, errors.get(name), chances.get(name))
-                for name, b in calibration["coefficients"].items()
-            ),
+            ((name, b, fit.errors.get(name), fit.p_values.get(name)) for name, b in fit.coefficients.items()),
         )
-    if "trades" in calibration:
-        sheets.add_frame(
-            "Trades",
-            "The calibration window. The fit is of spread on the regressors, by weight, over the rows used.",
-            _shown({**_TRADES, **dict.fromkeys(calibration["regressors"], "number"), "excluded": "text"}),
-            pd.DataFrame(calibration["trades"]).astype({"trade_date": "datetime64[s]"}),
-        )
+    note = "The calibration window. The fit is of spread on the regressors, by weight, over the rows used."
+    _add_trades(sheets, fit, note)
+
+
+def _add_trades(sheets: Sheets, fit: CalibrationEvidence, note: str, **further: str) -> None:
+    if fit.trades:
+        columns = {**_TRADES, **further, **dict.fromkeys(fit.regressors, "number"), "excluded": "text"}
+        sheets.add_frame("Trades", note, _shown(columns), frame_of(fit.trades))
 
 
 def _add_inputs(sheets: Sheets, book: Book, run: StoredRun) -> None:
