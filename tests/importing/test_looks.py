@@ -122,6 +122,12 @@ def test_a_heading_and_a_format_that_disagree_are_asked_about(tmp_path):
     assert read(path, units={"Face ($000)": "dollars"}).column("policies", "face_amount") == [1_250_000]
 
 
+def test_a_cell_that_has_lost_its_columns_scale_is_pointed_out(tmp_path):
+    found = read(tape(tmp_path, ["Face ($000)"], [Shown(750_000, "#,##0,")], [500]))
+    assert found.column("policies", "face_amount") == [750_000, 500_000]
+    assert places(found.warnings, "The cell lacks the format") == ["row 3, column Face ($000): 500"]
+
+
 def test_a_percentage_is_what_it_shows(tmp_path):
     """By their sizes alone, 3000% would be 30%, and a loan rate shown as 0.5% would be 50%."""
     headings = ["Face", "AVS Date", "AVS Mortality Rating", "Loan Rate"]

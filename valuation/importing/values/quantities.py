@@ -55,6 +55,9 @@ def quantities(column: Column, wanted: Field, published_unit: str | None = None)
         if scales[unit] != 1:
             column.scaled_from = unit
             column.notes.append(f"in {unit}")
+            if wanted.type == "money" and (formatted & (shown == 1)).any():
+                cause = f"The cell lacks the format that scales the rest of its column, and is read in {unit}"
+                column.warn(bare & (number != 0), cause, "If it is in dollars, give it the same format")
     with np.errstate(over="ignore"):
         number = np.round(number * scale, 2 if wanted.type == "money" else 12) + 0.0
     cause = "Not a number"

@@ -12,14 +12,15 @@ from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
 from valuation.importing.files.markup.package import part
-from valuation.importing.files.markup.sheet import PLAIN, STRUCK, Markup, Merge, Style
+from valuation.importing.files.markup.sheet import COLUMN_BITS, PLAIN, STRUCK, Markup, Merge, Style
 
 _ATTRIBUTES = rb"""((?:[^>"']++|"[^"]*+"|'[^']*+')*+)>"""
 _OUTLINE = re.compile(rb"<table:table(|-column|-row)(?=[\s>/])" + _ATTRIBUTES)
 _CELL = re.compile(rb"<table:(?:covered-)?table-cell\b" + _ATTRIBUTES)
 _ATTRIBUTE = re.compile(rb""":([\w-]+)=(?:"([^"]*)"|'([^']*)')""")
 _PARAGRAPH = re.compile(rb"<text:p\b[^>]*>(?:([^<]+)</text:p>)?")
-_SIGNS = (b"-spanned=", b":formula=", b'"error"', b'"percentage"')
+_MORE_THAN_STYLES = (b"-spanned=", b":formula=", b'"error"', b"<text:span")
+_VALUE = re.compile(rb'value="[^"]*+"|<text:p>[^<]*+')
 _RULE = re.compile(rb'apply-style-name="([^"]*)"')
 _FROM_1904 = re.compile(rb'<table:null-date[^>]*"1904-01-01')
 _PERCENT = Style("0%")
@@ -121,6 +122,7 @@ def _attributes(tag: bytes) -> dict[bytes, bytes]:
 def _read_table(table: bytes, styles: Styles, markup: Markup) -> None:
     named = re.compile(rb'style-name="(%b)"' % b"|".join(map(re.escape, styles)))
     column_styles: list[tuple[range, Style]] = []
+    alike: dict[tuple[bytes, bytes], Markup] = {}  # rows that differ only in their values are read once
     at = row = column = 0
     while tag := _OUTLINE.search(table, at):
         at, given = tag.end(), _attributes(tag[2])
@@ -137,8 +139,13 @@ def _read_table(table: bytes, styles: Styles, markup: Markup) -> None:
                 b"" if tag[2].endswith(b"/") else table[at : (at := table.index(b"</table:table-row>", at))]
             )
             defaults = [(range(1 << 20), styles.get(default, PLAIN))] if default else column_styles
-            if defaults or any(sign in cells for sign in _SIGNS) or (styles and named.search(cells)):
+            if len(rows) > 1 or any(sign in cells for sign in _MORE_THAN_STYLES):
                 _read_cells(cells, rows, styles, defaults, markup)
+            elif defaults or b'"percentage"' in cells or (styles and named.search(cells)):
+                if (key := (default, _VALUE.sub(b"", cells))) not in alike:
+                    _read_cells(cells, range(1), styles, defaults, alike.setdefault(key, Markup()))
+                for style, places in alike[key].styled.items():
+                    markup.styled[style].extend([rows[0] << COLUMN_BITS | place for place in places])
 
 
 def _read_cells(
