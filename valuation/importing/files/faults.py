@@ -13,12 +13,12 @@ _ERROR_TEXT = re.compile(r"#(?:[A-Z/0]+[!?]|#+)|Err:\d+")
 
 
 def is_error_text(value: Cell) -> bool:
-    """Whether it reads like `#REF!`, as it does in a CSV file too. `#N/A` is only an unknown."""
+    """Whether a cell reads like `#REF!`, as it does in a CSV file too. `#N/A` is only an unknown."""
     return isinstance(value, str) and bool(_ERROR_TEXT.fullmatch(value))
 
 
 def names_a_cell(key: str) -> bool:
-    """Whether it is like `Premiums!D2`."""
+    """Whether a mapping's key is like `Premiums!D2`."""
     name, _, address = key.rpartition("!")
     return bool(name and ADDRESS.fullmatch(address))
 

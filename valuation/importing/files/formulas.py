@@ -27,8 +27,9 @@ _AGGREGATES: Mapping[str, Callable[[list[float]], float]] = {"SUM": math.fsum, "
 
 
 class Calculator:
-    """`formulas` are those whose stored results are not to be used. `stored` is None for an error cell.
+    """A sheet's formulas, each worked out once.
 
+    `formulas` are those whose stored results are not to be used. `stored` is None for an error cell.
     It gives up after looking at `steps` cells, since a running total down a long sheet looks at millions.
     """
 

@@ -21,7 +21,7 @@ _NEARLY_ZERO = 1e-9
 
 
 def sheet_shown(file: str, unpacked: Unpacked, findings: Findings, *, uncalculated: str | None) -> Sheet:
-    """`uncalculated` is what the mapping says of such formulas: `calculate`, `read` or nothing."""
+    """The sheet with each cell's look. `uncalculated` is the mapping's choice for such formulas, if any."""
     markup = unpacked.markup or Markup()
     cells, values = tidied(np.frombuffer(unpacked.codes, np.int32).reshape(unpacked.shape), unpacked.values)
     faults = np.array([*markup.errors, *markup.without_result, *markup.placeholders], np.int64).reshape(-1, 2)
@@ -75,7 +75,7 @@ def _formula_results(sheet: Sheet, markup: Markup, choice: str | None) -> dict[P
     faulty: tuple[Cell, Look] = (UNCALCULATED, Look("uncalculated"))
     doubted = Look("doubtful")
     disproved = not all(map(_is_zero, worked.values()))
-    results, filled = {}, sheet.cells.any(axis=1)
+    results, filled = {}, np.asarray(sheet.cells.any(axis=1))
     for place in formulas:
         if place not in worked:
             sure = place not in placeholders or (not markup.calculated and (markup.stale or disproved))

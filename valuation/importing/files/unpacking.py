@@ -17,7 +17,7 @@ from valuation.importing.files.markup.sheet import Markup, Unpacked
 
 
 def main(memory_bytes: int, most_columns: int, most_cells: int) -> None:
-    """`memory_bytes` is 0 where the system has no such limit, and `workbooks` keeps watch instead."""
+    """Unpack within these limits. `memory_bytes` is 0 where `workbooks` keeps watch instead."""
     with suppress(ImportError, ValueError, OSError):
         import resource
 
@@ -80,7 +80,7 @@ def _markups(data: bytes, wanted: list[int]) -> list[Markup | None]:
 
 
 def _read_markup(data: bytes, wanted: list[int]) -> Iterator[Markup]:
-    """Loads only the module for this format, since the process starts anew for each workbook."""
+    """Each wanted sheet's markup. Only this format's module is loaded, as the process starts every time."""
     if not data.startswith(b"PK"):
         from valuation.importing.files.markup.xls import read_xls
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -91,14 +91,14 @@ class Column:
         values = [sheet.values[code] for code in found]
         return cls(values, index.astype(np.int64, copy=False), head, place, sheet, options, findings, looks)
 
-    def where(self, test: Callable[[Any], object]) -> Bools:
+    def where(self, test: Callable[[Cell], object]) -> Bools:
         return np.array([bool(test(value)) for value in self.values], bool)
 
     def on_rows(self, kept: Bools) -> "Column":
         rows = np.flatnonzero(kept)
         return replace(self, index=self.index[rows], place=lambda row: self.place(int(rows[row])))
 
-    def _where_not_plain(self, test: Callable[[Any], object]) -> Bools:
+    def _where_not_plain(self, test: Callable[[Cell], object]) -> Bools:
         found = np.isnan(self.plain)
         found[found] = [bool(test(value)) for value in compress(self.values, found.tolist())]
         return found

@@ -36,7 +36,7 @@ def scales_shown(column: Column, wanted: Field, scales: Mapping[str, float], num
 
 
 def _of_percentages(column: Column, wanted: Field, cells: Bools, numbers: Floats) -> float:
-    """A cell that shows 250% holds 2.5."""
+    """The scale of cells shown as percentages: 1, as 250% holds 2.5, or NaN if they cannot be such."""
     if np.median(np.abs(numbers[cells])) <= _HIGHEST_FRACTION.get(wanted.type, -1):
         _note(column, "shown as percentages")
         return 1.0
@@ -48,7 +48,7 @@ def _of_percentages(column: Column, wanted: Field, cells: Bools, numbers: Floats
 def _of_units(
     column: Column, wanted: Field, cells: Bools, shown: NumberFormat, scales: Mapping[str, float]
 ) -> float:
-    """The cell shows value / divisor, in the unit of its own suffix or else of its heading."""
+    """The scale of cells that show value / divisor, in the unit of their suffix or else of their heading."""
     label = column.heading.label
     divisor = shown.divisor if wanted.type == "money" else 1.0
     own = "months" if shown.suffix == "m" and "months" in scales else UNIT_OF.get(shown.suffix, "")

@@ -55,7 +55,7 @@ def _styles(*documents: bytes) -> tuple[dict[bytes, Style], list[bytes]]:
         for each in elements
         if each.tag.endswith("}style") and _get(each, "family") in ("table-cell", "text")
     }
-    styles = {}
+    styles: dict[bytes, Style] = {}
     for name, element in named.items():
         line = list(_lineage(element, named))
         number_format = next(filter(None, (_get(each, "data-style-name") for each in line)), "")

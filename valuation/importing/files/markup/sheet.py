@@ -38,7 +38,10 @@ class Merge(NamedTuple):
 
 @dataclass
 class Markup:
-    """`styled` has each style's cells, as `row << COLUMN_BITS | column`. A formula's text may be empty."""
+    """What a sheet holds beside its values.
+
+    `styled` has each style's cells, as `row << COLUMN_BITS | column`. A formula's text may be empty.
+    """
 
     from_1904: bool = False
     stale: bool = False  # the file asks to be recalculated when it is opened

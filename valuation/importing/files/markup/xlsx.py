@@ -39,7 +39,7 @@ _ATTRIBUTE = re.compile(rb"""(\w+)=["']([^"']*)""")
 
 
 class _Styles(NamedTuple):
-    """Those that matter, by the number that a sheet gives them."""
+    """The styles that bear on a value, by the number that a sheet gives them."""
 
     cells: Mapping[bytes, Style]
     striking_rules: set[str]
