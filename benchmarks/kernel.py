@@ -65,7 +65,7 @@ def _block_values(book: PlainPolicies, rows: Ints, annual: Floats, months: int) 
         premiums=book.premiums[rows, :months],
         fees=np.zeros((len(rows), 1)),
         benefits=np.broadcast_to(book.face_amount[rows, None], hazard.shape),
-        maturity_month=np.full(len(rows), NEVER),
+        cover_months=np.full(len(rows), NEVER),
         maturity_benefit=np.zeros(len(rows)),
         lag_months=_LAG_MONTHS,
     )

@@ -1,6 +1,7 @@
 """Each change shows on its own line, and everything foots."""
 
 import datetime as dt
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -59,6 +60,13 @@ def edited(kind, **changes):
     return book(**ROWS | {kind: [ROWS[kind][0], ROWS[kind][1] | changes]})
 
 
+def with_statement(**changes):
+    """The book after a second batch that changes the second policy."""
+    after = edited("policies", **changes).policies
+    after = replace(after, rows=after.rows.assign(batch_id=[0, 2]), superseded=book(**ROWS).policies.rows[1:])
+    return replace(book(**ROWS), policies=after)
+
+
 def near(amount):
     return pytest.approx(amount, abs=0.021)
 
@@ -81,7 +89,7 @@ def ageing():
         ("premium_changes", lambda: with_more(schedules=[schedule(amount=3500.0, batch_id=2)]), None),
         (
             "policy_changes",
-            lambda: edited("policies", cash_surrender_value=9e5, values_date="2025-12-15"),
+            lambda: with_statement(cash_surrender_value=9e5, values_date="2025-12-15"),
             None,
         ),
         ("basis", lambda: book(**ROWS), fixed(cash_flows={"collection_lag_months": 4})),

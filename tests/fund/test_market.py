@@ -107,7 +107,8 @@ def test_the_published_model_defaults_to_no_adjustment_and_no_lag():
 @pytest.mark.parametrize("date", [DATE, dt.date(2025, 12, 15), dt.date(2025, 11, 3)])
 @pytest.mark.parametrize("basis", [{}, {"discount": {"method": "published"}}])
 def test_a_policy_bought_on_the_valuation_date_is_marked_at_its_price(date, basis):
-    assert valued(bought(123_456.78, date), basis, date).fair_value == 123_456.78
+    paid_that_day = 3000 if date.day == 15 else 0
+    assert valued(bought(123_456.78, date), basis, date).fair_value == 123_456.78 + paid_that_day
 
 
 def test_each_lot_is_calibrated_to_its_own_price():

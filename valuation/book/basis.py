@@ -3,7 +3,7 @@
 import json
 import typing
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field, JsonValue, ValidationError, model_validator
@@ -21,6 +21,8 @@ from valuation.text import did_you_mean
 class CashFlowSettings(Section):
     collection_lag_months: int = Field(default=2, ge=0, le=60)
     servicing_fee: float = Field(default=0.0, ge=0)  # dollars a policy a year, where the policy gives none
+    # A premium is discounted to the start of its month, or to its own due date.
+    timing: Literal["monthly", "exact"] = "monthly"
 
 
 class HierarchySettings(Section):

@@ -18,6 +18,11 @@ class Edition:
 
     number: int = 2
     least_spread: float = 0.0  # of the model, before any offset
+    terms_as_bought: bool = True  # a past deal is priced on the terms of its day, and later changes are news
+    premium_on_purchase_day: bool = True  # an offset counts it, as a trade's yield does
+    zeros_are_blanks: bool = True  # when a schedule is extended
+    extend_to_stated_end: bool = True  # however short the gap, if a payment would fall in it
+    capped_at_benefit: bool = True  # whatever the offset
 
 
 NEWEST = Edition()
@@ -29,7 +34,14 @@ class _Superseded(NamedTuple):
     value: float | bool
 
 
-_SUPERSEDED = (_Superseded("least_spread", 1, -math.inf),)
+_SUPERSEDED = (
+    _Superseded("least_spread", 1, -math.inf),
+    _Superseded("terms_as_bought", 1, False),
+    _Superseded("premium_on_purchase_day", 1, False),
+    _Superseded("zeros_are_blanks", 1, False),
+    _Superseded("extend_to_stated_end", 1, False),
+    _Superseded("capped_at_benefit", 1, False),
+)
 
 
 def edition(number: int) -> Edition:

@@ -7,6 +7,7 @@ from valuation.book.basis import Basis, parse_basis
 # Only where it departs from the defaults.
 RECOMMENDED: Mapping[str, Mapping[str, object]] = {
     "mortality": {"multiplier_on": "hazard"},
+    "cash_flows": {"timing": "exact"},
     "discount": {"fit": "prices"},
 }
 

@@ -11,10 +11,8 @@ from valuation.arrays import Ints, matching
 from valuation.book.kinds import KINDS, PROVENANCE, Kind, typed
 from valuation.dates import days
 
-# What a carrier's statement updates. With a later values_date, a change in these is news, not a correction.
-STATED = ("values_date", "cash_surrender_value", "loan_balance", "loan_rate", "annual_premium")
-# What a valuation needs of the versions that were superseded. The first column is the kind's key.
-REMEMBERED = {"policies": ("policy_id", "face_amount", *STATED), "transactions": ("transaction_id",)}
+# The kinds whose earlier versions a valuation needs, to price a past deal as its parties saw it.
+REMEMBERED = ("policies", "le_reports", "premiums", "benefits", "transactions")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +21,14 @@ class Records:
 
     `rows` has the kind's columns and `PROVENANCE`. `lines` has the kind's line columns and the
     `record_id` of their row, sorted by it; it may also hold lines of rows that were filtered out.
-    `superseded` has the `REMEMBERED` columns and `batch_id` of the rows' earlier versions, if any.
+    `superseded` has the rows' earlier versions, if any, oldest first. `corrections` are the batches that
+    said that what they superseded was never true.
     """
 
     rows: pd.DataFrame
     lines: pd.DataFrame
     superseded: pd.DataFrame | None = None
+    corrections: frozenset[int] = frozenset()
 
     @classmethod
     def of(cls, kind: Kind, rows: pd.DataFrame | None = None, lines: pd.DataFrame | None = None) -> Self:
@@ -46,6 +46,15 @@ class Records:
         keep = np.asarray(keep)
         rows = self.rows if keep.dtype == bool and keep.all() else self.rows[keep]  # a copy only if needed
         return replace(self, rows=rows.reset_index(drop=True))
+
+    def back_to(self, record_ids: "pd.Series[int]", kind: Kind) -> Self:
+        """With these versions as the current ones, and no other records."""
+        versions = pd.concat([self.superseded, self.rows], ignore_index=True)
+        rows = versions[versions["record_id"].isin(record_ids)].reset_index(drop=True)
+        key = list(kind.key)
+        earlier = versions.merge(rows[[*key, "record_id"]], on=key, suffixes=("", "_now"))
+        earlier = earlier.loc[earlier["record_id"] < earlier["record_id_now"], rows.columns]
+        return replace(self, rows=rows, superseded=earlier if len(earlier) else None)
 
     def first_batches(self, rows: pd.DataFrame, key: str) -> Ints:
         """When each of these rows first came on file, whatever has been corrected since."""

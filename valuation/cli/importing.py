@@ -46,6 +46,10 @@ Encoding = Annotated[
     str | None, typer.Option("--encoding", metavar="NAME", help="The code page of text that is not Unicode.")
 ]
 Remark = Annotated[str | None, typer.Option("--note", help="Kept with the batch.")]
+Correction = Annotated[
+    bool,
+    typer.Option("--correction", help="The values that this changes were never true; they are not news."),
+]
 
 _QUIET_SECONDS = 2.0
 _NOTES_SHOWN = 20

@@ -11,7 +11,9 @@ import pandas as pd
 
 from valuation.arrays import Floats
 from valuation.book.basis import VALUING_SECTIONS
+from valuation.book.history import EVERY_BATCH, policies_at, schedule_spells, seen_by, spells
 from valuation.book.inputs import Inputs
+from valuation.book.kinds import BENEFITS
 from valuation.book.records import Book, Records
 from valuation.closing.method_change import MethodChange, revalue_opening
 from valuation.closing.results import Close
@@ -23,7 +25,6 @@ from valuation.fund.valuing import FundValuation, mark_fund
 from valuation.pricer.curves import newest_curve
 from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Projection, project
-from valuation.pricer.statements import with_statements
 
 Step = tuple[str, Floats]
 # The figures that a close carries forward. The others are not read, since some list every trade.
@@ -137,34 +138,23 @@ class Attribution:
             )
 
     def _restated_book(self) -> Book:
-        then, cutoff = self.opening.inputs.book, self.opening.cutoff_batch
-        schedules, level = self.book.premiums.rows, then.policies.rows.dropna(subset="annual_premium")
+        """Today's book without the news since the opening run: terms, benefits and undated premiums."""
+        now, then, cutoff = self.book, self.opening.inputs.book, self.opening.cutoff_batch
+        schedules, level = schedule_spells(now.premiums), then.policies.rows.dropna(subset="annual_premium")
         news = (
             schedules["as_of"].isna()
-            & (schedules["batch_id"] > cutoff)
+            & (schedules["since"] > cutoff)
             & schedules["policy_id"].isin(pd.concat([then.premiums.rows["policy_id"], level["policy_id"]]))
         )
-        policies = _with_old_statements(self.book.policies, then.policies)
-        benefits = self.book.benefits.rows
-        known = benefits["policy_id"].isin(then.policy_index)
-        steps = pd.concat([then.benefits.rows, benefits[~known]], ignore_index=True)
+        steps = spells(now.benefits, BENEFITS)
+        batch = np.where(steps["policy_id"].isin(then.policy_index), cutoff, EVERY_BATCH)
+        kept = steps["record_id"][seen_by(steps, batch)]
         return replace(
-            self.book,
-            premiums=self.book.premiums.where(~news),
-            policies=policies,
-            benefits=replace(then.benefits, rows=steps),
+            now,
+            premiums=now.premiums.where(~now.premiums.rows["record_id"].isin(schedules["record_id"][news])),
+            policies=policies_at(now.policies, cutoff),
+            benefits=now.benefits.back_to(kept, BENEFITS),
         )
-
-
-def _with_old_statements(now: Records, then: Records) -> Records:
-    rows = now.rows
-    old = then.rows.set_index("policy_id").reindex(rows["policy_id"]).set_axis(rows.index)
-    newer = (
-        old["face_amount"].notna()
-        & rows["values_date"].notna()
-        & ~(rows["values_date"] <= old["values_date"])
-    )
-    return replace(now, rows=with_statements(rows, old[newer]))
 
 
 def _curve_held(book: Book, then: Any, now: Any) -> Book:

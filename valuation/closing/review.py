@@ -112,7 +112,7 @@ def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterat
     if attribution:
         start = np.maximum(start, days(attribution.opening.date))
     points = ModelPoints.marks(valuation.projection.points.policy, valuation.date)
-    due = premiums_between(inputs.book, inputs.mortality, points, start, Faults(valuation.held.index))
+    due = premiums_between(inputs, points, start, Faults(valuation.held.index))
     counted = days(payments["date"]) > days(
         pd.Series(start, valuation.held.index).reindex(payments["policy_id"])
     )

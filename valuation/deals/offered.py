@@ -46,7 +46,7 @@ def offered_on_file(inputs: Inputs, policy_id: str, date: dt.date, hurdle_rate: 
     if problems := projection.faults.problems:
         raise ValuationError(f"No offer can be priced for policy {policy_id}.", problems)
     block, contracts = next(iter(projection)), projection.contracts
-    if block.terms.maturity_benefit[0] > 0 or contracts.maturity_month[0] == 0:
+    if block.terms.maturity_benefit[0] > 0 or contracts.cover_months[0] == 0:
         raise ValuationError(
             f"Policy {policy_id} has matured or pays a benefit at maturity, and the offer model knows only "
             "death benefits. Use `valuation price` for it."

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, Ints, padded, rounded
+from valuation.book.history import EVERY_BATCH
 from valuation.book.inputs import Inputs
 from valuation.dates import add_months, days
 from valuation.deals.on_offer import endings
@@ -17,7 +18,7 @@ from valuation.fund.flags import joined
 from valuation.fund.marking import FLAG, mark
 from valuation.fund.trades import settlement_assumed
 from valuation.pricer.contracts import settlement_date
-from valuation.pricer.model_points import EVERY_BATCH, ModelPoints
+from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Block, Projection, project
 from valuation.pricing.cash_flows import deaths, value_by_death
 from valuation.pricing.yields import implied_yield

@@ -205,7 +205,7 @@ def _premium_rates(inputs: Inputs, periods: pd.DataFrame) -> tuple[Floats, list[
     book, policy = inputs.book, periods["policy"].to_numpy()
     start = periods["day"].to_numpy(np.int64).astype("datetime64[D]")
     faults = Faults(book.policy_index[policy])
-    due = premiums_between(book, inputs.mortality, ModelPoints.marks(policy, start + 365), start, faults)
+    due = premiums_between(inputs, ModelPoints.marks(policy, start + 365), start, faults)
     unknown = periods.loc[~faults.sound & periods["days_settled"].notna(), "life"].nunique()
     note = f"Lives for which the equilibrium model saw only part of the past premiums: {unknown:,}."
     return due / book.policies.rows["face_amount"].to_numpy()[policy], [note] if unknown else []

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats
+from valuation.book.history import EVERY_BATCH
 from valuation.book.inputs import Inputs
 from valuation.book.related_parties import among_related
 from valuation.dates import days, month_end, years_between
@@ -20,8 +21,9 @@ from valuation.fund.discounting import (
 )
 from valuation.fund.holdings import Holdings
 from valuation.fund.market import Market, calibrate
-from valuation.pricer.model_points import EVERY_BATCH, ModelPoints
-from valuation.pricer.projection import Projection, project
+from valuation.pricer.model_points import ModelPoints
+from valuation.pricer.past_deals import project_as_dealt
+from valuation.pricer.projection import Projection
 from valuation.pricing.yields import LOWEST_YIELD, implied_yield
 
 # With no run-off the gains are still listed, for this long.
@@ -47,31 +49,39 @@ class Purchases:
 
 
 def recent_purchases(inputs: Inputs, position: Holdings, fund: str, date: Any) -> Purchases:
-    """Project each lot whose offset has not yet run off, as it stood on the day that it was bought."""
+    """Project each lot whose offset has not yet run off, on the terms that it was bought on."""
     lots, book = _recent_lots(inputs, position, date), inputs.book
     bought, policy = days(lots["trade_date"]), book.policy_rows(lots.index)
-    # Premiums imported after the purchase are news: an offset that absorbed them would hide them.
-    seen = np.where(bought == days(date), EVERY_BATCH, lots["first_batch"].to_numpy(np.int64))
     # The closing LE stands in where the first report came after the purchase.
     first_report = book.le_reports.rows.groupby("insured_id")["report_date"].min()
     reported = days(first_report.reindex(book.policies.rows["insured_id"].take(policy))) <= bought
     closing_le = np.where(reported, np.nan, lots["le_months"].to_numpy(np.float64))
-    points = replace(ModelPoints.marks(policy, bought, seen), closing_le=closing_le)
+    points = replace(ModelPoints.marks(policy, bought), closing_le=closing_le)
+    # What was imported after the purchase is news: an offset that absorbed it would hide it.
+    seen = lots["first_batch"].to_numpy(np.int64)
+    if inputs.edition.terms_as_bought:
+        points = replace(points, last_batch=seen, terms_batch=seen, dated_batch=seen)
+    else:
+        points = replace(points, last_batch=np.where(bought == days(date), EVERY_BATCH, seen))
     trades = position.trades
     related = trades[trades["bought"] & among_related(inputs, fund, trades)]
     is_related = np.asarray(_lot_keys(lots.reset_index()).isin(_lot_keys(related)))
-    return Purchases(lots, project(inputs, points), is_related, days(date))
+    return Purchases(lots, project_as_dealt(inputs, points), is_related, days(date))
 
 
 def day_one_offsets(purchases: Purchases, market: Market, model: SpreadModel) -> pd.DataFrame:
     """By lot: the `offset` on the day or the `reason` for none, and what is `remaining` of it.
 
-    The offset is the yield that the price implies, less the model's rate for that day. It runs off in a
+    The offset is the yield that the price implies, less the model's rate for that day. The buyer pays a
+    premium due on the day, so the mark that evening is the price and that premium. The offset runs off in a
     straight line. `model` is the valuation date's.
     """
     lots, count = purchases.lots, len(purchases.lots)
     share = lots["share"].to_numpy()
-    price = lots["price"].to_numpy() / share
+    due = np.zeros(count)
+    if market.inputs.edition.premium_on_purchase_day:
+        due = purchases.projection.premiums.due_on_the_day()
+    price = lots["price"].to_numpy() / share + due
     dates, which = np.unique(_month_ends(lots, purchases.date), return_inverse=True)
     fits = [_fit_of_month(market, date, purchases.date, model) for date in dates]
     offset, value, floor = (np.full(count, np.nan) for _ in range(3))
@@ -97,7 +107,7 @@ def day_one_offsets(purchases: Purchases, market: Market, model: SpreadModel) ->
         {
             "purchase_date": lots["trade_date"],
             "price": lots["price"],
-            "model_value": value * share,
+            "model_value": (value - due) * share,
             "calibrated_at": days([date for _, date in fits])[which].astype("M8[s]"),
             "offset": offset,
             "share": share,

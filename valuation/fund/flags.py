@@ -8,8 +8,9 @@ import pandas as pd
 
 from valuation.arrays import Bools, Floats
 from valuation.book.basis import ReviewSettings
+from valuation.book.history import PRICED_TERMS
 from valuation.dates import add_months, days
-from valuation.fund.marking import FLAG, UNUSABLE
+from valuation.fund.marking import FLAG, PERVERSE, UNUSABLE
 from valuation.fund.trades import settlement_assumed
 from valuation.fund.valuing import FundValuation
 from valuation.pricer.contracts import amount
@@ -30,6 +31,21 @@ def describe_flags(review: ReviewSettings) -> Mapping[str, Flag]:
         UNUSABLE: Flag(
             "Model rate unusable",
             "The model's rate is so far below zero that its value is shown capped at the death benefit.",
+        ),
+        "at_mortality_cap": Flag(
+            "At the mortality cap",
+            "The multiplier takes a rate of the coming year to 100%, so death is treated as certain and "
+            'imminent. Set multiplier_on = "hazard" under [mortality].',
+        ),
+        PERVERSE: Flag(
+            "Value rises with premium",
+            "At so long an LE and so low a rate, the model would value the policy higher if its premiums "
+            "were higher. Review its rate, or drop premium_ratio from the regressors.",
+        ),
+        "terms_changed": Flag(
+            "Terms changed since purchase",
+            "The offset was solved on the terms as bought, so the change moves the mark in full. If the old "
+            "terms were a mistake, withdraw the batch that changed them and import it with --correction.",
         ),
         "outlived_le": Flag(
             "Outlived LE", "The insured has lived past the LE of a report that the mark uses."
@@ -59,7 +75,7 @@ def describe_flags(review: ReviewSettings) -> Mapping[str, Flag]:
             "Floored value", "The cash flows are worth less than the surrender value, or than zero."
         ),
         "premiums_extended": Flag(
-            "Extended premiums", "The schedule stops over 13 months early, so its last year is repeated."
+            "Extended premiums", "The schedule stops before the premiums do, so its last year is repeated."
         ),
         "premium_end_assumed": Flag(
             "Premium end assumed",
@@ -113,6 +129,16 @@ def spread_floored(valuation: FundValuation) -> Bools:
     return np.asarray(at_floor & (valuation.inputs.basis.discount.method != "fixed"))
 
 
+def terms_changed(valuation: FundValuation) -> Bools:
+    """True where a policy with an offset was bought on another face, premium, loan or end of cover."""
+    names = list(PRICED_TERMS)
+    bought = valuation.purchases.projection.contracts.policies[valuation.day_one["reason"].isna().to_numpy()]
+    now = valuation.projection.contracts.policies.set_index("policy_id").loc[bought["policy_id"], names]
+    bought = bought.set_index("policy_id")[names]
+    differs = (bought != now).fillna(True) & (bought.notna() | now.notna())
+    return np.asarray(valuation.held.index.isin(bought.index[differs.any(axis=1)]))
+
+
 def raise_flags(valuation: FundValuation, relative_move: Floats) -> pd.DataFrame:
     """A column a flag, a row a held policy."""
     projection, whole, basis = valuation.projection, valuation.whole_policy_marks, valuation.inputs.basis
@@ -125,6 +151,7 @@ def raise_flags(valuation: FundValuation, relative_move: Floats) -> pd.DataFrame
     has_values = (amount(policies["cash_surrender_value"]) > 0) | (amount(policies["loan_balance"]) > 0)
     raised = {
         "override": valuation.overrides["reason"].notna(),
+        "terms_changed": terms_changed(valuation),
         "outlived_le": facts["outlived"],
         "stale_le": days(facts["le_date"]) < add_months(date, -review.stale_le_months),
         "large_move": np.abs(relative_move) > review.large_move,

@@ -162,7 +162,7 @@ def _with_proceeds(ledger: pd.DataFrame, inputs: Inputs, faults: Faults) -> pd.D
     rows = np.flatnonzero((status == "death") | (status == "matured"))
     points = ModelPoints.marks(inputs.book.policy_rows(ledger.index[rows]), days(ledger["end_date"])[rows])
     own = Faults(ledger.index[rows])
-    plan = BenefitPlan.of(inputs.book, inputs.mortality, points, Contracts.of(inputs.book, points), own)
+    plan = BenefitPlan.of(inputs, points, Contracts.of(inputs, points), own)
     for row, problems in own.by_point.items():
         faults.by_point[int(rows[row])] += problems
     benefit = np.zeros(len(ledger))

@@ -9,7 +9,7 @@ import pandas as pd
 from valuation.arrays import Bools, Floats
 from valuation.book.records import Book
 from valuation.dates import days
-from valuation.fund.discounting import SpreadModel, model_spread
+from valuation.fund.discounting import FixedRate, SpreadModel, model_spread
 from valuation.pricer.projection import Block, Projection
 from valuation.pricing.cash_flows import expected_net, expected_outgo, present_value
 from valuation.pricing.yields import LOWEST_YIELD
@@ -27,8 +27,10 @@ _VALUES = [
     "value_unadjusted",
     "model_value",
 ]
+_DEARER = 0.01
 FLAG = "flag:"
 UNUSABLE = "rate_unusable"
+PERVERSE = "rises_with_premium"
 
 
 def overrides_of(book: Book, fund: str, date: Any) -> pd.DataFrame:
@@ -59,7 +61,7 @@ def mark(
     for block in projection:
         values = _mark_block(block, model, offsets[block.rows], rates[block.rows])
         table[block.rows] = np.column_stack([*(values[name] for name in _VALUES), block.features[_FEATURES]])
-        for code, raised in (block.flags | {UNUSABLE: values[UNUSABLE]}).items():
+        for code, raised in (block.flags | {code: values[code] for code in (UNUSABLE, PERVERSE)}).items():
             flags[FLAG + code][block.rows] = raised
     marks = pd.DataFrame(table, columns=[*_VALUES, *_FEATURES]).assign(**flags)
     unusable = flags[FLAG + UNUSABLE] & ~np.asarray(overridden)
@@ -80,13 +82,16 @@ def _mark_block(block: Block, model: SpreadModel, offset: Floats, override: Floa
     modelled = block.value_at(model_rate) if overridden.any() else value
     # Far outside its range the model can give a negative rate, at which distant benefits grow without limit.
     ceiling = np.where((model_rate < 0) & (offset == 0), _largest_payout(block), np.inf)
+    premiums_value = present_value(expected_outgo(block.adjusted, block.terms), rate)
+    dearer = _value_if_dearer(block, model, spread, rate) - _DEARER * premiums_value
     return {
+        PERVERSE: (dearer > unfloored + 0.005) & (unfloored > block.floor) & ~overridden,
         UNUSABLE: (modelled > ceiling) | (model_rate == LOWEST_YIELD),
         "risk_free_rate": block.risk_free_rate,
         "model_spread": spread,
         "discount_rate": rate,
         "present_value": unfloored,
-        "premiums_value": present_value(expected_outgo(block.adjusted, block.terms), rate),
+        "premiums_value": premiums_value,
         "floor": block.floor,
         "value": np.where(overridden, value, np.minimum(value, ceiling)),
         "value_unadjusted": np.minimum(block.floored(reported), np.where(overridden, np.inf, ceiling)),
@@ -94,9 +99,20 @@ def _mark_block(block: Block, model: SpreadModel, offset: Floats, override: Floa
     }
 
 
+def _value_if_dearer(block: Block, model: SpreadModel, spread: Floats, rate: Floats) -> Floats:
+    """The present value at the rate that slightly higher premiums would bring, where that rate is lower.
+
+    Trades pay a lower spread for a higher premium ratio. For a long LE at a low rate, that straight line
+    can outweigh the premiums themselves.
+    """
+    if isinstance(model, FixedRate) or "premium_ratio" not in model.regressors:
+        return np.full(len(rate), -np.inf)
+    change = model.coefficients["premium_ratio"] * _DEARER * block.features["premium_ratio"].to_numpy()
+    return present_value(block.flows, rate + np.clip(change, block.edition.least_spread - spread, 0))
+
+
 def _largest_payout(block: Block) -> Floats:
-    largest = np.maximum(block.terms.benefits.max(axis=1, initial=0), block.terms.maturity_benefit)
-    return np.asarray(np.maximum(largest, block.floor))
+    return np.asarray(np.maximum(block.terms.largest_benefit, block.floor))
 
 
 def _check_rates(marks: pd.DataFrame, unusable: Bools, model: SpreadModel, projection: Projection) -> None:

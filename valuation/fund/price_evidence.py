@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Dates, Floats
+from valuation.book.history import EVERY_BATCH
 from valuation.book.inputs import Inputs
 from valuation.book.related_parties import RELATED, RELATED_SOURCE, from_related
 from valuation.dates import days
@@ -16,8 +17,9 @@ from valuation.errors import CalibrationError
 from valuation.fund.reference_policy import as_fitted, as_quoted, reference_policies
 from valuation.fund.trades import Trades, known_from, orderly_trades
 from valuation.pricer.curves import curve_problem, lacks_curve
-from valuation.pricer.model_points import EVERY_BATCH, ModelPoints
-from valuation.pricer.projection import Block, Projection, project
+from valuation.pricer.model_points import ModelPoints
+from valuation.pricer.past_deals import project_as_dealt
+from valuation.pricer.projection import Block, Projection
 from valuation.pricing.cash_flows import present_value
 from valuation.pricing.value_curves import TERMS, value_curves
 from valuation.pricing.yields import implied_yield
@@ -212,13 +214,14 @@ def _quoted(rows: pd.DataFrame, quotes: pd.DataFrame, projection: Projection) ->
 
 
 def _bid_projection(inputs: Inputs, bids: pd.DataFrame) -> Projection | None:
-    """A bid is for a tertiary sale, on the premiums that were on file when it was imported."""
+    """A bid is for a tertiary sale, on the terms and premiums that were on file when it was imported."""
     if bids.empty:
         return None
     policy, batch = inputs.book.policy_rows(bids["policy_id"]), bids["batch_id"].to_numpy()
     le_months, tertiary = bids["le_months"].to_numpy(), np.ones(len(bids))
     seen = np.where(batch > 0, batch, EVERY_BATCH)
-    return project(inputs, ModelPoints.trades(policy, bids["date"], le_months, tertiary, seen))
+    points = ModelPoints.trades(policy, bids["date"], le_months, tertiary, seen)
+    return project_as_dealt(inputs, replace(points, terms_batch=seen))
 
 
 def _trades_in_reach(inputs: Inputs, earliest: Dates, fund: str | None) -> Trades:

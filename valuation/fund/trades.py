@@ -12,7 +12,8 @@ from valuation.book.related_parties import RELATED, among_related
 from valuation.dates import days
 from valuation.pricer.curves import lacks_curve
 from valuation.pricer.model_points import ModelPoints
-from valuation.pricer.projection import Projection, project
+from valuation.pricer.past_deals import project_as_dealt
+from valuation.pricer.projection import Projection
 from valuation.pricing.yields import implied_yield
 from valuation.spread.regressors import REGRESSORS
 
@@ -46,7 +47,11 @@ class Trades:
             rows["le_months"].to_numpy(),
             np.where(rows["market"] == "tertiary", 1.0, 0.0),
         )
-        return cls(rows.reset_index(drop=True), project(inputs, points), fund)
+        if inputs.edition.terms_as_bought:
+            points = replace(
+                points, terms_batch=inputs.book.transactions.first_batches(rows, "transaction_id")
+            )
+        return cls(rows.reset_index(drop=True), project_as_dealt(inputs, points), fund)
 
     def with_selection(self, model: str) -> Self:
         return replace(self, projection=self.projection.with_selection(model))

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, Ints, matching
+from valuation.book.history import seen_by, spells
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import BENEFITS
 from valuation.book.records import Book
-from valuation.dates import days, month_of
-from valuation.mortality.rates import Mortality
+from valuation.dates import days
 from valuation.pricer.contracts import Contracts, amount, is_true
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import premiums_between
+from valuation.pricing.cash_flows import on_monthly_points
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +30,9 @@ class BenefitPlan:
     steps: pd.DataFrame
 
     @classmethod
-    def of(
-        cls, book: Book, mortality: Mortality, points: ModelPoints, contracts: Contracts, faults: Faults
-    ) -> Self:
+    def of(cls, inputs: Inputs, points: ModelPoints, contracts: Contracts, faults: Faults) -> Self:
         policies = contracts.policies
-        steps = pd.DataFrame({"point": np.arange(len(points)), "policy_id": policies["policy_id"].array})
-        steps = steps.merge(book.benefits.rows, on="policy_id").sort_values(["point", "date"])
+        steps = _steps_seen(inputs.book, points, policies["policy_id"])
         face = contracts.column("face_amount")
         point = steps["point"].to_numpy()
         before = steps.groupby("point")["death_benefit"].shift().to_numpy()
@@ -45,12 +45,12 @@ class BenefitPlan:
             "Keep one of them",
             point,
         )
-        month = np.maximum(month_of(days(steps["date"])) - contracts.first_month[point], 0)
+        month = contracts.months_to(days(steps["date"]), point)
         return cls(
             contracts=contracts,
             gross=face
             + np.bincount(point[past], change[past], len(points))
-            + _returned_premiums(book, mortality, points, policies, faults),
+            + _returned_premiums(inputs, points, policies, faults),
             retained=amount(policies["retained_benefit"]),
             at_maturity=amount(policies["maturity_benefit"]),
             returns_premiums=returns.astype(np.float64),
@@ -69,28 +69,35 @@ class BenefitPlan:
         benefit: Floats = (self.gross - self.retained)[rows, None]
         if len(step) or self.returns_premiums[rows].any():
             changes = premiums * self.returns_premiums[rows, None]
-            month = self.steps["month"].to_numpy()[step]
-            inside = month < months
-            np.add.at(
-                changes, (policy_index[inside], month[inside]), self.steps["change"].to_numpy()[step][inside]
-            )
+            month, change = (self.steps[name].to_numpy()[step] for name in ("month", "change"))
+            changes += on_monthly_points(policy_index, month, change, premiums.shape)
             benefit = benefit + np.cumsum(changes, axis=1)
         return np.broadcast_to(
             np.maximum(benefit - self._loan(rows, np.arange(1, months + 1)), 0), premiums.shape
         )
 
     def maturity_benefit(self, rows: Ints) -> Floats:
-        month = np.where(self.at_maturity[rows] > 0, self.contracts.maturity_month[rows], 0)
+        month = np.where(self.at_maturity[rows] > 0, self.contracts.cover_months[rows], 0)
         return np.maximum(self.at_maturity[rows] - self._loan(rows, month[:, None])[:, 0], 0)
 
-    def _loan(self, rows: Ints, months: Ints) -> Floats:
+    def _loan(self, rows: Ints, months: Ints | Floats) -> Floats:
         loan, rate = self.contracts.loan[rows, None], self.contracts.loan_rate[rows, None]
         return loan * (1 + rate) ** (months / 12) if rate.any() else loan
 
 
-def _returned_premiums(
-    book: Book, mortality: Mortality, points: ModelPoints, policies: pd.DataFrame, faults: Faults
-) -> Floats:
+def _steps_seen(book: Book, points: ModelPoints, policy_ids: "pd.Series[str]") -> pd.DataFrame:
+    """Each point's benefit schedule, in date order. A trade saw at least the first that came on file."""
+    steps = pd.DataFrame({"point": np.arange(len(points)), "policy_id": policy_ids.array})
+    steps = steps.merge(spells(book.benefits, BENEFITS), on="policy_id").sort_values(["point", "date"])
+    if steps.empty:
+        return steps
+    point, first = steps["point"].to_numpy(), steps.groupby("point")["since"].transform("min").to_numpy()
+    batch = np.maximum(points.terms_batch[point], np.minimum(first, points.dated_batch[point]))
+    seen: pd.DataFrame = steps[seen_by(steps, batch)]
+    return seen
+
+
+def _returned_premiums(inputs: Inputs, points: ModelPoints, policies: pd.DataFrame, faults: Faults) -> Floats:
     """Premiums since `values_date`, when the benefit was the face amount; negative before that date."""
     returned = np.zeros(len(points))
     rows = np.flatnonzero(is_true(policies["return_of_premium"]) & policies["values_date"].notna().to_numpy())
@@ -98,7 +105,7 @@ def _returned_premiums(
         chosen, stated = points.take(rows), days(policies["values_date"])[rows]
         start, end = np.minimum(stated, chosen.premiums_after), np.maximum(stated, chosen.premiums_after)
         own = Faults(policies["policy_id"].take(rows))
-        due = premiums_between(book, mortality, replace(chosen, premiums_after=end), start, own)
+        due = premiums_between(inputs, replace(chosen, premiums_after=end), start, own)
         returned[rows] = np.where(stated > chosen.premiums_after, -due, due)
         faults.add(
             ~own.sound,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.book.in_force import maturity_date, youngest_birth
+from valuation.book.inputs import Inputs
 from valuation.book.records import Book
 from valuation.dates import add_months, days, month_of, years_between
 from valuation.mortality.rates import risk_class
@@ -39,11 +40,13 @@ class Contracts:
     """The terms of each model point's policy, as they stood on its date."""
 
     policies: pd.DataFrame
+    date: Dates
+    exact: bool  # time runs from `date` by the day, and not by calendar months
     birth_date: Dates
     risk_class: Ints
     first_month: Ints  # the calendar month that is month 0
     maturity: Dates
-    maturity_month: Ints  # counted from month 0
+    cover_months: Floats  # until maturity
     settled: Dates
     loan: Floats  # with interest to the model point's date
     loan_rate: Floats
@@ -51,8 +54,9 @@ class Contracts:
     values_stale: Bools
 
     @classmethod
-    def of(cls, book: Book, points: ModelPoints) -> Self:
-        policies = as_stated(book.policies, points)
+    def of(cls, inputs: Inputs, points: ModelPoints) -> Self:
+        book, exact = inputs.book, inputs.basis.cash_flows.timing == "exact"
+        policies = as_stated(book.policies, points, inputs.edition)
         birth, maturity = youngest_birth(policies), maturity_date(policies)
         second = birth != days(policies["birth_date"])
         female = np.where(second, policies["sex2"] == "F", policies["sex"] == "F")
@@ -64,15 +68,16 @@ class Contracts:
         loan = amount(policies["loan_balance"]) * (1 + loan_rate) ** accrued_years
         stale = values_date < add_months(points.date, -VALUES_LAST_MONTHS)
         surrender = np.maximum(amount(policies["cash_surrender_value"]) - loan, 0)
+        cover = 12 * years_between(points.date, maturity) if exact else month_of(maturity) - first_month
         return cls(
             policies=policies,
+            date=points.date,
+            exact=exact,
             birth_date=birth,
             risk_class=risk_class(female, smoker),
             first_month=first_month,
             maturity=maturity,
-            maturity_month=np.where(
-                np.isnat(maturity), NEVER, np.maximum(month_of(maturity) - first_month, 0)
-            ),
+            cover_months=np.where(np.isnat(maturity), NEVER, np.maximum(cover, 0.0)),
             # A policy that has never traded is being settled now.
             settled=days(np.fmin(settlement_date(book, policies), points.date)),
             loan=loan,
@@ -80,6 +85,12 @@ class Contracts:
             floor=np.where(stale, 0.0, surrender),
             values_stale=stale & (surrender > 0),
         )
+
+    def months_to(self, dates: Dates, point: Ints) -> Floats:
+        """When these dates fall in their points' projections, in months. Monthly timing gives whole ones."""
+        if self.exact:
+            return np.maximum(12 * years_between(self.date[point], dates), 0)
+        return np.maximum(month_of(dates) - self.first_month[point], 0).astype(np.float64)
 
     def column(self, name: str) -> Floats:
         return self.policies[name].to_numpy(np.float64)

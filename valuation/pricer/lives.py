@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Floats, Ints
+from valuation.book.history import seen_by, spells
 from valuation.book.in_force import death_dates
+from valuation.book.kinds import LE_REPORTS
 from valuation.book.records import Book
 from valuation.dates import add_months, days, month_of, years_between
 from valuation.mortality.hazards import annual_hazard, horizon_months, mean_years
@@ -50,7 +52,7 @@ def choose_reports(
     A report with no `weight` does not shape the curve but still describes the underwriting.
     """
     lives = _living(book, points, policies, faults)
-    reports = _newest_reports(book, lives)
+    reports = _newest_reports(book, lives, points)
     closing = lives[~np.isnan(points.closing_le[lives["point"]])]
     faults.add(
         closing["point"].duplicated().to_numpy(),
@@ -90,10 +92,11 @@ def _living(book: Book, points: ModelPoints, policies: pd.DataFrame, faults: Fau
     return lives
 
 
-def _newest_reports(book: Book, lives: pd.DataFrame) -> pd.DataFrame:
+def _newest_reports(book: Book, lives: pd.DataFrame, points: ModelPoints) -> pd.DataFrame:
     """Each underwriter's newest report by the date, unless over 12 months older than the newest of all."""
-    reports = lives.merge(book.le_reports.rows, on="insured_id")
-    reports = reports[reports["report_date"] <= reports["date"]]
+    reports = lives.merge(spells(book.le_reports, LE_REPORTS), on="insured_id")
+    seen = seen_by(reports, points.dated_batch[reports["point"]])
+    reports = reports[seen & (reports["report_date"] <= reports["date"])].drop(columns=["since", "until"])
     reports = reports.sort_values("report_date", kind="stable").drop_duplicates(
         [*_LIFE, "underwriter"], keep="last"
     )

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats, Ints
+from valuation.book.history import ALWAYS, EVERY_BATCH
 from valuation.dates import days
 from valuation.errors import Problem
-
-EVERY_BATCH = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,30 +25,28 @@ class ModelPoints:
     closing_le: Floats  # where given, used alone as a mean LE dated `date`
     tertiary: Floats
     last_batch: Ints  # undated premium schedules imported after this batch were not yet seen
+    terms_batch: Ints  # nor were undated changes of terms after this one
+    dated_batch: Ints  # nor anything at all after this one, whatever its date
 
     @classmethod
-    def marks(cls, policy: Ints, date: Any, last_batch: Any = EVERY_BATCH) -> Self:
-        """Fair value is an exit price, and a fund sells in the tertiary market."""
+    def marks(cls, policy: Ints, date: Any) -> Self:
+        """Policies as the fund would sell them: in the tertiary market, with all that is known."""
         count = len(policy)
-        dates = np.broadcast_to(days(date), count)
-        return cls(
-            policy,
-            dates,
-            dates,
-            dates,
-            np.full(count, np.nan),
-            np.ones(count),
-            np.broadcast_to(last_batch, count),
-        )
+        dates, every = np.broadcast_to(days(date), count), np.full(count, EVERY_BATCH)
+        return cls(policy, dates, dates, dates, np.full(count, np.nan), np.ones(count), every, every, every)
 
     @classmethod
     def trades(
-        cls, policy: Ints, date: Any, closing_le: Floats, tertiary: Floats, last_batch: Any = -1
+        cls, policy: Ints, date: Any, closing_le: Floats, tertiary: Floats, last_batch: Any = ALWAYS
     ) -> Self:
-        """The buyer pays a premium due on the day, and saw no undated schedule but the first."""
-        dates = np.broadcast_to(days(date), len(policy))
-        return cls(
-            policy, dates, dates, dates - 1, closing_le, tertiary, np.broadcast_to(last_batch, len(policy))
+        """Policies as buyers saw them: owing the day's premium, on no undated schedule but the first."""
+        points = cls.marks(policy, date)
+        return replace(
+            points,
+            premiums_after=points.date - 1,
+            closing_le=closing_le,
+            tertiary=tertiary,
+            last_batch=np.broadcast_to(last_batch, len(policy)),
         )
 
     def __len__(self) -> int:

@@ -1,86 +1,33 @@
-"""The premiums that each model point must pay: which schedules count, and what happens past their end."""
+"""The premiums that each model point must pay: its schedules, and what happens past their end."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats, Ints, matching, ranges
 from valuation.book.in_force import birthday
-from valuation.book.records import Book, Records
-from valuation.dates import days, month_of
+from valuation.book.inputs import Inputs
+from valuation.book.records import Records
+from valuation.dates import DAYS_A_YEAR, days, month_of
 from valuation.mortality.rates import Mortality
 from valuation.pricer.contracts import NEVER, Contracts, is_true
 from valuation.pricer.model_points import Faults, ModelPoints
-from valuation.pricing.schedules import day_key, key_date, key_month, months_later, unpack
+from valuation.pricer.payments import MonthlyPremiums, Payments
+from valuation.pricer.schedule_choice import (
+    BEGINNING,
+    FOREVER,
+    came_with_schedule,
+    check_gaps,
+    check_reach,
+    choose_schedules,
+)
+from valuation.pricing.schedules import day_key, key_date, key_month, months_later, pack, unpack
 
 ASSUMED_END_AGE = 100
 SHORT_BY_MONTHS = 13
-_FOREVER = np.iinfo(np.int64).max
-_BEGINNING = np.datetime64("1800-01-01")
-
-
-class Payments(NamedTuple):
-    """Premiums by due date, a row a payment."""
-
-    policy_index: Ints
-    day_key: Ints
-    amount: Floats
-
-    def where(self, keep: Bools) -> "Payments":
-        return Payments(self.policy_index[keep], self.day_key[keep], self.amount[keep])
-
-
-class MonthlyPremiums(NamedTuple):
-    """The premiums of a block's policies, a row a payment."""
-
-    policies: int
-    policy_index: Ints
-    month: Ints
-    amount: Floats
-
-    def total(self, weight: Floats | Bools | float = 1.0) -> Floats:
-        """Each policy's sum of amount x weight."""
-        return np.bincount(self.policy_index, self.amount * weight, self.policies).astype(np.float64)
-
-    def table(self, months: int) -> Floats:
-        """Policies by months."""
-        inside = self.month < months
-        cell = (self.policy_index * months + self.month)[inside]
-        cells = np.bincount(cell, self.amount[inside], self.policies * months)
-        return cells.astype(np.float64).reshape(self.policies, months)
-
-
-def choose_schedules(book: Book, points: ModelPoints, policy_ids: "pd.Series[str]") -> pd.DataFrame:
-    """The schedules that each model point's parties saw, oldest first, in model point order.
-
-    Each holds for payments due after `start` and up to `until`, where a later one takes over.
-    """
-    schedules = book.premiums.rows.sort_values("record_id")
-    # An undated schedule is later than all that were on file when it arrived.
-    rank = schedules["as_of"].fillna(pd.Timestamp(_BEGINNING))
-    rank = rank.where(schedules["as_of"].notna(), rank.groupby(schedules["policy_id"]).cummax())
-    schedules = schedules.assign(rank=rank).sort_values(["rank", "record_id"])
-    layers = pd.DataFrame({"point": np.arange(len(points)), "policy_id": policy_ids.array})
-    layers = layers.merge(schedules.assign(rank=np.arange(len(schedules))), on="policy_id")
-    point = layers["point"].to_numpy()
-    date, as_of = points.date[point], days(layers["as_of"])
-    seen = np.where(np.isnat(as_of), layers["batch_id"] <= points.last_batch[point], as_of <= date)
-    reaches = days(layers["span_start"]) <= points.premiums_from[point]
-    unreached = np.bincount(point[seen & reaches], minlength=len(points)) == 0
-    first_on_file = (
-        layers.assign(over=days(layers["span_end"]) < date)[reaches & unreached[point]]
-        .sort_values(["over", "rank"])
-        .drop_duplicates("point")
-        .drop(columns="over")
-    )
-    layers = pd.concat([layers[seen], first_on_file.assign(rank=-1)])
-    layers = layers.sort_values(["point", "rank"], ignore_index=True)
-    layers["start"] = day_key(days(layers["span_start"]))
-    replaced_from = layers[::-1].groupby("point")["start"].cummin()[::-1]
-    layers["until"] = replaced_from.groupby(layers["point"]).shift(-1, fill_value=_FOREVER)
-    return layers[layers["start"] < layers["until"]].reset_index(drop=True)
+_MONTHS_A_DAY = 12 / DAYS_A_YEAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,22 +41,21 @@ class PremiumPlan:
     after: Ints
     end: Ints  # where premiums stop by the contract
     extend_to: Ints  # the same, or the assumed age
-    last_due: Ints
-    cycle_months: Ints  # how much of the schedule's end repeats
+    last_due: Ints  # where the schedules end
+    last_paid: Ints  # the end of what repeats: their last payment that is not zero
+    cycle_months: Ints  # how much repeats
     scheduled: Bools
     extended: Bools
     level: Bools
     end_assumed: Bools
 
     @classmethod
-    def of(
-        cls, book: Book, mortality: Mortality, points: ModelPoints, contracts: Contracts, faults: Faults
-    ) -> Self:
-        policies, count = contracts.policies, len(points)
+    def of(cls, inputs: Inputs, points: ModelPoints, contracts: Contracts, faults: Faults) -> Self:
+        book, policies, count = inputs.book, contracts.policies, len(points)
         layers = choose_schedules(book, points, policies["policy_id"])
         end = _contract_end(contracts)
         assumed = day_key(birthday(contracts.birth_date, np.full(count, float(ASSUMED_END_AGE))) - 1)
-        extend_to = np.where(end == _FOREVER, assumed, end)
+        extend_to = np.where(end == FOREVER, assumed, end)
         first, last = layers.drop_duplicates("point"), layers.drop_duplicates("point", keep="last")
         scheduled = np.isin(np.arange(count), first["point"])
         span_start = np.full(count, np.datetime64("NaT"), "datetime64[D]")
@@ -123,26 +69,73 @@ class PremiumPlan:
         on_file = policies["policy_id"].isin(book.premiums.rows["policy_id"]).to_numpy()
         level = owing & ~scheduled & policies["annual_premium"].notna().to_numpy()
         if (level & on_file).any():
-            level &= ~_came_with_schedule(book, policies)
-        _check_reach(points.premiums_from, owing & ~level, span_start, on_file, faults)
-        _check_gaps(layers, owing, after, end, faults)
+            level &= ~came_with_schedule(book, policies)
+        check_reach(points.premiums_from, owing & ~level, span_start, on_file, faults)
+        check_gaps(layers, owing, after, end, faults)
+        unfinished = owing & scheduled & (after < extend_to)
         short = key_month(extend_to + 1) - key_month(last_due) > SHORT_BY_MONTHS
-        return cls(
+        plan = cls(
             schedules=book.premiums,
             layers=layers,
             contracts=contracts,
-            mortality=mortality,
+            mortality=inputs.mortality,
             after=after,
             end=end,
             extend_to=extend_to,
             last_due=last_due,
-            # A schedule shorter than a year repeats whole: its missing months are not free.
-            cycle_months=np.minimum(12, -(-np.maximum(spanned, 1) // interval) * interval),
+            last_paid=last_due,
+            cycle_months=_cycle_months(spanned, interval),
             scheduled=scheduled,
-            extended=owing & scheduled & short & (after < extend_to),
+            extended=unfinished & short,
             level=level,
-            end_assumed=owing & (end == _FOREVER),
+            end_assumed=owing & (end == FOREVER),
         )
+        stops_early = unfinished & (end != FOREVER) & (key_month(last_due) < key_month(end))
+        if inputs.edition.zeros_are_blanks:
+            plan = plan._without_zeros(plan.extended | stops_early, month_of(span_start), faults)
+        return plan._to_stated_end(stops_early) if inputs.edition.extend_to_stated_end else plan
+
+    def _without_zeros(self, wanted: Bools, first_month: Ints, faults: Faults) -> Self:
+        """Take what repeats from the payments alone, as if each zero were a blank.
+
+        A schedule whose last year is all zeros has nothing to repeat, and does not say that premiums ended.
+        """
+        lines, last = self.schedules.lines, self.layers.drop_duplicates("point", keep="last")
+        last = last[wanted[last["point"]] & last["record_id"].isin(lines["record_id"][lines["amount"] == 0])]
+        if last.empty:
+            return self
+        points = last["point"].to_numpy()
+        of_point, runs = self.schedules.lines_of(last["record_id"].to_numpy())
+        run, day_keys, amounts = unpack(lines, runs)
+        paid = Payments(points[of_point[run]], day_keys, amounts).where(amounts > 0)
+        spans, _ = pack(paid.policy_index, key_date(paid.day_key), paid.amount)
+        paying, last_paid, cycle = (
+            spans["record_id"].to_numpy(),
+            self.last_paid.copy(),
+            self.cycle_months.copy(),
+        )
+        last_paid[points] = 0
+        last_paid[paying] = day_key(days(spans["span_end"]))
+        spanned = key_month(last_paid[paying]) - first_month[paying]
+        cycle[paying] = _cycle_months(spanned, spans["interval_months"].to_numpy())
+        nothing = key_month(last_paid) <= key_month(self.last_due) - 12
+        faults.add(
+            self.extended & nothing,
+            lambda row: (
+                f"its premiums end in zeros on {key_date(self.last_due[row])}, with no payment to repeat"
+            ),
+            "Import the later premiums, give its premium_end_age, or mark it paid_up",
+        )
+        return replace(self, last_paid=np.where(nothing, 0, last_paid), cycle_months=cycle)
+
+    def _to_stated_end(self, stops_early: Bools) -> Self:
+        """Also extend each schedule whose next payment would fall before the contract's end of premiums."""
+        candidates = stops_early & ~self.extended & (months_later(self.last_paid, 1) <= self.end)
+        trial, extended = replace(self, extended=candidates), self.extended.copy()
+        for rows in _chunks(np.flatnonzero(candidates)) if candidates.any() else ():
+            added = trial._extend_schedule(rows, trial._scheduled(rows))
+            extended[rows] = added.total(len(rows), added.day_key > self.after[rows][added.policy_index]) > 0
+        return replace(self, extended=extended)
 
     def payments(self, rows: Ints) -> Payments:
         """Every premium that these model points have yet to pay. `policy_index` is a position in `rows`."""
@@ -161,8 +154,50 @@ class PremiumPlan:
     def by_month(self, rows: Ints) -> MonthlyPremiums:
         """The payments by month of the projection. A trade's premium due on the day itself is in month 0."""
         paid = self.payments(rows)
-        month = np.maximum(key_month(paid.day_key) - self.contracts.first_month[rows][paid.policy_index], 0)
-        return MonthlyPremiums(len(rows), paid.policy_index, month, paid.amount)
+        point, contracts = rows[paid.policy_index], self.contracts
+        month = np.maximum(key_month(paid.day_key) - contracts.first_month[point], 0)
+        monthly = MonthlyPremiums(len(rows), paid.policy_index, month, paid.amount, month < 12)
+        return self._timed_exactly(rows, paid, monthly) if contracts.exact else monthly
+
+    def _timed_exactly(self, rows: Ints, paid: Payments, monthly: MonthlyPremiums) -> MonthlyPremiums:
+        """Each payment at its own due date.
+
+        A level premium has no due dates. It stays on the monthly points, and pays part of its last month.
+        """
+        date, of_policy = self.contracts.date[rows], paid.policy_index
+        first = paid.day_key.min(initial=self.after.max())
+        calendar = key_date(np.arange(first, paid.day_key.max(initial=0) + 1))  # far fewer days than payments
+        waited = calendar[paid.day_key - first] - date[of_policy]
+        timed = monthly._replace(
+            in_next_year=paid.day_key <= months_later(self.after[rows], 12)[of_policy],
+            exact_months=waited.astype(np.int64) * _MONTHS_A_DAY,
+        )
+        level = self.level[rows]
+        if not level.any():
+            return timed
+        left = np.where(
+            level, (key_date(self.extend_to[rows]) + 1 - date).astype(np.int64) * _MONTHS_A_DAY, 0
+        )
+        index, month = ranges(np.zeros(len(rows), np.int64), np.maximum(np.ceil(left), 0).astype(np.int64))
+        twelfths = (
+            self.contracts.column("annual_premium")[rows][index] / 12 * np.minimum(left[index] - month, 1)
+        )
+        parts = zip(timed[1:], (index, month, twelfths, month < 12, month * 1.0), strict=True)
+        return MonthlyPremiums(
+            len(rows), *(np.append(np.asarray(own)[~level[of_policy]], more) for own, more in parts)
+        )
+
+    def due_by(self, last: Ints) -> Floats:
+        """The sum of each model point's payments up to its day key in `last`."""
+        sums = np.zeros(len(last))
+        for rows in _chunks(np.arange(len(last))):
+            paid = self.payments(rows)
+            sums[rows] = paid.total(len(rows), paid.day_key <= last[rows][paid.policy_index])
+        return sums
+
+    def due_on_the_day(self) -> Floats:
+        """The premium due on each model point's own date, which a buyer pays and a mark no longer counts."""
+        return replace(self, after=day_key(self.contracts.date - 1)).due_by(day_key(self.contracts.date))
 
     def _scheduled(self, rows: Ints) -> Payments:
         policy_index, layer = matching(self.layers["point"].to_numpy(), rows)
@@ -177,9 +212,10 @@ class PremiumPlan:
         Its last cycle repeats; for universal life, grown as the table's ultimate rates grow.
         """
         repeats_after = np.where(
-            self.extended[rows], key_month(self.last_due[rows]) - self.cycle_months[rows], NEVER
+            self.extended[rows], key_month(self.last_paid[rows]) - self.cycle_months[rows], NEVER
         )
-        tail = scheduled.where(key_month(scheduled.day_key) > repeats_after[scheduled.policy_index])
+        repeats = key_month(scheduled.day_key) > repeats_after[scheduled.policy_index]
+        tail = scheduled.where(repeats & (scheduled.day_key <= self.last_paid[rows][scheduled.policy_index]))
         point = rows[tail.policy_index]
         cycles = (key_month(self.extend_to[point]) - key_month(tail.day_key)) // self.cycle_months[point]
         source, number = ranges(np.ones(len(point), np.int64), np.maximum(cycles, 0))
@@ -188,7 +224,8 @@ class PremiumPlan:
         universal = (self.contracts.policies["policy_type"].take(rows) == "universal").to_numpy()
         growth = self._ultimate_rate(point, day_keys) / self._ultimate_rate(point, original)
         amounts = tail.amount[source] * np.where(universal[tail.policy_index[source]], growth, 1.0)
-        return Payments(tail.policy_index[source], day_keys, amounts).where(day_keys <= self.extend_to[point])
+        beyond = (key_month(day_keys) > key_month(self.last_due[point])) & (day_keys <= self.extend_to[point])
+        return Payments(tail.policy_index[source], day_keys, amounts).where(beyond)
 
     def _ultimate_rate(self, point: Ints, day_keys: Ints) -> Floats:
         age = self.mortality.age(self.contracts.birth_date[point], key_date(day_keys))
@@ -210,64 +247,25 @@ class PremiumPlan:
         )
 
 
-def _came_with_schedule(book: Book, policies: pd.DataFrame) -> Bools:
-    """True where a policy came on file with a schedule. Elsewhere `annual_premium` holds before the first."""
-    schedules = book.premiums.rows
-    first = schedules[schedules["as_of"].isna()].groupby("policy_id")["batch_id"].min()
-    arrived = book.policies.first_batches(policies, "policy_id")
-    return np.asarray(first.reindex(policies["policy_id"]).to_numpy() <= arrived)
-
-
 def _contract_end(contracts: Contracts) -> Ints:
-    """The last day of premiums: before the birthday at `premium_end_age`, and the month of maturity."""
+    """The last day of premiums: before the birthday at `premium_end_age`, and maturity or its month."""
     by_age = birthday(contracts.birth_date, contracts.column("premium_end_age"))
-    maturity = contracts.maturity.astype("datetime64[M]").astype("datetime64[D]")
+    maturity = contracts.maturity if contracts.exact else days(contracts.maturity.astype("datetime64[M]"))
     last_day = days(np.fmin(by_age, maturity) - 1)
-    return np.where(np.isnat(last_day), _FOREVER, day_key(days(np.fmax(last_day, _BEGINNING))))
+    return np.where(np.isnat(last_day), FOREVER, day_key(days(np.fmax(last_day, BEGINNING))))
 
 
-def _check_reach(date: Dates, needed: Bools, span_start: Dates, on_file: Bools, faults: Faults) -> None:
-    faults.add(
-        needed & ~on_file,
-        lambda row: f"it has no premium schedule known at {date[row]}",
-        "Import one, give an annual_premium, or mark it paid_up",
-    )
-    faults.add(
-        needed & on_file & ~(span_start <= date),
-        lambda row: f"its premiums do not reach back to {date[row]}",
-        "Import the premiums from that date, with a zero for any month that is free",
-    )
+def _cycle_months(spanned: Ints, interval: Ints) -> Ints:
+    """How much of a schedule's end repeats. One shorter than a year repeats whole: its gaps are not free."""
+    return np.minimum(12, -(-np.maximum(spanned, 1) // interval) * interval)
 
 
-def _check_gaps(layers: pd.DataFrame, owing: Bools, after: Ints, end: Ints, faults: Faults) -> None:
-    """A later schedule that starts a whole payment after the earlier one stops leaves months unknown."""
-    point, until = layers["point"].to_numpy(), layers["until"].to_numpy()
-    span_end = days(layers["span_end"])
-    missed = months_later(day_key(span_end), layers["interval_months"].to_numpy(np.int64))
-    faults.add(
-        owing[point]
-        & (until != _FOREVER)
-        & (key_month(missed) <= key_month(until))
-        & (until > after[point])
-        & (missed <= end[point]),
-        lambda row: f"no schedule gives its premiums between {span_end[row]} and {key_date(until[row])}",
-        "Import them, with a zero for any month that is free",
-        point,
-    )
+def _chunks(rows: Ints) -> list[Ints]:
+    return np.array_split(rows, len(rows) // 1024 + 1)
 
 
-def premiums_between(
-    book: Book, mortality: Mortality, points: ModelPoints, start: Dates, faults: Faults
-) -> Floats:
+def premiums_between(inputs: Inputs, points: ModelPoints, start: Dates, faults: Faults) -> Floats:
     """The premiums due after `start` and by each model point's date, on the schedules known at that date."""
-    earlier = points.counting_from(start)
-    plan = PremiumPlan.of(
-        book, mortality, earlier, Contracts.of(book, ModelPoints.marks(points.policy, start)), faults
-    )
-    due, sums = day_key(points.premiums_after), np.zeros(len(points))
-    for rows in np.array_split(np.arange(len(points)), len(points) // 1024 + 1):
-        paid = plan.payments(rows)
-        sums[rows] = np.bincount(
-            paid.policy_index, paid.amount * (paid.day_key <= due[rows][paid.policy_index]), len(rows)
-        )
-    return sums
+    contracts = Contracts.of(inputs, replace(points, date=start))
+    plan = PremiumPlan.of(inputs, points.counting_from(start), contracts, faults)
+    return plan.due_by(day_key(points.premiums_after))

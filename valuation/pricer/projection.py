@@ -21,7 +21,7 @@ from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import MonthlyPremiums, PremiumPlan
 from valuation.pricer.survival import ReportCurves, report_curves
 from valuation.pricer.underwriting import describe_underwriting
-from valuation.pricing.cash_flows import Terms, expected_net, present_value
+from valuation.pricing.cash_flows import Terms, expected_net, premiums_on_points, present_value
 from valuation.pricing.risk_free import risk_free_rate
 from valuation.pricing.schedules import key_month
 from valuation.spread.ratings import a_rated
@@ -57,7 +57,12 @@ class Block:
         return self.floored(present_value(self.flows, rate))
 
     def floored(self, present_values: Floats) -> Floats:
-        """Values from present values: an owner can always surrender a policy, or let it lapse."""
+        """Values from present values: an owner can always surrender a policy, or let it lapse.
+
+        No rate, however far below zero an offset takes it, makes a policy worth more than it can ever pay.
+        """
+        if self.edition.capped_at_benefit:
+            present_values = np.minimum(present_values, self.terms.largest_benefit)
         return np.maximum(present_values, self.floor)
 
 
@@ -98,7 +103,7 @@ class Projection:
         facts = self.facts.take(rows).reset_index(drop=True)
         months = int(facts["horizon_months"].max())
         premiums = self.premiums.by_month(rows)
-        curves = self.curves(rows, premiums.total(premiums.month < 12) / facts["face_amount"].to_numpy())
+        curves = self.curves(rows, premiums.next_year / facts["face_amount"].to_numpy())
         reported = curves.blend(curves.reported)
         adjusted = reported if curves.adjusted is curves.reported else curves.blend(curves.adjusted)
         zeros = zero_rates(self.inputs.book.curves, facts["curve"].to_numpy(), months)
@@ -110,7 +115,7 @@ class Projection:
             rows=rows,
             reported=reported,
             adjusted=adjusted,
-            terms=self.terms(rows, premiums.table(months)),
+            terms=self.terms(rows, premiums, months),
             floor=self.contracts.floor[rows],
             risk_free_rate=risk_free_rate(adjusted, zeros),
             features=_projected_regressors(facts, reported, premiums),
@@ -125,18 +130,24 @@ class Projection:
         reports = self.reports.take(chosen)
         return report_curves(self.inputs, reports, policy_index, self.contracts.settled[rows], premium_rate)
 
-    def terms(self, rows: Ints, premiums: Floats) -> Terms:
-        """What these model points cost and pay in each month. Cover and fees stop before maturity's month."""
-        settings, maturity = self.inputs.basis.cash_flows, self.contracts.maturity_month[rows]
-        in_force = np.arange(premiums.shape[1]) < maturity[:, None]
+    def terms(self, rows: Ints, due: MonthlyPremiums, months: int) -> Terms:
+        """What these model points cost and pay in each month, for the part of it before maturity."""
+        settings, cover = self.inputs.basis.cash_flows, self.contracts.cover_months[rows]
+        in_force = np.clip(cover[:, None] - np.arange(months), 0, 1)
+        premiums = due.table(months)
+        delay = due.delays(premiums)
+        returned = (
+            premiums_on_points(premiums, delay) if self.benefits.returns_premiums[rows].any() else premiums
+        )
         fee = self.contracts.column("servicing_fee")[rows]
         return Terms(
             premiums=premiums,
             fees=np.where(np.isnan(fee), settings.servicing_fee, fee)[:, None] / 12 * in_force,
-            benefits=self.benefits.monthly(rows, premiums) * in_force,
-            maturity_month=maturity,
+            benefits=self.benefits.monthly(rows, returned) * in_force,
+            cover_months=cover,
             maturity_benefit=self.benefits.maturity_benefit(rows),
             lag_months=settings.collection_lag_months,
+            premium_delay=delay,
         )
 
     def _outlives_premiums(self, rows: Ints, adjusted: Floats) -> Bools:
@@ -150,16 +161,25 @@ def _projected_regressors(facts: pd.DataFrame, reported: Floats, premiums: Month
     """`facts` with the regressors that need a projection (Braun and Xu 2020).
 
     The LE is sum(S_m) - 1/2 on the reported curve, in months. The premium ratio is the undiscounted
-    premiums of months 0 to the LE, rounded half up, over face.
+    premiums of months 0 to the LE, rounded half up, over face. With exact timing a premium comes into
+    that sum over a month, so that the spread does not jump from one day to the next.
     """
     le_months, whole = curve_le_months(reported), premiums.total()
-    to_le = premiums.month <= np.floor(le_months + 0.5)[premiums.policy_index]
+    to_le: Floats | Bools
+    if premiums.exact_months is None:
+        months, to_le = (
+            premiums.month * 1.0,
+            premiums.month <= np.floor(le_months + 0.5)[premiums.policy_index],
+        )
+    else:
+        months = premiums.exact_months
+        to_le = np.clip(le_months[premiums.policy_index] + 1 - months, 0, 1)
     projected = {
         "le_months": le_months,
         "ln_le": np.log(le_months),
         "premium_ratio": premiums.total(to_le) / facts["face_amount"].to_numpy(),
-        "convexity": premiums.total((premiums.month / 12) ** 2) / np.where(whole > 0, whole, 1),
-        "premiums_next_year": premiums.total(premiums.month < 12),
+        "convexity": premiums.total((months / 12) ** 2) / np.where(whole > 0, whole, 1),
+        "premiums_next_year": premiums.next_year,
     }
     return pd.concat([facts, pd.DataFrame(projected)], axis=1)
 
@@ -170,13 +190,13 @@ def project(inputs: Inputs, points: ModelPoints, block_size: int = BLOCK_SIZE) -
     `inputs` should already be `known_at` the valuation date.
     """
     book, mortality = inputs.book, inputs.mortality
-    contracts = Contracts.of(book, points)
+    contracts = Contracts.of(inputs, points)
     policies = contracts.policies
     faults = Faults(policies["policy_id"])
     contracts.check(faults)
     reports = choose_reports(book, mortality, points, policies, faults)
-    premiums = PremiumPlan.of(book, mortality, points, contracts, faults)
-    benefits = BenefitPlan.of(book, mortality, points, contracts, faults)
+    premiums = PremiumPlan.of(inputs, points, contracts, faults)
+    benefits = BenefitPlan.of(inputs, points, contracts, faults)
     for row in np.flatnonzero(lacks_curve(book.curves, points.date)).tolist():
         place = f"Policy {policies['policy_id'].iloc[row]}"
         faults.by_point[row].append(curve_problem(book.curves, points.date[row], place))

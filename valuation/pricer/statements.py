@@ -1,40 +1,74 @@
-"""A policy's figures as they stood on a past date, from the versions of its record.
+"""A policy's terms as they stood for a past deal or on a past date, from the versions of its record.
 
-Were a past trade or purchase priced with today's loan or premium, the change would hide itself in that
-trade's yield or that purchase's offset.
+Were a past trade or purchase priced with today's face, loan or premium, the change would hide itself in
+that trade's yield or that purchase's offset.
 """
 
 import numpy as np
 import pandas as pd
 
-from valuation.book.records import STATED, Records
+from valuation.book.editions import Edition
+from valuation.book.history import EVERY_BATCH, STATED, TERMS, policy_versions
+from valuation.book.records import Records
 from valuation.dates import days
 from valuation.pricer.model_points import ModelPoints
 
+# Every policy has these, so a version that leaves one blank did not know it.
+_ONLY_UNKNOWN = ("annual_premium", "maturity_age", "maturity_date", "premium_end_age")
 
-def as_stated(records: Records, points: ModelPoints) -> pd.DataFrame:
-    """Each model point's policy, with the newest statement dated by the point's date, else the oldest."""
+
+def as_stated(records: Records, points: ModelPoints, edition: Edition) -> pd.DataFrame:
+    """Each model point's policy as its parties saw it, with the newest statement dated by its date."""
     policies = records.rows.take(points.policy).reset_index(drop=True)
-    later = np.flatnonzero(days(policies["values_date"]) > points.date)
-    if records.superseded is None or not len(later):
+    if records.superseded is None:
         return policies
-    wanted = policies.iloc[later][["policy_id", "values_date", "return_of_premium"]]
-    versions = wanted.assign(point=later).merge(records.superseded, on="policy_id", suffixes=("_now", ""))
-    undated = versions["values_date"].isna() & ~versions["return_of_premium"].fillna(False)
+    if not edition.terms_as_bought:
+        return _on_the_date(policies, records.superseded, points, STATED)
+    earlier = (policies["batch_id"] > points.terms_batch) | (days(policies["values_date"]) > points.date)
+    versions = policy_versions(records, policies["policy_id"][earlier])
+    if versions.empty:
+        return policies
+    return _on_the_date(_as_seen(policies, versions, points), versions, points, TERMS)
+
+
+def _as_seen(policies: pd.DataFrame, versions: pd.DataFrame, points: ModelPoints) -> pd.DataFrame:
+    """The last version that each point's `terms_batch` had, or a later statement dated by its date."""
+    is_first = ~versions["policy_id"].duplicated()
+    restated = versions["values_date"].notna() & (versions["values_date"] != versions["values_date"].shift())
+    next_known = versions.groupby("policy_id")[list(_ONLY_UNKNOWN)].bfill().add_suffix("_next")
+    pairs = policies[["policy_id"]].assign(point=np.arange(len(policies)))
+    pairs = pairs.merge(versions.assign(is_first=is_first, restated=restated, **next_known), on="policy_id")
+    point, batch = pairs["point"].to_numpy(), pairs["batch_id"].to_numpy()
+    dated = pairs["restated"] & (days(pairs["values_date"]) <= points.date[point])
+    seen = pairs["is_first"] | (batch <= points.terms_batch[point])
+    seen |= dated & (batch <= points.dated_batch[point])
+    chosen = pairs[seen].sort_values(["point", "batch_id"]).drop_duplicates("point", keep="last")
+    hindsight = points.dated_batch[chosen["point"]] == EVERY_BATCH  # a trade, and not a purchase's offset
+    chosen = chosen.assign(
+        **{name: chosen[name].mask(hindsight, chosen[f"{name}_next"]) for name in _ONLY_UNKNOWN}
+    )
+    chosen = chosen.set_index("point")[policies.columns]
+    return pd.concat([chosen, policies.drop(index=chosen.index)]).sort_index().reset_index(drop=True)
+
+
+def _on_the_date(
+    policies: pd.DataFrame, versions: pd.DataFrame, points: ModelPoints, terms: tuple[str, ...]
+) -> pd.DataFrame:
+    """Where the statement is later than the point, these terms of the newest dated by it, else the oldest."""
+    later = np.flatnonzero(days(policies["values_date"]) > points.date)
+    if not len(later):
+        return policies
+    wanted = policies.iloc[later][["policy_id", "values_date", "return_of_premium", "batch_id"]]
+    versions = wanted.assign(point=later).merge(versions, on="policy_id", suffixes=("_now", ""))
+    versions = versions[versions["batch_id"] < versions["batch_id_now"]]
+    undated = versions["values_date"].isna() & ~versions["return_of_premium_now"].fillna(False)
     versions = versions[undated | (versions["values_date"] < versions["values_date_now"])]
     versions = versions.sort_values(["values_date", "batch_id"], na_position="first")
     versions = versions.drop_duplicates(["point", "values_date"], keep="last")
     known = versions[~(days(versions["values_date"]) > points.date[versions["point"]])]
-    chosen = pd.concat([known[::-1], versions]).drop_duplicates("point")
-    return with_statements(policies, chosen.set_index("point"))
-
-
-def with_statements(policies: pd.DataFrame, statements: pd.DataFrame) -> pd.DataFrame:
-    """`statements` has a row, under the same label, for each policy that is to take an earlier one."""
-    taken, earlier = policies.index.isin(statements.index), statements.reindex(policies.index)
-    earlier["annual_premium"] = earlier["annual_premium"].fillna(policies["annual_premium"])
+    chosen = pd.concat([known[::-1], versions]).drop_duplicates("point").set_index("point")
+    taken, earlier = policies.index.isin(chosen.index), chosen.reindex(policies.index)
+    earlier = earlier.assign(**{name: earlier[name].fillna(policies[name]) for name in _ONLY_UNKNOWN})
     growing = taken & policies["return_of_premium"].fillna(False)  # its face amount is of the values date too
-    return policies.assign(
-        **{name: policies[name].mask(taken, earlier[name]) for name in STATED},
-        face_amount=policies["face_amount"].mask(growing, earlier["face_amount"]),
-    )
+    policies = policies.assign(face_amount=policies["face_amount"].mask(growing, earlier["face_amount"]))
+    return policies.assign(**{name: policies[name].mask(taken, earlier[name]) for name in terms})

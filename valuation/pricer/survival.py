@@ -8,7 +8,7 @@ import pandas as pd
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.book.inputs import Inputs
 from valuation.dates import days, years_between
-from valuation.mortality.hazards import curve_le_months, monthly_hazard, survival
+from valuation.mortality.hazards import HAZARD_CAP, curve_le_months, monthly_hazard, survival
 from valuation.pricer.lives import report_hazards
 from valuation.roots import falling_root
 from valuation.selection.models import Sellers, adjust
@@ -76,11 +76,21 @@ def report_curves(
     adjusted = reported if selected.hazard is hazard else survival(selected.hazard)
     # Each curve ends at its own horizon, whatever the block's width.
     raised = {**selected.flags, "tail_cut": adjusted[np.arange(len(horizon)), horizon] > _TAIL_THAT_MATTERS}
+    raised["at_mortality_cap"] = _at_cap(annual, elapsed) & (
+        inputs.mortality.settings.multiplier_on == "rate"
+    )
     alive = np.arange(reported.shape[1]) < horizon[:, None]
     reported *= alive
     adjusted *= alive
     flags = {code: np.bincount(policy_index, where, len(settled)) > 0 for code, where in raised.items()}
     return ReportCurves(reports, policy_index, reported, adjusted, flags)
+
+
+def _at_cap(annual_hazard: Floats, elapsed_years: Floats) -> Bools:
+    """True where the cap on k q binds in either year of the report that the coming twelve months touch."""
+    years = np.column_stack([np.floor(elapsed_years), np.ceil(elapsed_years)]).astype(np.int64)
+    coming = np.take_along_axis(annual_hazard, np.minimum(years, annual_hazard.shape[1] - 1), axis=1)
+    return np.asarray((coming == HAZARD_CAP).any(axis=1))
 
 
 def with_le_moved(reported: Floats, adjusted: Floats, factor: float, months: float) -> Floats:

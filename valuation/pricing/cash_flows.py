@@ -1,6 +1,7 @@
 """Expected cash flows and their present value. Arrays have a row a policy and a column a month."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,14 +11,34 @@ from valuation.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """What a policy costs and pays in each month that the insured starts alive. Zero after maturity."""
+    """What a policy costs and pays in each month that the insured starts alive. Zero after maturity.
 
-    premiums: Floats
+    Cash is valued at monthly points, m/12 years on. What falls between two is split between them.
+    """
+
+    premiums: Floats  # by calendar month
     fees: Floats
     benefits: Floats  # for a death in the month
-    maturity_month: Ints
+    cover_months: Floats  # until maturity
     maturity_benefit: Floats
     lag_months: int
+    premium_delay: Floats | None = None  # with exact timing, the months from each point to its premium
+
+    @cached_property
+    def timed_premiums(self) -> Floats:
+        """The premiums at each monthly point."""
+        return premiums_on_points(self.premiums, self.premium_delay)
+
+    @cached_property
+    def timed_maturity_benefit(self) -> Floats:
+        """The maturity benefit at each monthly point."""
+        rows = np.flatnonzero(self.maturity_benefit > 0)
+        months, amounts = self.cover_months[rows], self.maturity_benefit[rows]
+        return on_monthly_points(rows, months, amounts, self.premiums.shape)
+
+    @cached_property
+    def largest_benefit(self) -> Floats:
+        return np.asarray(np.maximum(self.benefits.max(axis=1, initial=0), self.maturity_benefit))
 
     @property
     def months_to_collect(self) -> int:
@@ -29,10 +50,30 @@ class Terms:
             self.premiums[rows],
             self.fees[rows],
             self.benefits[rows],
-            self.maturity_month[rows],
+            self.cover_months[rows],
             self.maturity_benefit[rows],
             self.lag_months,
+            None if self.premium_delay is None else self.premium_delay[rows],
         )
+
+
+def on_monthly_points(row: Ints, months: Floats, amount: Floats, shape: tuple[int, ...]) -> Floats:
+    """Amounts that fall after m + f months as a table: 1 - f of each at point m, and f at point m + 1."""
+    count, width = shape[0], shape[1] + 2  # two spare columns take what falls beyond the table
+    whole = np.minimum(months, shape[1]).astype(np.int64)
+    cell, later = row * width + whole, amount * np.minimum(months - whole, 1)
+    cells = np.bincount(cell, amount - later, count * width) + np.bincount(cell + 1, later, count * width)
+    return cells.astype(np.float64, copy=False).reshape(count, width)[:, : shape[1]]
+
+
+def premiums_on_points(premiums: Floats, delay: Floats | None) -> Floats:
+    """Premiums by calendar month, moved to the monthly points on either side of their due dates."""
+    if delay is None:
+        return premiums
+    row, month = np.nonzero(premiums)
+    return on_monthly_points(
+        row, np.maximum(month + delay[row, month], 0), premiums[row, month], premiums.shape
+    )
 
 
 def deaths(survival: Floats) -> Floats:
@@ -42,7 +83,7 @@ def deaths(survival: Floats) -> Floats:
 
 def expected_outgo(survival: Floats, terms: Terms) -> Floats:
     """Premiums and fees, paid at m/12 years by those alive then."""
-    due = terms.premiums + terms.fees if terms.fees.any() else terms.premiums
+    due = terms.timed_premiums + terms.fees if terms.fees.any() else terms.timed_premiums
     return due * survival[:, :-1]
 
 
@@ -51,9 +92,8 @@ def expected_income(survival: Floats, terms: Terms) -> Floats:
     count, months = terms.benefits.shape
     income = np.zeros((count, months + terms.months_to_collect))
     np.multiply(terms.benefits, deaths(survival), out=income[:, terms.months_to_collect :])
-    rows = np.flatnonzero((terms.maturity_benefit > 0) & (terms.maturity_month <= months))
-    month = terms.maturity_month[rows]
-    income[rows, month] += terms.maturity_benefit[rows] * survival[rows, month]
+    if terms.maturity_benefit.any():
+        income[:, :months] += terms.timed_maturity_benefit * survival[:, :-1]
     return income
 
 
@@ -73,10 +113,7 @@ def discount_factors(rate: Floats, months: int) -> Floats:
 
 def while_alive(terms: Terms) -> Floats:
     """The net cash of each month that the insured starts alive: any maturity benefit, less what is due."""
-    flows = -(terms.premiums + terms.fees)
-    maturing = np.flatnonzero(terms.maturity_month < flows.shape[1])
-    flows[maturing, terms.maturity_month[maturing]] += terms.maturity_benefit[maturing]
-    return flows
+    return terms.timed_maturity_benefit - terms.timed_premiums - terms.fees
 
 
 def value_by_death(terms: Terms, rate: Floats) -> Floats:

@@ -70,6 +70,7 @@ def append_batch(
     user: str,
     note: str | None = None,
     synthetic: bool = False,
+    correction: bool = False,
 ) -> int | None:
     """Store the records that are new or changed, and return the batch's id; None if there are none.
 
@@ -90,7 +91,15 @@ def append_batch(
         ]
         envelopes = _envelopes(conn, kind_of(name), batch_id, origins, identities, tombstone=False)
         additions.append(_Addition(kind_of(name), envelopes, versions_of(kind_of(name), each)))
-    return _store(conn, additions, list(files.values()), user=user, note=note, synthetic=synthetic)
+    return _store(
+        conn,
+        additions,
+        list(files.values()),
+        user=user,
+        note=note,
+        synthetic=synthetic,
+        correction=correction,
+    )
 
 
 def withdraw_batch(conn: Connection, batch_id: int, *, user: str, reason: str) -> int:
@@ -203,6 +212,7 @@ def _store(
     user: str,
     note: str | None,
     synthetic: bool = False,
+    correction: bool = False,
     withdraws: int | None = None,
 ) -> int:
     listed = {addition.kind.name: addition.envelopes for addition in additions}
@@ -215,6 +225,7 @@ def _store(
         "created_by": user,
         "note": note,
         "synthetic": int(synthetic),
+        "correction": 1 if correction else None,
         "withdraws_batch": withdraws,
         "contents": canonical({name: _tally(rows) for name, rows in listed.items()}),
         "previous_seal": batch_seal(conn, previous),

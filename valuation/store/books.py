@@ -73,9 +73,23 @@ def read_records(
     records = (beside and _already_read(conn, table, beside, *where)) or read_where(conn, kind, *where)
     if kind.name not in REMEMBERED:
         return records
-    key = REMEMBERED[kind.name][0]
+    key = kind.key[0]
     own = [table.c[key].in_(records.rows[key].tolist())] if matching else []
-    return replace(records, superseded=_read_superseded(conn, kind, cutoff, *own))
+    records = replace(records, corrections=_corrections(conn, cutoff))
+    earlier = read_where(conn, kind, _is_superseded(table, cutoff), *own)
+    if earlier.rows.empty:
+        return records
+    lines = earlier.lines[~earlier.lines["record_id"].isin(records.lines["record_id"])]
+    if len(lines):
+        lines = pd.concat([records.lines, lines]).sort_values("record_id", kind="stable", ignore_index=True)
+        records = replace(records, lines=lines)
+    return replace(records, superseded=earlier.rows)
+
+
+def _corrections(conn: Connection, cutoff: int | None) -> frozenset[int]:
+    return frozenset(
+        conn.scalars(select(BATCHES.c.id).where(BATCHES.c.correction, _up_to(BATCHES.c.id, cutoff)))
+    )
 
 
 def _already_read(
@@ -90,19 +104,13 @@ def _already_read(
     return Records(held.rows, held.lines).where(keep) if keep.sum() == len(ids) else None
 
 
-def _read_superseded(
-    conn: Connection, kind: Kind, cutoff: int | None, *where: ColumnElement[bool]
-) -> pd.DataFrame | None:
-    """Withdrawing a record also forgets its versions before that."""
-    table, names = RECORDS[kind.name], REMEMBERED[kind.name]
+@lru_cache(maxsize=256)
+def _is_superseded(table: Table, cutoff: int | None) -> ColumnElement[bool]:
+    """An earlier version of a current record. Withdrawing a record also forgets its versions before that."""
     later = table.alias("withdrawal")
     withdrawn = _later_version(table, later, cutoff).where(later.c.tombstone)
-    earlier = (
-        in_force(table.c.batch_id, cutoff) & ~table.c.tombstone & ~is_current(table, cutoff) & ~withdrawn
-    )
-    columns: Columns = {**{name: kind.columns[name] for name in names}, "batch_id": "integer"}
-    rows = read_frame(conn, table, stored_names(columns), columns, earlier, *where)
-    return rows if len(rows) else None
+    superseded = _later_version(table, table.alias("later"), cutoff)
+    return in_force(table.c.batch_id, cutoff) & ~table.c.tombstone & superseded & ~withdrawn
 
 
 def read_where(conn: Connection, kind: Kind, *where: ColumnElement[bool]) -> Records:

@@ -59,6 +59,7 @@ class Batch(Base):
     contents: Mapped[str]
     previous_seal: Mapped[str] = mapped_column(unique=True)
     seal: Mapped[str]
+    correction: Mapped[bool | None]  # what it superseded was never true
 
 
 class SourceFile(Base):

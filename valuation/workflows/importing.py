@@ -10,6 +10,7 @@ from pathlib import Path, PurePath
 import pandas as pd
 from sqlalchemy import Connection
 
+from valuation.book.history import PRICED_TERMS
 from valuation.book.records import Records
 from valuation.importing.files.paths import Files
 from valuation.importing.findings import Finding, RefusedError
@@ -69,6 +70,7 @@ def import_files(
     *,
     kind: str | None = None,
     dry_run: bool = False,
+    correction: bool = False,
     fund: str | None = None,
     fund_is_a_guess: bool = False,
     mapping: MappingSource = None,
@@ -85,6 +87,9 @@ def import_files(
 
     Frames come alone, with `kind` if their headings do not say, or as a mapping of kind to frame. Each is
     read as the CSV file that it would make, with its header as row 1, and is checked like one.
+
+    A changed term with no later values date is news: it moves marks from now on, and past purchases and
+    trades keep the terms that they were made on. `correction` says that the old value was never true.
 
     Bad input raises `RefusedError`, which lists every problem, and nothing is stored. With
     `fund_is_a_guess`, a sheet of trades that could as well be the market's is refused, not given to `fund`.
@@ -117,9 +122,17 @@ def import_files(
         if not dry_run:
             report("Storing")
             batch = append_batch(
-                conn, delivery.sources, fresh, user=acting, note=note, synthetic=delivery.synthetic
+                conn,
+                delivery.sources,
+                fresh,
+                user=acting,
+                note=note,
+                synthetic=delivery.synthetic,
+                correction=correction,
             )
     findings = delivery.findings
+    if taken_as := _taken_as(counts, correction):
+        findings.note(taken_as)
     warn_of_missing(prepared.missing, findings)
     return ImportResult(
         batch,
@@ -130,6 +143,24 @@ def import_files(
         prepared.missing,
         findings.warnings.grouped(),
         tuple(findings.notes),
+    )
+
+
+def _taken_as(counts: list[KindCount], correction: bool) -> str | None:
+    """Whether the changed terms were taken as news or as a correction, which moves marks differently."""
+    changed = []
+    for count in counts:
+        if count.kind == "policies":
+            changed += [name for name in count.changed_columns if name in PRICED_TERMS]
+        elif count.kind in ("premiums", "benefits", "le_reports") and count.changed:
+            changed.append(count.kind)
+    if not changed:
+        return None
+    if correction:
+        return f"Taken as a correction ({', '.join(changed)}): the old values were never true."
+    return (
+        f"Taken as news ({', '.join(changed)}): past purchases and trades keep the terms that they were made "
+        "on. If the old values were never true, import the change with --correction instead."
     )
 
 

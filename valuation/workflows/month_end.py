@@ -63,6 +63,7 @@ def close(
     units: Mapping[str, str] | None = None,
     encoding: str | None = None,
     note: str | None = None,
+    correction: bool = False,
     user: str | None = None,
     progress: Progress | None = None,
     import_progress: Progress | None = None,
@@ -72,7 +73,7 @@ def close(
     """Import what is new in `paths`, value `fund` at `date`, and write the report.
 
     `output` is a .pdf, .xlsx or .zip file; by default a PDF in the current folder, and with False, nothing.
-    `reason` is as for `run`; `paths` and the options from `kind` to `note` are as for `import_files`.
+    `reason` is as for `run`; `paths` and the options from `kind` to `correction` are as for `import_files`.
     `progress` hears of each step, `import_progress` of each file, and `on_import` of what was stored.
     """
     day, preparer, say = as_date(date), acting_user(user), progress or (lambda _: None)
@@ -93,6 +94,7 @@ def close(
             units=units,
             encoding=encoding,
             note=note,
+            correction=correction,
             progress=import_progress,
             user=preparer,
             db=db,

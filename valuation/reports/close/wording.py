@@ -52,6 +52,15 @@ CAUSES = {
 RULES = {
     "least_spread": "The model's spread is now at least zero. At a negative rate, a policy that costs more "
     "than it pays was valued as an asset.",
+    "terms_as_bought": "A purchase or trade is now priced on the terms of its day. Later changes of face, "
+    "loan or premium were hidden in its offset or yield.",
+    "premium_on_purchase_day": "An offset now counts a premium due on the day of purchase, which was shown "
+    "as a loss.",
+    "zeros_are_blanks": "When a premium schedule is extended, a zero is now a month with no payment. It was "
+    "repeated as if it were one.",
+    "extend_to_stated_end": "A schedule is now extended to the stated end of premiums or cover, however "
+    "short the gap. Up to 13 months were free.",
+    "capped_at_benefit": "A mark is now at most the policy's largest benefit, whatever its offset.",
 }
 CLASSES = {
     "universal": "Universal life",

@@ -1,0 +1,130 @@
+"""What was true when: a record's versions, with corrections carried back and news left where it arrived.
+
+A changed record is news, and the version before it was true until then. Only a batch imported as a
+correction says that the old value was never true.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from valuation.book.kinds import POLICIES, PREMIUMS, Kind
+from valuation.book.records import Records
+
+ALWAYS = -1  # before any batch
+EVERY_BATCH = int(np.iinfo(np.int64).max)
+# What a carrier's statement updates. With a later values_date these are news even in a correction.
+STATED = ("values_date", "cash_surrender_value", "loan_balance", "loan_rate", "annual_premium")
+# What the parties can change, or learn to be otherwise. The rest, such as a birth date, can only be wrong.
+TERMS = (
+    *STATED,
+    "face_amount",
+    "retained_benefit",
+    "maturity_age",
+    "maturity_date",
+    "maturity_benefit",
+    "premium_end_age",
+    "paid_up",
+    "return_of_premium",
+    "servicing_fee",
+)
+# Without those that every statement changes.
+PRICED_TERMS = tuple(name for name in TERMS if name not in ("values_date", "cash_surrender_value"))
+# News when it changes, but a blank that is later filled in was only unknown.
+DESCRIBED = ("policy_type", "carrier_rating")
+
+
+def policy_versions(policies: Records, policy_ids: "pd.Series[str] | None" = None) -> pd.DataFrame:
+    """Every version of those policies that have several, oldest first, as corrected since.
+
+    A correction rewrites a term in all the versions just before it that gave the same value.
+    """
+    earlier, rows = policies.superseded, policies.rows
+    if earlier is None:
+        return rows.iloc[:0]
+    wanted = rows["policy_id"] if policy_ids is None else policy_ids
+    earlier = earlier[earlier["policy_id"].isin(wanted)]
+    versions = pd.concat([earlier, rows[rows["policy_id"].isin(earlier["policy_id"])]])
+    versions = versions.sort_values(["policy_id", "batch_id"], kind="stable", ignore_index=True)
+    opens = (versions["policy_id"] != versions["policy_id"].shift()).to_numpy()
+    newest = _ends_of_spells(opens)
+    fixed = [name for name in POLICIES.columns if name not in (*TERMS, *DESCRIBED)]
+    columns = {name: versions[name].array.take(newest) for name in fixed}
+    correcting = versions["batch_id"].isin(policies.corrections).to_numpy()
+    if correcting.any():
+        later_statement = (versions["values_date"] > versions["values_date"].shift()).to_numpy()
+        for name in (*TERMS, *DESCRIBED):
+            codes = pd.factorize(versions[name])[0]
+            is_news = ~correcting | (later_statement & (name in STATED))
+            columns[name] = versions[name].array.take(
+                _ends_of_spells(opens | (is_news & (codes != np.roll(codes, 1))))
+            )
+    versions = versions.assign(**columns)
+    return versions.assign(**versions.groupby("policy_id")[list(DESCRIBED)].bfill())
+
+
+def _ends_of_spells(opens: np.ndarray) -> np.ndarray:
+    """For each row, the last row of its spell, given the rows that open one."""
+    return np.asarray((np.append(np.flatnonzero(opens)[1:], len(opens)) - 1)[np.cumsum(opens) - 1])
+
+
+def policies_at(policies: Records, batch: int) -> Records:
+    """The policies without the news that came after this batch. One that came later has its first terms."""
+    versions = policy_versions(policies)
+    versions = versions[(versions["batch_id"] <= batch) | ~versions["policy_id"].duplicated()]
+    if versions.empty:
+        return policies
+    is_earlier = versions["policy_id"].duplicated(keep="last")
+    rows = pd.concat([policies.rows, versions[~is_earlier]]).drop_duplicates("policy_id", keep="last")
+    order = pd.Index(rows["policy_id"]).get_indexer(pd.Index(policies.rows["policy_id"]))
+    return replace(
+        policies,
+        rows=rows.take(order).reset_index(drop=True),
+        superseded=versions[is_earlier],
+        corrections=frozenset(),
+    )
+
+
+def spells(records: Records, kind: Kind) -> pd.DataFrame:
+    """Every version that was ever true, with the batches that saw it: from `since`, and before `until`.
+
+    A correction takes the place of the version before it. One that adds a record adds it from the start.
+    """
+    rows, key = records.rows, list(kind.key)
+    if records.superseded is None:
+        since = rows["batch_id"].mask(rows["batch_id"].isin(records.corrections), ALWAYS)
+        return rows.assign(since=since, until=EVERY_BATCH)
+    versions = pd.concat([records.superseded.merge(rows[key]), rows], ignore_index=True)
+    record = versions.groupby(key, dropna=False, sort=False).ngroup().to_numpy()
+    order = np.argsort(record, kind="stable")
+    versions, record = versions.take(order), record[order]
+    batch, first = versions["batch_id"].to_numpy(), np.diff(record, prepend=-1) != 0
+    correcting = versions["batch_id"].isin(records.corrections).to_numpy()
+    opens = np.flatnonzero(first | ~correcting)
+    since = np.where(correcting, ALWAYS, batch)[opens]
+    until = np.where(np.roll(first[opens], -1), EVERY_BATCH, np.roll(since, -1))
+    last = np.append(opens[1:], len(versions))[: len(opens)] - 1
+    return versions.take(last).assign(since=since, until=until).sort_values("record_id", ignore_index=True)
+
+
+def seen_by(versions: pd.DataFrame, batch: np.ndarray | int) -> np.ndarray:
+    """Which of these `spells` a reader saw who had everything up to this batch."""
+    until = versions["until"].to_numpy()
+    return np.asarray((versions["since"].to_numpy() <= batch) & ((batch < until) | (until == EVERY_BATCH)))
+
+
+def schedule_spells(premiums: Records) -> pd.DataFrame:
+    """The `spells` of premium schedules in record order, each with the `original` that it corrects or is.
+
+    An undated schedule supersedes nothing, so one that corrects counts from when the one before it did.
+    """
+    schedules = spells(premiums, PREMIUMS).sort_values("record_id")
+    undated = schedules["as_of"].isna()
+    correcting = undated & schedules["batch_id"].isin(premiums.corrections)
+    schedules = schedules.assign(original=schedules["record_id"])
+    if correcting.any():
+        own = schedules.loc[undated, ["since", "original"]]
+        inherited = own.mask(correcting, axis=0).groupby(schedules["policy_id"]).ffill().fillna(own)
+        schedules.loc[undated, ["since", "original"]] = inherited.astype(np.int64)
+    return schedules
