@@ -15,7 +15,7 @@ from valuation.store.books import in_force, is_current, kind_of, latest_batch
 from valuation.store.digests import NO_SEAL, Tally, canonical, digest_without, sealed
 from valuation.store.models import BATCHES, LINES, RECORDS, SOURCES, stored_names
 from valuation.store.rows import Fields, Row, among, blocks, fetch, insert, insert_fields, last_id, now
-from valuation.store.versions import ENVELOPE, Version, stored_versions, versions_of
+from valuation.store.versions import Envelope, Version, stored_versions, versions_of
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def compare(conn: Connection, kind: Kind | str, records: Records) -> pd.DataFram
         stale = [
             id_ for (id_, digest), new in zip(held, block, strict=True) if id_ and digest != new.digest()
         ]
-        before = {envelope["id"]: old for envelope, old in stored_versions(conn, kind, stale)}
+        before = {envelope.id: old for envelope, old in stored_versions(conn, kind, stale)}
         for (id_, _), new in zip(held, block, strict=True):
             if id_ in before:
                 outcomes.append(("changed", new.differences(before[id_]), id_))
@@ -248,7 +248,7 @@ def _insert_records(conn: Connection, addition: _Addition) -> None:
     kind = addition.kind
     for block in blocks(zip(addition.envelopes, addition.versions, strict=True)):
         rows = ((*envelope, *version.values.values()) for envelope, version in block)
-        insert(conn, RECORDS[kind.name], [*ENVELOPE, *stored_names(kind.columns)], rows)
+        insert(conn, RECORDS[kind.name], [*Envelope._fields, *stored_names(kind.columns)], rows)
         if kind.lines:
             insert(conn, LINES[kind.name], ["record_id", "line", *stored_names(kind.lines)], _lines(block))
 

@@ -75,13 +75,13 @@ def begin_writing(conn: Connection, *, foreign_keys: bool = True) -> None:
 
 
 def refresh_statistics(conn: Connection) -> None:
-    """PostgreSQL plans badly for a table that has doubled, until its own daemon next looks at it."""
+    """Analyse each table that has doubled, for which PostgreSQL would plan badly for a while."""
     if not is_sqlite(conn):
         conn.exec_driver_sql(_ANALYZE_GROWN)
 
 
 def _configure_postgresql(conn: Connection) -> None:
-    """Dates and floats are hashed, so they must come back the same whatever the server's settings."""
+    """Fix the form of dates and floats, which are hashed, whatever the server's settings."""
     conn.exec_driver_sql(
         "SET LOCAL datestyle = 'ISO, YMD'; SET LOCAL extra_float_digits = 3; SET LOCAL jit = off; "
         f"SET LOCAL lock_timeout = {round(wait_seconds() * 1000)}"
@@ -89,7 +89,7 @@ def _configure_postgresql(conn: Connection) -> None:
 
 
 def _on_read_only_media(path: Path) -> bool:
-    """SQLite cannot make its shared-memory file there, but with no log pending the file is complete."""
+    """Whether the file is read-only, so that SQLite can share no memory, and has no log pending."""
     writable = os.access(path.parent, os.W_OK) and os.access(path, os.W_OK)
     return not writable and not any(Path(f"{path}-{log}").exists() for log in ("wal", "journal"))
 
@@ -100,7 +100,7 @@ def _modified(path: Path) -> tuple[int, int]:
 
 
 def _open(location: Location, access: str) -> Connection:
-    """Without a pool, so that a finished command leaves one self-contained file and no open session."""
+    """A connection with no pool, so that a finished command leaves one whole file and no open session."""
     if not location.path:
         return _postgresql_engine(location).connect()
     _SQLITE_URI.set(file_uri(location.path, access))
@@ -109,7 +109,7 @@ def _open(location: Location, access: str) -> Connection:
 
 @cache
 def _sqlite_engine() -> Engine:
-    """One for every file, since each engine compiles every statement for itself."""
+    """The one engine for every file, since each engine compiles every statement for itself."""
     return create_engine(
         "sqlite://", creator=lambda: open_file(_SQLITE_URI.get(), wait_seconds()), poolclass=NullPool
     )

@@ -16,7 +16,10 @@ from valuation.store.seals import audit_all
 
 @dataclass(frozen=True)
 class Copied:
-    """`left_out` are tables that are not ours. `problems` are the edits that the copy's seals reveal."""
+    """The rows copied, by table.
+
+    `left_out` are tables that are not ours. `problems` are the edits that the copy's seals reveal.
+    """
 
     rows: dict[str, int]
     left_out: list[str]
@@ -24,7 +27,7 @@ class Copied:
 
 
 def copy_database(source: Location, target: Location, *, migrate: bool) -> Copied:
-    """The migrations build the target, so it has every constraint and trigger, whatever the source had."""
+    """Copy every row into a target that the migrations build, with every constraint and trigger."""
     if source == target:
         raise StoreError(f"The database {source} cannot be copied onto itself. Name a new one.")
     with snapshot(source) as found:
@@ -48,7 +51,7 @@ def copy_database(source: Location, target: Location, *, migrate: bool) -> Copie
 
 
 def _tables(conn: Connection) -> list[Table]:
-    """Parents first."""
+    """The database's tables, parents first."""
     found = MetaData()
     found.reflect(conn, only=sorted(table_names(conn) - {"alembic_version"}))
     return found.sorted_tables

@@ -18,7 +18,7 @@ def text_digest(text: object) -> str:
 
 
 def digest(fields: Iterable[tuple[str, Any]]) -> str:
-    """Nulls are left out, so that a column added later leaves the older digests valid."""
+    """The SHA-256 of named values. Nulls are left out, so that a new column leaves older digests valid."""
     return text_digest(canonical({name: value for name, value in fields if value is not None}))
 
 

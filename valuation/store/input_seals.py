@@ -10,7 +10,7 @@ from valuation.book.kinds import KINDS, Kind
 from valuation.errors import Problem
 from valuation.store.digests import Tally, digest_without
 from valuation.store.models import BATCHES, RECORDS, SOURCES
-from valuation.store.rows import Fields, Row, blocks, fetch, fetch_fields
+from valuation.store.rows import Fields, Row, blocks, fetch, fetch_fields, fetch_ids
 from valuation.store.tampering import DELETED, EDITED, INSERTED, chain_faults, contents_of, found, gaps, span
 from valuation.store.versions import Version, stored_versions
 
@@ -35,23 +35,17 @@ class InputAudit:
         for batch_id, contents in self._contents.items():
             if summary := (contents or {}).get(name):
                 first, count = summary["first"], summary["count"]
-                ids = [
-                    row[0]
-                    for row in fetch(
-                        self._conn, table, ["id"], table.c.id >= first, table.c.id < first + count
-                    )
-                ]
+                ids = fetch_ids(self._conn, table, table.c.id >= first, table.c.id < first + count)
                 sealed.update(ids)
                 yield from self._batch_faults(name, batch_id, summary, ids)
         # Adding 0, as the store's reads do: SQLite then takes the text '1x' for batch 1.
-        for id_, batch_id in fetch(
-            self._conn, table, ["id", "batch_id"], table.c.batch_id + 0 <= self._cutoff
-        ):
+        claimed = table.c.batch_id + 0 <= self._cutoff
+        for id_, batch_id in fetch(self._conn, table, ["id", "batch_id"], claimed):
             if id_ not in sealed and not self._is_lost(batch_id):
                 yield found(self._place(name, id_), INSERTED)
 
     def _is_lost(self, batch_id: Any) -> bool:
-        """Such a batch has been reported itself, and cannot say which records were its own."""
+        """Whether the batch is missing or unreadable. It is then reported itself, and not its records."""
         return isinstance(batch_id, int) and batch_id >= 1 and self._contents.get(batch_id) is None
 
     def _batch_faults(self, name: str, batch_id: int, summary: Fields, ids: list[int]) -> Iterator[Problem]:
@@ -79,17 +73,17 @@ class InputAudit:
             return
         kind = KINDS[name]
         for envelope, version in stored_versions(self._conn, kind, ids):
-            recorded = envelope["batch_id"], envelope["record_key"], envelope["digest"]
-            yield list(envelope.values()), recorded == (batch_id, version.key(kind), version.digest())
+            recorded = envelope.batch_id, envelope.record_key, envelope.digest
+            yield envelope, recorded == (batch_id, version.key(kind), version.digest())
 
     def _place(self, name: str, id_: int) -> str:
         if name == "sources":
             return f"source file {self._sources[id_]['name']}"
         [(envelope, version)] = stored_versions(self._conn, KINDS[name], [id_])
-        origin = f"record {id_}, batch {envelope['batch_id']}"
-        if source := self._sources.get(envelope["source_id"]):
-            origin += f", {source['name']} row {envelope['source_row']}"
-        return f"{name} {_key_text(KINDS[name], envelope['record_key'], version)} ({origin})"
+        origin = f"record {id_}, batch {envelope.batch_id}"
+        if source := self._sources.get(envelope.source_id):
+            origin += f", {source['name']} row {envelope.source_row}"
+        return f"{name} {_key_text(KINDS[name], envelope.record_key, version)} ({origin})"
 
 
 def _key_text(kind: Kind, record_key: str, version: Version) -> str:

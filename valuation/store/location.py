@@ -31,7 +31,10 @@ class Extract:
 
 @dataclass(frozen=True, repr=False)
 class Location:
-    """`path` is a SQLite file, and None for PostgreSQL. `shown_as` names a scratch file in messages."""
+    """Where a database is.
+
+    `path` is a SQLite file, and None for PostgreSQL. `shown_as` names a scratch file in messages.
+    """
 
     url: URL
     path: Path | None = None

@@ -23,7 +23,7 @@ _ALEMBIC = threading.Lock()  # its `op` and `context` are global to the process
 
 
 def revisions() -> list[str]:
-    """Oldest first. A migration's file name starts with its revision."""
+    """This release's schema revisions, oldest first. A migration's file name starts with its revision."""
     return sorted(path.name[:4] for path in (resources.MIGRATIONS / "versions").glob("[0-9]*.py"))
 
 
@@ -40,7 +40,7 @@ def table_names(conn: Connection) -> set[str]:
 
 
 def revision_of(conn: Connection, location: Location) -> str | None:
-    """None for an empty database. Another program's, or a newer release's, is refused."""
+    """The schema's revision, or None if it is empty. Another program's, or a newer one, is refused."""
     tables = table_names(conn)
     revision: str | None = None
     if "alembic_version" in tables:
@@ -114,15 +114,11 @@ def migration(location: Location, target: str | None) -> Iterator[tuple[Connecti
             _use_write_ahead_log(conn)
             begin_writing(conn, foreign_keys=False)
             before = revision_of(conn, location)
-        changing = target is not None and before not in (None, target)
-        if location.path and changing:
-            _back_up(location.path, backup_path(location.path, str(before)))
+        changing_file = location.path if target is not None and before not in (None, target) else None
+        if changing_file:
+            _back_up(changing_file, backup_path(changing_file, str(before)))
         yield conn, before
-        if (
-            location.path
-            and changing
-            and (orphan := conn.exec_driver_sql("PRAGMA foreign_key_check").first())
-        ):
+        if changing_file and (orphan := conn.exec_driver_sql("PRAGMA foreign_key_check").first()):
             raise StoreError(
                 f"The database {location} was not migrated: rows of {orphan[0]} have no parent in "
                 f"{orphan[2]}. Restore a backup that verifies."
@@ -145,7 +141,7 @@ def _back_up(path: Path, backup: Path) -> None:
 
 
 def _use_write_ahead_log(conn: Connection) -> None:
-    """So that readers and the writer never wait for each other. SQLite does not queue for this change."""
+    """Let readers and the writer work at once. SQLite does not queue for this change, so retry."""
     deadline = time.monotonic() + wait_seconds()
     while True:
         try:

@@ -10,7 +10,7 @@ from valuation.errors import ValuationError
 from valuation.store.books import is_current, read_sources, read_where
 from valuation.store.digests import canonical
 from valuation.store.models import BATCHES, RECORDS
-from valuation.store.rows import Fields, among, fetch, fetch_fields
+from valuation.store.rows import Fields, among, fetch_fields, fetch_ids
 from valuation.store.tampering import contents_of
 from valuation.store.versions import Version, stored_versions
 
@@ -41,7 +41,7 @@ _VERSION_COLUMNS = {
 
 
 def list_batches(conn: Connection) -> pd.DataFrame:
-    """Oldest first."""
+    """A row a batch, oldest first."""
     batches = fetch_fields(conn, BATCHES)
     withdrawn_by = {batch["withdraws_batch"]: batch["id"] for batch in batches}
     files = (
@@ -60,10 +60,10 @@ def list_batches(conn: Connection) -> pd.DataFrame:
 def record_history(conn: Connection, kind: Kind, key: Sequence[str]) -> pd.DataFrame:
     """Every version, by record and then oldest first, of the records whose key starts with these values."""
     table = RECORDS[kind.name]
-    ids = [row[0] for row in fetch(conn, table, ["id"], _starts_with(table, kind, key))]
+    ids = fetch_ids(conn, table, _starts_with(table, kind, key))
     records = read_where(conn, kind, among(table.c.id, ids)).rows
-    story = pd.DataFrame(_story(conn, kind, ids), columns=["record_key", *_VERSION_COLUMNS])
-    joined = pd.concat([story.astype(_VERSION_COLUMNS), records[list(kind.columns)]], axis=1)
+    changes = pd.DataFrame(_changes(conn, kind, ids), columns=["record_key", *_VERSION_COLUMNS])
+    joined = pd.concat([changes.astype(_VERSION_COLUMNS), records[list(kind.columns)]], axis=1)
     return joined.sort_values(["record_key", "batch_id"], ignore_index=True).drop(columns="record_key")
 
 
@@ -85,27 +85,27 @@ def _starts_with(table: Table, kind: Kind, key: Sequence[str]) -> ColumnElement[
     return or_(table.c.record_key == whole, func.substr(table.c.record_key, 1, len(start)) == start)
 
 
-def _story(conn: Connection, kind: Kind, ids: Sequence[int]) -> Iterator[Fields]:
+def _changes(conn: Connection, kind: Kind, ids: Sequence[int]) -> Iterator[Fields]:
     """What each version did, in record order, against the version that was current when it arrived."""
     table = RECORDS[kind.name]
-    current = {row[0] for row in fetch(conn, table, ["id"], among(table.c.id, ids), is_current(table))}
+    current = set(fetch_ids(conn, table, among(table.c.id, ids), is_current(table)))
     batches = {batch["id"]: batch for batch in fetch_fields(conn, BATCHES)}
     withdrawn_by = {batch["withdraws_batch"]: id_ for id_, batch in batches.items()}
     sources = read_sources(conn).set_index("source_id")
     earlier: dict[str, list[tuple[int, Version]]] = {}
     for envelope, version in stored_versions(conn, kind, ids):
-        batch_id, own = envelope["batch_id"], earlier.setdefault(envelope["record_key"], [])
+        batch_id, own = envelope.batch_id, earlier.setdefault(envelope.record_key, [])
         standing = [old for at, old in own if withdrawn_by.get(at, batch_id) >= batch_id]
         before = standing[-1] if standing and not standing[-1].tombstone else None
         own.append((batch_id, version))
-        status = "current" if envelope["id"] in current else None if version.tombstone else "superseded"
+        status = "current" if envelope.id in current else None if version.tombstone else "superseded"
         yield batches.get(batch_id, {}) | {
-            "record_key": envelope["record_key"],
+            "record_key": envelope.record_key,
             "batch_id": batch_id,
             "action": "removed" if version.tombstone else "corrected" if before else "added",
             "status": f"withdrawn by batch {withdrawn_by[batch_id]}" if batch_id in withdrawn_by else status,
             "changed": ", ".join(version.differences(before)) if before and not version.tombstone else None,
-            "file": sources["name"].get(envelope["source_id"]),
-            "sheet": sources["sheet"].get(envelope["source_id"]),
-            "row": envelope["source_row"],
+            "file": sources["name"].get(envelope.source_id),
+            "sheet": sources["sheet"].get(envelope.source_id),
+            "row": envelope.source_row,
         }

@@ -9,20 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, TypeVar
 
-from sqlalchemy import (
-    Boolean,
-    ColumnElement,
-    Connection,
-    Date,
-    Integer,
-    Table,
-    Text,
-    cast,
-    func,
-    select,
-    type_coerce,
-)
-from sqlalchemy import literal_column as verbatim
+from sqlalchemy import Boolean, ColumnElement, Connection, Date, Integer, Select, Table, Text
+from sqlalchemy.sql import cast, func, literal_column, select, type_coerce
 from sqlalchemy.types import NullType
 
 from valuation.store.connections import is_sqlite
@@ -57,13 +45,12 @@ def last_id(conn: Connection, table: Table) -> int:
 
 def among(column: ColumnElement[Any], ids: Iterable[int]) -> ColumnElement[bool]:
     """`column IN ids`, written out: integers are safe to inline, and there is no limit to their number."""
-    return column.bool_op("IN")(verbatim(f"({','.join(str(int(each)) for each in ids) or 'NULL'})"))
+    return column.bool_op("IN")(literal_column(f"({','.join(str(int(each)) for each in ids) or 'NULL'})"))
 
 
 def fetch(conn: Connection, table: Table, names: Iterable[str], *where: ColumnElement[bool]) -> list[Row]:
     """These columns in the order of the primary key."""
-    columns = [_stored_form(conn, table.c[name]) for name in names]
-    with conn.execute(select(*columns).where(*where).order_by(*table.primary_key)) as result:
+    with conn.execute(_in_key_order(conn, table, names).where(*where)) as result:
         return list(result.cursor.fetchall())
 
 
@@ -71,11 +58,14 @@ def stream(
     conn: Connection, table: Table, names: Iterable[str], *where: ColumnElement[bool]
 ) -> Iterator[list[Row]]:
     """As `fetch`, a block at a time."""
-    columns = [_stored_form(conn, table.c[name]) for name in names]
-    statement = select(*columns).where(*where).order_by(*table.primary_key)
+    statement = _in_key_order(conn, table, names).where(*where)
     with conn.execute(statement.execution_options(stream_results=True)) as result:
         for block in result.partitions(BLOCK):
             yield list(map(tuple, block))
+
+
+def fetch_ids(conn: Connection, table: Table, *where: ColumnElement[bool]) -> list[int]:
+    return [row[0] for row in fetch(conn, table, ["id"], *where)]
 
 
 def fetch_fields(conn: Connection, table: Table, *where: ColumnElement[bool]) -> list[Fields]:
@@ -116,6 +106,10 @@ def require_storable(fields: Fields) -> None:
     for name, value in fields.items():
         if isinstance(value, str) and not is_storable(value):
             raise StoreError(f"The text in {name} holds a NUL or a byte that is not Unicode. Remove it.")
+
+
+def _in_key_order(conn: Connection, table: Table, names: Iterable[str]) -> Select[Any]:
+    return select(*(_stored_form(conn, table.c[name]) for name in names)).order_by(*table.primary_key)
 
 
 def _stored_form(conn: Connection, column: ColumnElement[Any]) -> ColumnElement[Any]:

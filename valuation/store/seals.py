@@ -33,7 +33,7 @@ _MOST_PROBLEMS = 200
 
 
 def audit(conn: Connection, run_id: int | None = None) -> list[Problem]:
-    """Covers the run, the runs that it opens from, its inputs, and the chains of runs and approvals."""
+    """The edits to a run, the runs that it opens from, its inputs, and the chains of runs and approvals."""
     run = run_row(conn, run_id)
     # The next run's header is what shows that this one was not sealed afresh.
     headers = fetch_fields(conn, RUNS, RUNS.c.id <= run["id"] + 1)
@@ -42,7 +42,7 @@ def audit(conn: Connection, run_id: int | None = None) -> list[Problem]:
 
 
 def audit_all(conn: Connection) -> list[Problem]:
-    """Every batch, run, approval and stored basis."""
+    """What was tampered with in any batch, run, approval or stored basis."""
     headers, bases = fetch_fields(conn, RUNS), fetch_fields(conn, BASES)
     problems = _audit(conn, headers, {header["id"] for header in headers}, latest_batch(conn))
     return [*problems, *chain_faults("Stored basis", bases, bases[-1]["id"] if bases else None)]
@@ -53,7 +53,7 @@ def _audit(
 ) -> list[Problem]:
     seals = {row[0]: row[1] for row in fetch(conn, RUNS, ["id", "seal"])}
     faults = chain(
-        chain_faults("Run", headers, None if is_extract(conn) or not headers else headers[-1]["id"]),
+        _chain_faults(conn, "Run", headers),
         _approval_faults(conn, seals),
         *(_run_faults(conn, header, seals) for header in reversed(headers) if header["id"] in run_ids),
         InputAudit(conn, cutoff).faults(),
@@ -64,11 +64,14 @@ def _audit(
     return problems
 
 
+def _chain_faults(conn: Connection, noun: str, links: Sequence[Fields]) -> Iterator[Problem]:
+    """The faults of a chain of runs or approvals, from which only an audit pack may leave links out."""
+    return chain_faults(noun, links, None if is_extract(conn) or not links else links[-1]["id"])
+
+
 def _approval_faults(conn: Connection, run_seals: dict[int, str]) -> Iterator[Problem]:
     approvals = fetch_fields(conn, APPROVALS)
-    yield from chain_faults(
-        "Approval", approvals, None if is_extract(conn) or not approvals else approvals[-1]["id"]
-    )
+    yield from _chain_faults(conn, "Approval", approvals)
     for approval in approvals:
         if approval["run_seal"] != run_seals.get(approval["run_id"]):
             cause = "it is not the run that was approved" if approval["run_id"] in run_seals else DELETED
@@ -89,10 +92,8 @@ def _run_faults(conn: Connection, run: Fields, seals: dict[int, str]) -> Iterato
     # An audit pack leaves out the openings that recomputing does not reach.
     if (opening in seals or not is_extract(conn)) and run["opening_seal"] != seals.get(opening):
         yield found(f"Run {opening}", f"it is not the one that run {run['id']} opened from")
-    if (
-        text_digest(conn.scalar(select(RATES.c.content).where(RATES.c.digest == run["rates_digest"])))
-        != run["rates_digest"]
-    ):
+    rates = conn.scalar(select(RATES.c.content).where(RATES.c.digest == run["rates_digest"]))
+    if text_digest(rates) != run["rates_digest"]:
         yield found(f"{place}, mortality rates", "they were edited or deleted after they were sealed")
     if (contents := contents_of(run)) is not None:
         for name in RESULTS:

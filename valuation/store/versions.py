@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
@@ -15,13 +15,22 @@ from valuation.store.encoding import encode
 from valuation.store.models import LINES, RECORDS, stored_names
 from valuation.store.rows import BLOCK, Fields, Row, among, fetch, fetch_fields
 
-# The columns before a record's content, in the order that its batch's tally hashes them.
-ENVELOPE = ("id", "batch_id", "source_id", "source_row", "record_key", "tombstone", "digest")
+
+class Envelope(NamedTuple):
+    """The columns before a record's content, in the order that its batch's tally hashes them."""
+
+    id: int
+    batch_id: int
+    source_id: int | None
+    source_row: int | None
+    record_key: str
+    tombstone: int
+    digest: str
 
 
 @dataclass(frozen=True, slots=True)
 class Version:
-    """`lines` has one sequence a column, and is empty for a record without lines."""
+    """A record's content. `lines` has one sequence a column, and is empty for a record without lines."""
 
     values: Fields
     lines: dict[str, Sequence[Any]]
@@ -61,14 +70,14 @@ def versions_of(kind: Kind, records: Records) -> Iterator[Version]:
             yield Version(dict(zip(names, row, strict=True)), dict(own))
 
 
-def stored_versions(conn: Connection, kind: Kind, ids: Sequence[int]) -> list[tuple[Fields, Version]]:
+def stored_versions(conn: Connection, kind: Kind, ids: Sequence[int]) -> list[tuple[Envelope, Version]]:
     """The envelope and content of these records, in record order."""
     table = RECORDS[kind.name]
     lines = _stored_lines(conn, kind, ids) if kind.lines else {}
     found = []
     for values in fetch_fields(conn, table, among(table.c.id, ids)):
-        envelope = {name: values.pop(name) for name in ENVELOPE}
-        found.append((envelope, Version(values, lines.get(envelope["id"], {}), bool(envelope["tombstone"]))))
+        envelope = Envelope(*map(values.pop, Envelope._fields))
+        found.append((envelope, Version(values, lines.get(envelope.id, {}), bool(envelope.tombstone))))
     return found
 
 
