@@ -28,7 +28,7 @@ _PREMIUM_COLUMNS = ("policy_id", "due_date", "amount", "as_of")
 
 @dataclass(frozen=True)
 class DemoFiles:
-    """Relative to the folder. `late` holds the deaths that the close before the last did not know of."""
+    """Paths within the demo's folder. `late` has the deaths that the close before last did not know of."""
 
     book: tuple[Path, ...]
     late: Path
@@ -36,7 +36,7 @@ class DemoFiles:
 
 
 def write_files(fund: SyntheticFund, folder: Path) -> DemoFiles:
-    """Into `files`, with what is not to be imported in `what-if`."""
+    """Write the book into `files`, and what is not to be imported into `what-if`."""
     shutil.copytree(TEMPLATES / "demo", folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
     with (folder / BASIS).open("ab") as basis:
         basis.write(f"\n{tomli_w.dumps(RECOMMENDED)}".encode())
@@ -95,7 +95,7 @@ def _write(table: pd.DataFrame, path: Path) -> None:
 
 
 def _as_text(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Each distinct value is formatted once; most repeat many times."""
+    """The column as CSV text. Each distinct value is formatted once, since most repeat many times."""
     codes, values = pd.factorize(column)
     if pd.api.types.is_bool_dtype(column):
         texts = ["yes" if value else "no" for value in values]

@@ -16,7 +16,15 @@ from valuation.synthetic import history, market, underwriting
 from valuation.synthetic.illustrations import illustrations
 from valuation.synthetic.population import Draw, draw_cases
 from valuation.synthetic.premiums import is_repriced, schedules
-from valuation.synthetic.showcase import CAST, ENDINGS, FUND, LAST, benefit_schedules, plays, with_cast
+from valuation.synthetic.showcase import (
+    ENDINGS,
+    FUND,
+    LAST,
+    SHOWCASES,
+    benefit_schedules,
+    shows,
+    with_showcases,
+)
 from valuation.synthetic.tape import tape_on_offer
 
 # The market opens a year before the fund, so that its first purchases have trades to be calibrated on.
@@ -28,14 +36,14 @@ _TOKEN_PRICE = 100.0
 
 @dataclass(frozen=True, eq=False)
 class SyntheticFund:
-    """`tape` is a row for each policy on offer, which is not in the book."""
+    """A fund's book, and a `tape` with a row for each policy on offer, which is not in the book."""
 
     book: Book
     tape: pd.DataFrame
 
 
 def synthetic_fund(policies: int = 300, *, seed: int = 3, months: int = 24) -> SyntheticFund:
-    """The fund holds exactly `policies` at the last date, after `months` (at least 18) of history."""
+    """A fund of exactly `policies` at the last date, after `months` (at least 18) of history."""
     draw = np.random.default_rng(seed)
     cases = pd.concat(
         [_fund_cases(draw, policies, months), _market_cases(draw, policies, months)], ignore_index=True
@@ -60,7 +68,7 @@ def synthetic_fund(policies: int = 300, *, seed: int = 3, months: int = 24) -> S
 
 
 def _market_trades(policies: int, months: int) -> int:
-    """Enough to calibrate on for the smallest fund, and no more for a large fund than for the usual one."""
+    """How many market trades: enough to calibrate the smallest fund, and capped for a large one."""
     return min(max(4 * policies, 360), 1160) * (months + _MARKET_HEAD_START) // 36
 
 
@@ -69,19 +77,19 @@ def _opening_day(months: int) -> Dates:
 
 
 def _fund_cases(draw: Draw, policies: int, months: int) -> pd.DataFrame:
-    """More than enough, as some find no buyer and some die. Most are bought in the first months."""
-    count, opened = int(policies * (1.5 + months / 40)) + 2 * len(CAST), _opening_day(months)
+    """The fund's candidates, with spares, as some find no buyer and some die. Most are bought early."""
+    count, opened = int(policies * (1.5 + months / 40)) + 2 * len(SHOWCASES), _opening_day(months)
     span = np.where(draw.random(count) < 0.7, 150, (LAST - opened).astype(int))
     cases = draw_cases(draw, opened + draw.integers(0, span), "P", _YOUNGEST_BOUGHT)
-    cases = with_cast(draw, cases, opened)
-    values_date = np.where(plays(cases, "return_of_premium"), cases["trade_date"], LAST - 92)
+    cases = with_showcases(draw, cases, opened)
+    values_date = np.where(shows(cases, "return_of_premium"), cases["trade_date"], LAST - 92)
     return cases.assign(
         ours=True, buyer=FUND, orderly=True, values_date=np.maximum(values_date, cases["trade_date"])
     )
 
 
 def _market_cases(draw: Draw, policies: int, months: int) -> pd.DataFrame:
-    """Most give the LE that closed the deal. A few are forced sales."""
+    """Others' trades. Most give the LE that closed the deal, and a few are forced sales."""
     count, opened = 2 * _market_trades(policies, months), _opening_day(months + _MARKET_HEAD_START)
     cases = draw_cases(draw, opened + draw.integers(0, (LAST - opened).astype(int), count), "M")
     return cases.assign(
@@ -95,19 +103,19 @@ def _market_cases(draw: Draw, policies: int, months: int) -> pd.DataFrame:
 
 def _deal(draw: Draw, inputs: Inputs, cases: pd.DataFrame) -> tuple[Floats, "pd.Series[pd.Timestamp]"]:
     """Each case's price, and when each insured will die."""
-    haggling = market.Haggling.of(draw, cases["ours"])
+    noise = market.DealNoise.of(draw, cases["ours"])
     prices, deaths = np.full(len(cases), np.nan), []
     for block in Trades.of(inputs, inputs.book.transactions.rows).projection:
-        prices[block.rows] = haggling.prices(block)
+        prices[block.rows] = noise.prices(block)
         deaths.append(history.draw_deaths(draw, block))
     paid_for = cases["share"].fillna(1.0) * np.where(cases["orderly"], 1.0, _FORCED_SALE)
     return (prices * paid_for.to_numpy()).round(), pd.concat(deaths)
 
 
 def _bought(cases: pd.DataFrame, policies: int) -> pd.DataFrame:
-    """The first cases, up to the last that is still held, and the cast's endings whatever the size."""
+    """The first cases, up to the last that is still held, and the showcased endings whatever the size."""
     held = cases["ending"].isna().astype(int)
-    cases = cases[(held.cumsum() - held < policies) | plays(cases, *ENDINGS)]
+    cases = cases[(held.cumsum() - held < policies) | shows(cases, *ENDINGS)]
     return cases.reset_index(drop=True)
 
 
@@ -115,7 +123,7 @@ def _as_dealt(offered: Book, ours: pd.DataFrame, others: pd.DataFrame) -> Book:
     cases = pd.concat([ours, others], ignore_index=True)
     # Nobody sells for less than the carrier would pay.
     capped = cases["cash_surrender_value"].clip(upper=(0.8 * cases["price"]).round())
-    cases["cash_surrender_value"] = capped.where(cases["part"].isna(), cases["cash_surrender_value"])
+    cases["cash_surrender_value"] = capped.where(cases["showcase"].isna(), cases["cash_surrender_value"])
     insured = pd.concat([cases["insured_id"], cases["insured2_id"].dropna()])
     return replace(
         offered,
@@ -131,7 +139,10 @@ def _as_dealt(offered: Book, ours: pd.DataFrame, others: pd.DataFrame) -> Book:
 def _with_history(
     draw: Draw, inputs: Inputs, ours: pd.DataFrame, reports: pd.DataFrame, deaths: pd.DataFrame
 ) -> Inputs:
-    """Sales are priced on the LE updates before them, and claims are the benefits that the book shows."""
+    """Add LE updates, events, sales and claims.
+
+    Sales are priced on the LE updates before them, and claims are the benefits that the book shows.
+    """
     book = inputs.book
     updates = underwriting.updates(draw, ours, reports, deaths["date"], inputs.mortality)
     book = replace(
@@ -152,7 +163,7 @@ def _stacked(records: Records, more: pd.DataFrame) -> pd.DataFrame:
 
 
 def _sales(draw: Draw, inputs: Inputs, ours: pd.DataFrame) -> pd.DataFrame:
-    """A policy that has become worthless goes for a token sum."""
+    """The fund's sales. A policy that has become worthless goes for a token sum."""
     sold = ours[ours["ending"] == "sale"]
     sales = sold[["policy_id"]].assign(
         transaction_id="S-" + sold["policy_id"], trade_date=sold["end_date"], market="tertiary", seller=FUND
@@ -164,6 +175,6 @@ def _sales(draw: Draw, inputs: Inputs, ours: pd.DataFrame) -> pd.DataFrame:
 
 
 def _override(ours: pd.DataFrame) -> Records:
-    chosen = ours.loc[plays(ours, "overridden") & ours["scripted"], ["policy_id"]]
+    chosen = ours.loc[shows(ours, "overridden") & ours["scripted"], ["policy_id"]]
     reason = "The carrier is reviewing the original application, so a buyer would ask for more"
     return Records.of(OVERRIDES, chosen.assign(fund=FUND, date=LAST, discount_rate=0.22, reason=reason))

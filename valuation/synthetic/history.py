@@ -8,7 +8,7 @@ from valuation.dates import DAYS_A_YEAR, days
 from valuation.pricer.projection import Block
 from valuation.synthetic.population import Draw
 from valuation.synthetic.premiums import is_repriced, payments, raised
-from valuation.synthetic.showcase import LAST, plays
+from valuation.synthetic.showcase import LAST, shows
 
 # Days before the last valuation date.
 _SCRIPTED_DEATHS = {  # and its report
@@ -28,7 +28,7 @@ _MEAN_NOTICE_DAYS = 32
 
 
 def draw_deaths(draw: Draw, block: Block) -> "pd.Series[pd.Timestamp]":
-    """By insured, from the adjusted curve of one of the life's reports, taken at random."""
+    """Each insured's date of death, from the adjusted curve of one of their reports, taken at random."""
     reports = block.curves.reports.assign(row=np.arange(len(block.curves.reports)))
     reports = reports.iloc[draw.permutation(len(reports))].drop_duplicates("insured_id")
     curves = block.curves.adjusted[reports["row"].to_numpy()]
@@ -39,14 +39,16 @@ def draw_deaths(draw: Draw, block: Block) -> "pd.Series[pd.Timestamp]":
 
 def reported_deaths(draw: Draw, cases: pd.DataFrame, drawn: "pd.Series[pd.Timestamp]") -> pd.DataFrame:
     """By insured, the `date` and `reported_date` of those heard of by the last date."""
-    cast = cases[cases["scripted"]]
-    drawn = drawn[~drawn.index.duplicated() & ~drawn.index.isin([*cast["insured_id"], *cast["insured2_id"]])]
+    scripted = cases[cases["scripted"]]
+    drawn = drawn[
+        ~drawn.index.duplicated() & ~drawn.index.isin([*scripted["insured_id"], *scripted["insured2_id"]])
+    ]
     notice = draw.exponential(_MEAN_NOTICE_DAYS, len(drawn)).astype(np.int64)
-    dying = cast[plays(cast, *_SCRIPTED_DEATHS)]
+    dying = scripted[shows(scripted, *_SCRIPTED_DEATHS)]
     dates = np.vstack(
         [
             np.column_stack([days(drawn), days(drawn) + notice]),
-            LAST - np.array([_SCRIPTED_DEATHS[part] for part in dying["part"]]),
+            LAST - np.array([_SCRIPTED_DEATHS[showcase] for showcase in dying["showcase"]]),
         ]
     )
     deaths = pd.DataFrame(
@@ -65,9 +67,9 @@ def with_endings(draw: Draw, cases: pd.DataFrame, deaths: "pd.Series[pd.Timestam
     }
     for ending, rate in _YEARLY_RATES.items():
         wait = 90 + draw.exponential(DAYS_A_YEAR / rate, len(cases)).astype(np.int64)
-        dates[ending] = np.where(cases["part"].isna(), days(cases["trade_date"]) + wait, never)
-    for part, (ending, ago) in _SCRIPTED_ENDINGS.items():
-        dates[ending][plays(cases, part)] = LAST - ago
+        dates[ending] = np.where(cases["showcase"].isna(), days(cases["trade_date"]) + wait, never)
+    for showcase, (ending, ago) in _SCRIPTED_ENDINGS.items():
+        dates[ending][shows(cases, showcase)] = LAST - ago
     table = np.column_stack(list(dates.values()))
     ended = table.min(axis=1) <= LAST
     return cases.assign(
@@ -77,7 +79,7 @@ def with_endings(draw: Draw, cases: pd.DataFrame, deaths: "pd.Series[pd.Timestam
 
 
 def events(cases: pd.DataFrame, deaths: pd.DataFrame) -> pd.DataFrame:
-    """All but the claims, whose amounts follow from these."""
+    """Premiums paid, deaths, lapses and surrenders. The claims' amounts follow from these."""
     given_up = cases[cases["ending"].isin(["lapse", "surrender"])]
     given_up = given_up[["policy_id"]].assign(
         date=given_up["end_date"],
@@ -102,14 +104,14 @@ def _premiums_paid(cases: pd.DataFrame) -> pd.DataFrame:
 
 
 def _death_notices(cases: pd.DataFrame, deaths: pd.DataFrame) -> pd.DataFrame:
-    """The fund hears of a death only while it holds the policy."""
+    """The deaths that the fund hears of, which it does only while it holds the policy."""
     lives = cases.melt(["policy_id", "end_date"], ["insured_id", "insured2_id"], value_name="life")
     died = lives.merge(deaths, left_on="life", right_index=True).rename(columns={"life": "insured_id"})
     return died[~(died["date"] > died["end_date"])].assign(kind="death")
 
 
 def claims(draw: Draw, ledger: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
-    """Carriers pay the net benefit about a month after they are told."""
+    """The claims paid. Carriers pay the net benefit about a month after they are told."""
     died = ledger[ledger["status"] == "death"]
     told = events.groupby("policy_id")["reported_date"].max().reindex(died.index)
     paid = pd.DataFrame(

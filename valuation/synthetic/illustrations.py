@@ -7,7 +7,7 @@ from valuation.book.kinds import ILLUSTRATIONS
 from valuation.book.records import Records
 from valuation.dates import add_months, completed_months, days
 from valuation.synthetic.population import PREMIUM_END_AGE
-from valuation.synthetic.showcase import LAST, plays
+from valuation.synthetic.showcase import LAST, shows
 from valuation.universal_life.account import Account, roll_forward
 from valuation.universal_life.least_premiums import Funding, least_premiums
 
@@ -19,7 +19,7 @@ _GUARANTEE_END_AGE = 90
 
 def illustrations(cases: pd.DataFrame) -> Records:
     """In-force ledgers from the last policy anniversary, with annual premiums."""
-    cases = cases[plays(cases, "illustrated", "guaranteed") & cases["ending"].isna()].reset_index(drop=True)
+    cases = cases[shows(cases, "illustrated", "guaranteed") & cases["ending"].isna()].reset_index(drop=True)
     issued, born = days(cases["issue_date"]), days(cases["birth_date"])
     years_done = completed_months(issued, days(LAST - 31)) // 12
     years = completed_months(issued, add_months(born, 12 * PREMIUM_END_AGE)) // 12 + 1 - years_done
@@ -51,7 +51,7 @@ def illustrations(cases: pd.DataFrame) -> Records:
 
 
 def _headers(cases: pd.DataFrame, opening: np.ndarray, first_premium: np.ndarray) -> pd.DataFrame:
-    as_of, guaranteed = LAST - 30, plays(cases, "guaranteed")
+    as_of, guaranteed = LAST - 30, shows(cases, "guaranteed")
     guarantee = pd.Series((0.8 * first_premium).round()).where(guaranteed)
     months_in_force = completed_months(days(cases["issue_date"]), days(as_of)) + 1
     return cases[["policy_id"]].assign(

@@ -46,21 +46,21 @@ def planted_spread(features: pd.DataFrame) -> Floats:
 
 
 def price_at(block: Block, extra_spread: Floats | float) -> Floats:
-    """Whole dollars, for the whole policy."""
+    """Each whole policy's price in whole dollars, at the planted spread and this much more."""
     return present_value(
         block.flows, block.risk_free_rate + planted_spread(block.features) + extra_spread
     ).round()
 
 
 @dataclass(frozen=True, eq=False)
-class Haggling:
+class DealNoise:
     """How far each deal strays from the planted spread. `outlier` is zero for most."""
 
     noise: Floats
     outlier: Floats
 
     @classmethod
-    def of(cls, draw: Draw, ours: "pd.Series[bool]") -> "Haggling":
+    def of(cls, draw: Draw, ours: "pd.Series[bool]") -> "DealNoise":
         """The market's noise is skewed with a mean of zero. The fund deals close to the model."""
         count = len(ours)
         market = _MARKET_NOISE * (draw.gamma(9.0, 1.0, count) - 9) / 3
@@ -68,7 +68,7 @@ class Haggling:
         return cls(np.where(ours, draw.normal(0, FUND_NOISE, count), market), np.where(ours, 0, outlier))
 
     def prices(self, block: Block) -> Floats:
-        """NaN for a policy that finds no buyer.
+        """Each deal's price; NaN for a policy that finds no buyer.
 
         That is judged before the noise is known, or the deals that are struck would have low spreads.
         """

@@ -43,7 +43,7 @@ def pick(draw: Draw, options: Any, weights: Any, count: int) -> Any:
 
 
 def scatter(draw: Draw, sigma: float, count: int) -> Floats:
-    """Lognormal, with a mean of 1."""
+    """Lognormal factors with a mean of 1."""
     return draw.lognormal(-(sigma**2) / 2, sigma, count)
 
 
@@ -52,7 +52,7 @@ def years_before(dates: Dates, years: Any) -> Dates:
 
 
 def draw_cases(draw: Draw, traded: Dates, prefix: str, youngest: int = 25) -> pd.DataFrame:
-    """Policy P0001 insures life LP0001, and trades as T-P0001."""
+    """A case for each trade date. Policy P0001 insures life LP0001, and trades as T-P0001."""
     count = len(traded)
     ids = prefix + pd.Series(np.arange(1, count + 1)).astype("str").str.zfill(4)
     kind = _TYPES.iloc[pick(draw, _TYPES.index, _TYPES["share"], count)].reset_index(drop=True)
@@ -96,7 +96,7 @@ def draw_cases(draw: Draw, traded: Dates, prefix: str, youngest: int = 25) -> pd
 
 
 def _ages(draw: Draw, kind: pd.DataFrame, youngest: int) -> Floats:
-    """Skewed, with a tail of the young and very ill. Ages beyond either end are folded back."""
+    """Ages at the trade, with a tail of the young and very ill. Those beyond either end are folded back."""
     skewed = (5 - draw.gamma(5.0, 1.0, len(kind))) / np.sqrt(5)
     age = kind["age"].to_numpy() + kind["age_sd"].to_numpy() * skewed
     age = youngest + np.abs(_OLDEST - np.abs(_OLDEST - age) - youngest)
@@ -104,7 +104,7 @@ def _ages(draw: Draw, kind: pd.DataFrame, youngest: int) -> Floats:
 
 
 def _life_expectancies(draw: Draw, kind: pd.DataFrame, age: Floats) -> Floats:
-    """Months, and never much longer than a standard life's."""
+    """True LEs in months, never much longer than a standard life's."""
     usual = kind["le_years"].to_numpy() * np.exp(-0.025 * np.maximum(age - kind["age"].to_numpy(), -9))
     years = np.minimum(usual * draw.gamma(4.0, 1 / 4.0, len(age)), 0.65 * (104 - age))
     return np.asarray(np.clip(12 * years, 6, 340))

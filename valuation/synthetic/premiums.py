@@ -23,7 +23,7 @@ def is_repriced(cases: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def payments(cases: pd.DataFrame, until: np.datetime64 | None = None) -> pd.DataFrame:
-    """From the trade to the end of premiums, rising on each policy anniversary. `case` is a position."""
+    """Premiums from the trade on, rising on each policy anniversary. `case` is a position in `cases`."""
     issued, step = days(cases["issue_date"]), cases["premium_step"].to_numpy()
     traded, issue_month = days(cases["trade_date"]), month_of(issued)
     day = np.minimum(day_of(issued), 28)

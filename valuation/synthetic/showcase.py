@@ -1,4 +1,4 @@
-"""The parts that the fund's first policies play, so that even a small fund shows every feature."""
+"""The feature or history that each of the fund's first policies shows, so that a small fund has them all."""
 
 from typing import Any
 
@@ -34,29 +34,31 @@ FEATURES = (
     "percentile_les",
     "guaranteed",
 )
-STORIES = ("widowed", "just_bought")
+HISTORIES = ("widowed", "just_bought")
 ENDINGS = ("claim_paid", "reported_late", "just_died", "sold", "just_sold", "lapsed", "surrendered")
-CAST = FEATURES + STORIES + ENDINGS
+SHOWCASES = FEATURES + HISTORIES + ENDINGS
 _RECURS_EVERY = 200
 
 
-def plays(cases: pd.DataFrame, *parts: str) -> Bools:
-    return cases["part"].isin(parts).to_numpy()
+def shows(cases: pd.DataFrame, *showcases: str) -> Bools:
+    """Which cases show one of these features or histories."""
+    return cases["showcase"].isin(showcases).to_numpy()
 
 
-def with_cast(draw: Draw, cases: pd.DataFrame, opened: Dates) -> pd.DataFrame:
-    """Adds `part`, and `scripted` for the first to play each, whose fate is not left to chance."""
+def with_showcases(draw: Draw, cases: pd.DataFrame, opened: Dates) -> pd.DataFrame:
+    """Add `showcase`, and `scripted` for the first case of each, whose fate is not left to chance."""
     position = np.arange(len(cases))
-    scripted = position < len(CAST)
-    part = pd.Series(position % _RECURS_EVERY).map(dict(enumerate(CAST))).astype("str")
-    cases = cases.assign(part=part.where(scripted | part.isin(FEATURES)), scripted=scripted)
+    scripted = position < len(SHOWCASES)
+    showcase = pd.Series(position % _RECURS_EVERY).map(dict(enumerate(SHOWCASES))).astype("str")
+    cases = cases.assign(showcase=showcase.where(scripted | showcase.isin(FEATURES)), scripted=scripted)
     traded = np.where(scripted, opened + draw.integers(0, 240, len(cases)), days(cases["trade_date"]))
-    cases["trade_date"] = np.where(plays(cases, "just_bought"), LAST - 16, traded)
-    cases = _where(cases, cases["part"].notna().to_numpy(), **ordinary_terms(draw, cases))
+    cases["trade_date"] = np.where(shows(cases, "just_bought"), LAST - 16, traded)
+    cases = _where(cases, cases["showcase"].notna().to_numpy(), **ordinary_terms(draw, cases))
     return _with_shared_lives(_with_features(draw, cases))
 
 
 def _where(cases: pd.DataFrame, rows: Bools, **columns: Any) -> pd.DataFrame:
+    """The cases with these values in these rows."""
     given = pd.DataFrame(columns, index=cases.index)
     kept = ~pd.Series(rows, cases.index)
     return cases.assign(
@@ -112,13 +114,13 @@ def _with_features(draw: Draw, cases: pd.DataFrame) -> pd.DataFrame:
         "surrendered": whole_life
         | {"face_amount": 200_000.0, "cash_surrender_value": 16_000.0, "true_le": 90.0},
     }
-    for part, columns in terms.items():
-        cases = _where(cases, plays(cases, part), **columns)
+    for showcase, columns in terms.items():
+        cases = _where(cases, shows(cases, showcase), **columns)
     return cases
 
 
 def _with_shared_lives(cases: pd.DataFrame) -> pd.DataFrame:
-    """The insured sells both policies on one day."""
+    """Give some insureds a second policy, sold on the same day as the first."""
     of_life = [
         "insured_id",
         "sex",
@@ -130,15 +132,15 @@ def _with_shared_lives(cases: pd.DataFrame) -> pd.DataFrame:
         "settlement_date",
     ]
     earlier = cases.iloc[np.maximum(np.arange(len(cases)) - 1, 0)].set_axis(cases.index)
-    return _where(cases, plays(cases, "shared_life_again"), **{name: earlier[name] for name in of_life})
+    return _where(cases, shows(cases, "shared_life_again"), **{name: earlier[name] for name in of_life})
 
 
 def benefit_schedules(cases: pd.DataFrame) -> Records:
-    """Ten yearly steps of 2% of face, up or down."""
-    chosen = cases[plays(cases, "increasing_benefit", "decreasing_benefit")]
+    """Changing death benefits: ten yearly steps of 2% of face, up or down."""
+    chosen = cases[shows(cases, "increasing_benefit", "decreasing_benefit")]
     policy_index, year = ranges(np.ones(len(chosen), np.int64), np.full(len(chosen), 10))
     steps = chosen.iloc[policy_index]
-    change = np.where(plays(steps, "increasing_benefit"), 0.02, -0.02) * year
+    change = np.where(shows(steps, "increasing_benefit"), 0.02, -0.02) * year
     return Records.of(
         BENEFITS,
         steps[["policy_id"]].assign(

@@ -36,7 +36,7 @@ _COLUMNS = [
 
 
 def tape_on_offer(draw: Draw, inputs: Inputs) -> pd.DataFrame:
-    """Some are asked above the market's price and some below."""
+    """A row a policy on offer. Some are asked above the market's price and some below."""
     cases = draw_cases(draw, np.full(_POLICIES, LAST), "X")
     cases = cases.assign(**ordinary_terms(draw, cases))
     tape = cases.assign(

@@ -38,7 +38,7 @@ _HURDLE_RATE, _HURDLE_VALUE = 0.20, 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Prospects:
+class Projected:
     """What prices each policy of the pool on one day, in the pool's order."""
 
     flows: Floats
@@ -64,7 +64,7 @@ class Prospects:
 
 @dataclass(frozen=True, eq=False)
 class TrialMarket:
-    """`traded` and `held` are positions in the pool."""
+    """One market's trades and the fund's true value. `traded` and `held` are positions in the pool."""
 
     traded: Ints
     prices: Floats
@@ -75,8 +75,8 @@ class TrialMarket:
 @dataclass(frozen=True, eq=False)
 class PolicyPool:
     inputs: Inputs
-    when_traded: Prospects
-    today: Prospects
+    when_traded: Projected
+    today: Projected
 
     @classmethod
     def of(cls, own: int, others: int, seed: int = 0) -> Self:
@@ -95,7 +95,7 @@ class PolicyPool:
         everyone = np.arange(len(cases))
         traded = Trades.of(inputs, inputs.book.transactions.rows).projection.block(everyone)
         today = project(inputs, ModelPoints.marks(everyone, DATE)).block(everyone)
-        return cls(inputs, Prospects.of(traded), Prospects.of(today))
+        return cls(inputs, Projected.of(traded), Projected.of(today))
 
     def market(
         self, draw: Draw, law: MarketLaw, others: int, *, tertiary: bool = True, held: int = 40
@@ -136,4 +136,4 @@ def _cases(draw: Draw, own: int, others: int) -> pd.DataFrame:
     traded = draw_cases(draw, LAST - draw.integers(0, 2 * 365, others), "M", _YOUNGEST)
     cases = pd.concat([bought, traded], ignore_index=True)
     blank = typed(cases, POLICIES.columns).drop(columns=list(cases), errors="ignore")
-    return cases.join(blank).assign(cash_surrender_value=np.nan, part=None)
+    return cases.join(blank).assign(cash_surrender_value=np.nan, showcase=None)

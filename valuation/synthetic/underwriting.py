@@ -8,7 +8,7 @@ from valuation.dates import days
 from valuation.mortality.rates import Mortality
 from valuation.pricer.lives import insured_lives, solve_reports
 from valuation.synthetic.population import Draw, pick, scatter
-from valuation.synthetic.showcase import LAST, plays
+from valuation.synthetic.showcase import LAST, shows
 
 # The share of lives that each sees, how it states an LE, and about how that compares with the mean.
 _UNDERWRITERS = (
@@ -29,7 +29,7 @@ _SHORTEST_MONTHS = 4
 
 
 def first_reports(draw: Draw, cases: pd.DataFrame) -> pd.DataFrame:
-    """Dated in the three months before the trade, with the life's `birth_date` and `risk_class`."""
+    """LE reports of the three months before each trade, with `birth_date` and `risk_class`."""
     lives = insured_lives(cases).drop_duplicates("insured_id")
     own, count = cases.iloc[lives["point"]], len(lives)
     true_le = own["true_le"].to_numpy() * np.where(lives["life"] == 1, scatter(draw, 0.15, count), 1)
@@ -42,7 +42,7 @@ def first_reports(draw: Draw, cases: pd.DataFrame) -> pd.DataFrame:
             le_months=np.maximum(true_le * ratio * scatter(draw, 0.09, count), _SHORTEST_MONTHS).round(),
             le_type=le_type,
             multiplier=np.nan,
-        )[(draw.random(count) < share) | plays(own, "percentile_les")]
+        )[(draw.random(count) < share) | shows(own, "percentile_les")]
         for name, share, le_type, ratio in _UNDERWRITERS
     ]
     return pd.concat(reports, ignore_index=True)
@@ -55,7 +55,7 @@ def updates(
     deaths: "pd.Series[pd.Timestamp]",
     mortality: Mortality,
 ) -> pd.DataFrame:
-    """Most lives are underwritten again every year or two, at their aged LE with some news in it."""
+    """Later LE reports. Most lives are seen again every year or two, at their aged LE with some news."""
     own = cases.set_index("policy_id")
     reports = reports[reports["le_type"] == "mean"].reset_index(drop=True)
     life, insured = pd.factorize(reports["insured_id"])
@@ -65,7 +65,7 @@ def updates(
     rounds = []
     for number in range(1, int((LAST - days(own["trade_date"]).min()).astype(int)) // 380 + 1):
         date: Dates = days(held["trade_date"]) + number * interval
-        date = np.where(plays(held, "repriced") & held["scripted"] & (number == 1), LAST - 20, date)
+        date = np.where(shows(held, "repriced") & held["scripted"] & (number == 1), LAST - 20, date)
         news = scatter(draw, 0.12, len(insured))[life] * scatter(draw, 0.04, len(life))
         aged = solve_reports(reports.assign(date=date, news=news)[date < until], mortality)
         le_months = np.maximum(aged["remaining_months"] * aged["news"], _SHORTEST_MONTHS).round()
