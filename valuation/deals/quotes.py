@@ -45,14 +45,14 @@ _ADDITIVE = (
 
 @dataclass(frozen=True, eq=False)
 class Quotes:
-    """A policy that cannot be priced keeps its row, with the cause in `problem`."""
+    """A row of prices a policy. One that cannot be priced keeps its row, with the cause in `problem`."""
 
     prices: pd.DataFrame
     problems: list[Problem]
     flows: Floats  # the expected monthly cash of all that were priced
 
     def total(self, asking_price: float | None = None) -> dict[str, Any]:
-        """Of the policies priced, as one purchase. `asking_price` is for every row, priced or not."""
+        """The priced policies as one purchase. `asking_price` is for every row, priced or not."""
         priced = self.prices[self.prices["problem"].isna()]
         sums = priced[list(_ADDITIVE)].sum(skipna=False).round(2)
         if asking_price is not None:
@@ -122,7 +122,7 @@ def quote(
 
 
 def _as_trades(inputs: Inputs, policy_ids: Any, date: Any, market: str | None) -> ModelPoints:
-    """Unless told otherwise, a policy that has been settled before is in the tertiary market."""
+    """The policies as trades on the date. One settled before is tertiary, unless `market` says otherwise."""
     rows: Ints = inputs.book.policy_rows(policy_ids)
     settled = settlement_date(inputs.book, inputs.book.policies.rows.take(rows)) < days(date)
     tertiary = settled if market is None else np.full(len(rows), market == "tertiary")
@@ -151,7 +151,7 @@ def _answers(block: Block, model: SpreadModel | None, rate: Floats, asking: Floa
 
 
 def _exit_value(block: Block, model: SpreadModel | None) -> Floats:
-    """At the spread that the buyer could sell on at."""
+    """The value at the tertiary spread, at which the buyer could sell on."""
     if model is None:
         return np.full(len(block.rows), np.nan)
     resold = replace(block, features=block.features.assign(tertiary=1.0))

@@ -136,7 +136,7 @@ def _after(before: FundValuation, book: Book, trades: pd.DataFrame) -> FundValua
 
 
 def _measures(valuation: FundValuation, cash: float, settings: SimulationSettings) -> dict[str, float | None]:
-    """The LE is weighted by face, the rate by value; `largest_life` is the share of face on one insured."""
+    """The fund in brief. LE is weighted by face, the rate by value; `largest_life` is a share of face."""
     policies, whole = valuation.projection.contracts.policies, valuation.whole_policy_marks
     face = policies["face_amount"].to_numpy() * valuation.share
     lives = insured_lives(policies)

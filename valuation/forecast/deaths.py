@@ -26,7 +26,10 @@ class Life:
 
 
 class Deaths:
-    """`le_error` is the standard deviation of the log of an underwriter's true over reported LE."""
+    """Each life's month of death in each trial.
+
+    `le_error` is the standard deviation of the log of an underwriter's true over reported LE.
+    """
 
     def __init__(self, trials: int, seed: int, le_error: float = 0.0) -> None:
         self.trials, self.seed, self.le_error = trials, seed, le_error
@@ -46,7 +49,7 @@ class Deaths:
         return np.asarray(np.minimum(time * stretch, last)).astype(np.int64)
 
     def _error(self, underwriter: str) -> Floats:
-        """Lognormal with a mean of 1, shared by all this underwriter's reports within a trial."""
+        """An underwriter's LE error in each trial: lognormal with a mean of 1, shared by all its reports."""
         if underwriter not in self._errors:
             from scipy.special import ndtri
 
@@ -55,7 +58,7 @@ class Deaths:
         return self._errors[underwriter]
 
     def _uniform(self, kind: str, name: str) -> Floats:
-        """Strictly between 0 and 1. More trials extend the stream and leave the earlier ones alone."""
+        """A named stream of draws strictly between 0 and 1. More trials leave the earlier ones alone."""
         key = hashlib.sha256(f"{self.seed}/{kind}/{name}".encode()).digest()
         bits = np.random.PCG64(int.from_bytes(key[:16], "little")).random_raw(self.trials)
         return np.asarray(((bits >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52)

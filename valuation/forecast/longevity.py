@@ -40,7 +40,7 @@ def cut_short(survival: Floats) -> Bools:
 
 
 def as_one_life(lives: Sequence[Life], survival: Floats) -> Life:
-    """Once the policy's own curve is reshaped, a joint policy's two lives are drawn as one."""
+    """A policy's lives as one, for drawing from the policy's own curve once that has been reshaped."""
     weights: dict[str, float] = {}
     for life in lives:
         for underwriter, weight in life.underwriters.items():

@@ -18,7 +18,10 @@ from valuation.pricer.projection import Block, Projection, project
 
 @dataclass(frozen=True, eq=False)
 class Position:
-    """`marks` has `policy_id`, `share`, `discount_rate` and `fair_value`, row for row with the projection."""
+    """The held policies, their marks and the claims receivable.
+
+    `marks` has `policy_id`, `share`, `discount_rate` and `fair_value`, row for row with the projection.
+    """
 
     projection: Projection
     marks: pd.DataFrame

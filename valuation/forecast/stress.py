@@ -57,7 +57,7 @@ def stress(
         raise ValuationError("The scenarios name things that the fund does not hold.", problems)
     extra = _extra_premiums(valuation, {each.cost_of_insurance_factor for each in scenarios.values()} - {1})
     rows = pd.DataFrame(
-        _outcome(valuation, name, _shock(valuation, scenario, extra), settings)
+        vars(_outcome(valuation, name, _shock(valuation, scenario, extra), settings))
         for name, scenario in {BASE: Scenario(), **scenarios}.items()
     )
     base = rows["fair_value"].iloc[0]

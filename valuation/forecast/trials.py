@@ -29,7 +29,10 @@ class CashAtStake:
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """In dollars. `cash` is months by trials: net receipts at the start of each month."""
+    """Each trial's value and cash, in dollars.
+
+    `cash` is months by trials: net receipts at a month's start.
+    """
 
     value: Floats
     cash: Floats
@@ -43,7 +46,7 @@ def run_trials(
     policy_block: int = 256,
     trial_block: int = 1024,
 ) -> Trials:
-    """The cash runs to the last payment of any trial, and for at least `months`."""
+    """Add the policies up in each trial. The cash runs to the last payment, and for at least `months`."""
     value, cash = np.zeros(deaths.trials), np.zeros((months, deaths.trials))
     for some in stakes:
         for first in range(0, len(some.lives), policy_block):

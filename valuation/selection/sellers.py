@@ -10,7 +10,7 @@ from valuation.arrays import Bools, Floats
 
 @dataclass(frozen=True)
 class Sellers:
-    """One row an LE report. Times run to the valuation date, and `age` is exact at that date."""
+    """The insureds, with a row an LE report. Times run to the valuation date, and `age` is exact then."""
 
     years_settled: Floats
     years_reported: Floats

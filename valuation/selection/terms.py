@@ -15,7 +15,7 @@ def hazard_ratio(years_settled: Floats, settings: SelectionSettings) -> Floats:
 
 
 def months_to_wear_off(settings: SelectionSettings) -> int | None:
-    """From settlement, after which `hazard_ratio` is exactly 1. None if that takes over a century."""
+    """The months from settlement after which `hazard_ratio` is exactly 1. None if over a century."""
     if settings.trend <= 0 or settings.intercept + settings.trend * np.log1p(100) < 0:
         return None
     return int(12 * np.expm1(max(0, -settings.intercept / settings.trend))) + 1

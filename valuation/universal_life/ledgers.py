@@ -104,7 +104,7 @@ class Ledger:
         level = self.lines.death_benefit - self.lines.account_value * self.pays_account_too
         return Account.of(
             load=self.premium_load,
-            charge=self.monthly_charge * running,
+            charge=np.where(running, self.monthly_charge, 0.0),
             rate=rate,
             benefit=level[self.line_of(months)] * discount * running,
             cover=1 - discount if self.pays_account_too else 1,

@@ -11,7 +11,7 @@ THINNEST_MARKET = 0.01  # a price that fewer owners than this would accept count
 
 @dataclass(frozen=True)
 class Clearing:
-    """One entry a market. Where it breaks down, the price and the position are NaN and nobody sells."""
+    """Each market's equilibrium. Where it breaks down, price and position are NaN and nobody sells."""
 
     price: Floats
     position: Floats  # the indifferent seller's place among the types, between two indices
@@ -43,7 +43,7 @@ class Supply:
         return cls(order, np.take_along_axis(reservation, order, axis=1), share, pooled)
 
     def clear(self, floor: float = 0.0) -> Clearing:
-        """No price at or under `floor` makes a market: the insurer pays that much for a surrender."""
+        """The equilibrium. No price at or under `floor` makes a market: a surrender pays that much."""
         margin = self.pooled - self.reservation
         rows, top = np.arange(len(margin)), margin.shape[1] - 1
         last = top - np.argmax(margin[:, ::-1] >= 0, axis=1)
