@@ -38,10 +38,10 @@ class Figures(BaseModel):
         return [cls(**row) for row in records(frame[declared])]
 
     @classmethod
-    def taken_from(cls, other: "Figures", **more: Any) -> Self:
-        """With those of `other`'s fields that this declares too."""
-        shared = {name: getattr(other, name) for name in other.given if name in cls.model_fields}
-        return cls(**shared | more)
+    def taken_from(cls, *others: "Figures", **more: Any) -> Self:
+        """With those of the others' fields that this declares too."""
+        given = {name: getattr(other, name) for other in others for name in other.given}
+        return cls(**{name: value for name, value in given.items() if name in cls.model_fields} | more)
 
     @property
     def given(self) -> list[str]:
@@ -76,8 +76,10 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(map(str, frame.columns), row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def frame_of(rows: Iterable[Figures]) -> pd.DataFrame:
+def frame_of(rows: Iterable[Figures] | pd.DataFrame) -> pd.DataFrame:
     """A row for each record and a column for each field."""
+    if isinstance(rows, pd.DataFrame):
+        return rows
     frame = pd.DataFrame(map(dict, rows))
     dated = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "date"]
     return frame.astype(dict.fromkeys(dated, "datetime64[s]"))

@@ -169,7 +169,7 @@ def test_a_run_with_one_death_stores_plain_figures_and_no_estimate(model):
     one = book([policy("A", annual_premium=10_000.0), policy("B")], events=[death("B", "2023-06-30")])
     figures = experience_figures(Inputs.of(one).with_selection(model), FUND, END)
     total = figures["rows"][0]
-    assert json.loads(json.dumps(figures, allow_nan=False)) == figures
+    assert figures.model_validate(figures.to_json()) == figures
     assert list(figures["selection"]) == ["reason"]
     assert total["actual"] == 1
     assert (total["basis_expected"] < total["expected"]) == (model != "none")

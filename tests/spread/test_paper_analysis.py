@@ -21,7 +21,7 @@ CUT = pd.Timestamp("2024-04-30")
 
 def test_price_errors_by_hand():
     errors = price_errors(np.array([10.0, 20, 30]), np.array([12.0, 20, 25]))
-    assert errors == pytest.approx(
+    assert dict(errors) == pytest.approx(
         {"n": 3, "me": 1, "mae": 7 / 3, "rmse": (29 / 3) ** 0.5, "r2": 1 - 29 / 200}
     )
 

@@ -19,8 +19,9 @@ from valuation.synthetic.market_laws import LevelPath, MarketLaw
 from valuation.synthetic.trial_markets import DATE, FUND, PolicyPool
 from valuation.validation.backtest import BenchmarkModels, backtest
 from valuation.validation.checks import checks
-from valuation.validation.figures import validation_figures
+from valuation.validation.figures import Source
 from valuation.validation.findings import validate
+from valuation.validation.summary import validation_figures
 
 EARLY, JULY, EVE = dt.date(2019, 1, 1), dt.date(2025, 7, 1), dt.date(2025, 6, 30)
 ALONE = BenchmarkModels(windows=[])
@@ -47,8 +48,8 @@ def quoted(inputs, *quotes):
 
 
 def as_pdf(study, path):
-    source = {"synthetic": True, "cutoff_batch": 1, "software_version": "0"}
-    write_validation(validation_figures(study) | {"source": source}, path)
+    source = Source(synthetic=True, cutoff_batch=1, software_version="0")
+    write_validation(validation_figures(study, source), path)
     return " ".join(line for page in page_lines(path) for line in page)
 
 

@@ -1,7 +1,7 @@
 """One policy's path from its records to its value, read off the pricer itself."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,28 @@ from valuation.spread.regressors import INTERCEPT
 from valuation.text import did_you_mean
 
 
+class PolicyTerms(TypedDict):
+    """What shaped a policy's cash flows. Amounts are dollars, for the whole policy except `fair_value`."""
+
+    share: float
+    face_amount: float
+    death_benefit: float
+    retained_benefit: float
+    loan: float
+    loan_rate: float | None
+    maturity_date: str | None
+    settlement_date: str | None
+    years_since_settlement: float | None
+    lives: int
+    lag_months: int
+    discount_rate: float
+    present_value: float
+    floor: float
+    override_value: float | None
+    override_reason: str | None
+    fair_value: float
+
+
 @dataclass(frozen=True, eq=False)
 class Workings:
     """Amounts are for the whole policy. With r the rate, its value is the greater of `floor` and
@@ -31,7 +53,7 @@ class Workings:
     """
 
     policy_id: str
-    terms: dict[str, Any]  # share, lag_months, floor, discount_rate and what else shaped the flows
+    terms: PolicyTerms
     records: pd.DataFrame  # kind, description and provenance of each record used
     reports: pd.DataFrame
     rate: pd.DataFrame  # term, coefficient, value, contribution: the contributions sum to the rate
@@ -57,7 +79,7 @@ def workings(valuation: MarkedFund, policy_id: str) -> Workings:
     )
 
 
-def _terms(valuation: MarkedFund, block: Block, row: int) -> dict[str, Any]:
+def _terms(valuation: MarkedFund, block: Block, row: int) -> PolicyTerms:
     projection, override = valuation.projection, valuation.overrides.iloc[row]
     contracts = projection.contracts
     terms = {
@@ -79,7 +101,7 @@ def _terms(valuation: MarkedFund, block: Block, row: int) -> dict[str, Any]:
         "override_reason": override["reason"],
         "fair_value": valuation.fair_values[row],
     }
-    return records(pd.DataFrame([terms]))[0]
+    return cast(PolicyTerms, records(pd.DataFrame([terms]))[0])
 
 
 def _records(valuation: MarkedFund, block: Block, row: int) -> pd.DataFrame:

@@ -1,11 +1,10 @@
 """A chart, or a study, as a file of its own."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from valuation.errors import ValuationError
+from valuation.experience.study_figures import StudyHeading
 from valuation.files import replacing
 from valuation.reports.formats import long_date
 
@@ -26,13 +25,13 @@ def write_svg(svg: str, path: str | os.PathLike[str]) -> None:
         scratch.write_bytes(svg.encode())
 
 
-def write_study(kind: str, figures: Mapping[str, Any], svg: str, path: str | os.PathLike[str]) -> None:
+def write_study(kind: str, figures: StudyHeading, svg: str, path: str | os.PathLike[str]) -> None:
     from valuation.reports.pdf import write_pdf
 
     context = {
         "title": _TITLES[kind],
-        "subtitle": f"{', '.join(figures['funds']) or 'Lives on file'}, to {long_date(figures['date'])}",
-        "stamps": ["SYNTHETIC"] if figures["synthetic"] else [],
+        "subtitle": f"{', '.join(figures.funds) or 'Lives on file'}, to {long_date(figures.date)}",
+        "stamps": ["SYNTHETIC"] if figures.synthetic else [],
         "study": figures,
         "drawing": svg,
     }

@@ -1,13 +1,13 @@
 """Forward selection of regressors, and the LASSO as a check (Braun and Xu, Exhibits 9 and 10)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats
 from valuation.errors import CalibrationError
+from valuation.figures import Figures, Number, Rate, Ratio, frame_of
 from valuation.spread import regression
 from valuation.spread.market import Sample
 
@@ -15,13 +15,26 @@ _PENALTIES = 40
 _FOLDS = 5
 
 
+class Step(Figures):
+    """One round of forward selection: the regressor added, and the fit with it."""
+
+    step: int
+    added: str
+    coefficient: Number
+    p_value: Ratio
+    significant: bool
+    see: Rate
+    adjusted_r2: Ratio
+    bic: Number
+
+
 @dataclass(frozen=True, eq=False)
 class ForwardSelection:
-    steps: pd.DataFrame  # step, added, coefficient, p_value, significant, see, adjusted_r2, bic
+    steps: pd.DataFrame  # of `Step`
     selected: tuple[str, ...]  # the step with the lowest BIC, of those before the first insignificant one
 
 
-def _step(sample: Sample, chosen: list[str], name: str) -> dict[str, Any] | None:
+def _step(sample: Sample, chosen: list[str], name: str) -> Step | None:
     names = [*chosen, name]
     design = sample.design[:, [0, *(1 + sample.regressors.index(each) for each in names)]]
     try:
@@ -32,14 +45,14 @@ def _step(sample: Sample, chosen: list[str], name: str) -> dict[str, Any] | None
     errors = regression.significance_errors(design, sample.spread)
     p_value = float(regression.p_values(values, errors, len(sample) - len(values))[-1])
     fit = regression.goodness_of_fit(sample.spread, sample.spread - design @ values, len(values))
-    return {
-        "step": len(names),
-        "added": name,
-        "coefficient": values[-1],
-        "p_value": p_value,
-        "significant": p_value < regression.SIGNIFICANCE,
+    return Step(
+        step=len(names),
+        added=name,
+        coefficient=values[-1],
+        p_value=p_value,
+        significant=p_value < regression.SIGNIFICANCE,
         **{measure: fit[measure] for measure in ("see", "adjusted_r2", "bic")},
-    }
+    )
 
 
 def forward_selection(sample: Sample) -> ForwardSelection:
@@ -47,19 +60,19 @@ def forward_selection(sample: Sample) -> ForwardSelection:
 
     A regressor that does not vary in the sample, or is collinear with those chosen, never enters.
     """
-    steps: list[dict[str, Any]] = []
+    steps: list[Step] = []
     chosen: list[str] = []
     while tried := [
         s for name in sample.regressors if name not in chosen and (s := _step(sample, chosen, name))
     ]:
-        steps.append(min(tried, key=lambda step: (not step["significant"], step["see"])))
-        chosen.append(steps[-1]["added"])
+        steps.append(min(tried, key=lambda step: (not step.significant, step.see)))
+        chosen.append(steps[-1].added)
     if not steps:
         raise CalibrationError("No regressor varies in the training sample. Import more varied transactions.")
-    count = next((step["step"] - 1 for step in steps if not step["significant"]), len(steps))
+    count = next((step.step - 1 for step in steps if not step.significant), len(steps))
     constant = regression.goodness_of_fit(sample.spread, sample.spread - sample.spread.mean(), 1)
-    best = int(np.argmin([constant["bic"], *(step["bic"] for step in steps[:count])]))
-    return ForwardSelection(pd.DataFrame(steps), tuple(chosen[:best]))
+    best = int(np.argmin([constant["bic"], *(step.bic for step in steps[:count])]))
+    return ForwardSelection(frame_of(steps), tuple(chosen[:best]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ The paper deletes outliers from all three samples, by a fit that has seen them a
 being fitted loses its outliers, and a second test score shows what the paper's way would give.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,9 @@ import pandas as pd
 
 from valuation.arrays import Floats
 from valuation.errors import CalibrationError
+from valuation.figures import frame_of
 from valuation.spread import regression
-from valuation.spread.accuracy import Reprice, judge
+from valuation.spread.accuracy import PriceScore, Reprice, judge
 from valuation.spread.choosing import ForwardSelection, Lasso, forward_selection, lasso
 from valuation.spread.composition import Candidates
 from valuation.spread.estimation import estimate
@@ -23,13 +24,21 @@ from valuation.spread.regressors import design_matrix
 from valuation.spread.settings import DiscountSettings
 
 
+class HoldoutScore(PriceScore):
+    """One model's errors on one sample."""
+
+    model: str
+    regressors: str
+    sample: str
+
+
 @dataclass(frozen=True, eq=False)
 class Holdout:
     periods: pd.DataFrame  # sample, first, last, n
     forward: ForwardSelection
     lasso: Lasso
     chosen: tuple[str, ...]  # the short-listed model with the lowest validation RMSE
-    scores: pd.DataFrame  # model, regressors, sample, n, me, mae, rmse, r2
+    scores: pd.DataFrame  # of `HoldoutScore`
     test_prices: pd.DataFrame  # transaction_id, price, model_price, by the chosen model
     notes: tuple[str, ...]
 
@@ -70,24 +79,24 @@ def holdout(found: Candidates, basis: Sequence[str], outliers: Collection[str], 
     training = Sample.of(train, found.regressors)
     forward, check = forward_selection(training), lasso(training)
 
-    def score(model: str, names: Sequence[str], parts: Sequence[str]) -> list[dict[str, Any]]:
-        return [
-            {"model": model, "regressors": ", ".join(names) or "none", "sample": part}
-            | judge(samples[part], _predict(train, names, samples[part]), reprice)
-            for part in parts
-        ]
+    def score(model: str, names: Sequence[str], parts: Sequence[str]) -> Iterator[HoldoutScore]:
+        for part in parts:
+            errors = judge(samples[part], _predict(train, names, samples[part]), reprice)
+            yield HoldoutScore.taken_from(
+                errors, model=model, regressors=", ".join(names) or "none", sample=part
+            )
 
     # The paper's short list runs from the LASSO's size to the step at which BIC stops improving.
     sizes = range(min(len(check.selected), len(forward.selected)), len(forward.selected) + 1)
     listed = {f"step {size}": forward.selected[:size] for size in sizes}
     scores = [row for model, names in listed.items() for row in score(model, names, ["train", "validation"])]
-    best = min((row for row in scores if row["sample"] == "validation"), key=lambda row: row["rmse"])["model"]
+    best = min((row for row in scores if row.sample == "validation"), key=lambda row: row.rmse).model
     scores += score(best, listed[best], ["test", "test without outliers"])
     notes = []
     try:
         if absent := [name for name in basis if name in found.left_out]:
             raise CalibrationError(f"{absent[0]} {found.left_out[absent[0]]}.")
-        scores += score("basis", basis, list(samples))
+        scores += list(score("basis", basis, list(samples)))
     except CalibrationError as error:
         notes.append(f"The basis's regressors are not scored: {error}")
     test = samples["test"]
@@ -95,7 +104,7 @@ def holdout(found: Candidates, basis: Sequence[str], outliers: Collection[str], 
         model_price=reprice(test, _predict(train, listed[best], test))
     )
     spans = pd.DataFrame(periods, columns=["sample", "first", "last", "n"])
-    return Holdout(spans, forward, check, listed[best], pd.DataFrame(scores), prices, tuple(notes))
+    return Holdout(spans, forward, check, listed[best], frame_of(scores), prices, tuple(notes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +116,7 @@ class Refit:
     trades: int
     coefficients: dict[str, float]
     errors: dict[str, float]
-    scores: dict[str, dict[str, float]]  # "in sample", and "out of sample" if it has later trades
+    scores: dict[str, PriceScore]  # "in sample", and "out of sample" if it has later trades
     problem: str | None = None
 
 

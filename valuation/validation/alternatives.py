@@ -3,14 +3,15 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import pandas as pd
 
 from valuation.book.inputs import Inputs
+from valuation.closing.figures import FundRange, NoRange
 from valuation.closing.uncertainty import fund_ranges
 from valuation.errors import ValuationError
-from valuation.figures import fraction
+from valuation.figures import Dollars, Figures, Rate, fraction
 from valuation.fund.discounting import SpreadModel, spread_model
 from valuation.fund.valuing import FundValuation, value_fund
 from valuation.spread.calibration import Calibration
@@ -81,14 +82,21 @@ def _fitted(name: str, model: SpreadModel) -> Alternative:
     return Alternative(name, model.coefficients, model.n_used, blend.prior_weight if blend else None)
 
 
-@dataclass(frozen=True, eq=False)
-class FundRange:
+class MarkRange(Figures):
+    policy_id: str
+    discount_rate: Rate
+    value_low: Dollars
+    fair_value: Dollars
+    value_high: Dollars
+
+
+class FundUnderReview(Figures):
     """A fund's value on the basis under review, with its 90% range and each mark's."""
 
     name: str
-    fair_value: float
-    figures: dict[str, Any]
-    marks: pd.DataFrame
+    fair_value: Dollars
+    range: FundRange | NoRange
+    marks: list[MarkRange]
 
     @classmethod
     def of(cls, valuation: FundValuation) -> Self:
@@ -103,4 +111,6 @@ class FundRange:
             }
         )
         shown = ranges.figures if ranges.figures.available else ranges.figures.replace(reason=NO_RANGE)
-        return cls(valuation.fund, valuation.fair_value, shown.to_json(), marks)
+        return cls(
+            name=valuation.fund, fair_value=valuation.fair_value, range=shown, marks=MarkRange.each_row(marks)
+        )

@@ -13,6 +13,7 @@ from valuation.book.inputs import Inputs
 from valuation.book.related_parties import RELATED
 from valuation.dates import days, month_end
 from valuation.errors import CalibrationError, ValuationError
+from valuation.figures import Dollars, Figures, Ratio, frame_of
 from valuation.spread.accuracy import price_errors
 from valuation.spread.market import Market, commonest, window_start
 from valuation.spread.price_calibration import BEFORE_ALL
@@ -27,11 +28,27 @@ from valuation.validation.price_walk import PriceWalk, eves_of
 _TOO_FEW = 'End the period later, import more transactions, lower min_transactions, or set fit = "prices".'
 
 
+class ModelScore(Figures):
+    """One model's errors on trades, as in `PriceScore`, and on the months' totals as a fraction of each."""
+
+    model: str
+    n: int = 0
+    me: Dollars = np.nan
+    mae: Dollars = np.nan
+    rmse: Dollars = np.nan
+    r2: Ratio = np.nan
+    mae_ratio: Ratio = np.nan  # to rolling's, on the same trades
+    months: int = 0
+    total_me: Ratio = np.nan
+    total_mae: Ratio = np.nan
+    label: str
+
+
 @dataclass(frozen=True, eq=False)
 class Backtest:
     """An error is the observed price less the model's, so a negative one means that the model is too high."""
 
-    models: pd.DataFrame  # a row a model: its errors on trades and on the months' totals
+    models: pd.DataFrame  # of `ModelScore`
     months: pd.DataFrame  # a row a model and month
     trades: pd.DataFrame  # a row a trade, and a column of prices a model
     coefficients: pd.DataFrame  # the rolling model's, at each month's eve
@@ -120,21 +137,19 @@ def score_models(
     priced = trades[["transaction_id", "trade_date", "price"]].reset_index(drop=True)
     priced = priced.assign(**{name: prices for name, (_, prices) in tried.items()})
     months = _monthly_totals(priced, list(tried))
-    models: list[dict[str, Any]] = [
-        _score(name, priced, months) | {"label": label} for name, (label, _) in tried.items()
-    ]
+    models = [_score(name, label, priced, months) for name, (label, _) in tried.items()]
     notes += [
-        f"{row['model']} prices only {row['n']} of the {len(rows)} trades. For the rest it could not "
+        f"{row.model} prices only {row.n} of the {len(rows)} trades. For the rest it could not "
         "be fitted, or a regressor is unknown."
         for row in models
-        if row["n"] < len(rows)
+        if row.n < len(rows)
     ]
     notes += _unfitted_history(market, ends[0], first, settings)
     if count := (eves_of(trades) < walked.calibrated_from).sum():
         notes.append(
             f"For {count} of the trades there was no earlier evidence, so rolling is the published model."
         )
-    return Backtest(pd.DataFrame(models), months, priced, walked.paths, tuple(notes))
+    return Backtest(frame_of(models), months, priced, walked.paths, tuple(notes))
 
 
 def _walk_spreads(
@@ -222,21 +237,21 @@ def _monthly_totals(priced: pd.DataFrame, models: list[str]) -> pd.DataFrame:
     return totals.assign(error=1 - totals["model_price"] / totals["price"])
 
 
-def _score(model: str, priced: pd.DataFrame, months: pd.DataFrame) -> dict[str, Any]:
+def _score(model: str, label: str, priced: pd.DataFrame, months: pd.DataFrame) -> ModelScore:
     known = priced[model].notna().to_numpy()
     if not known.any():
-        return {"model": model, "n": 0, "months": 0}
+        return ModelScore(model=model, label=label)
     observed, modelled, rolling = (priced[name].to_numpy()[known] for name in ("price", model, ROLLING))
     errors, totals = price_errors(observed, modelled), months["error"][months["model"] == model]
-    yardstick = price_errors(observed, rolling)["mae"]
-    return {
-        "model": model,
-        **errors,
-        "mae_ratio": errors["mae"] / yardstick if yardstick else np.nan,  # to rolling's, on the same trades
-        "months": len(totals),
-        "total_me": totals.mean(),
-        "total_mae": totals.abs().mean(),
-    }
+    return ModelScore.taken_from(
+        errors,
+        model=model,
+        label=label,
+        mae_ratio=errors.mae / (price_errors(observed, rolling).mae or np.nan),
+        months=len(totals),
+        total_me=totals.mean(),
+        total_mae=totals.abs().mean(),
+    )
 
 
 def _unscored(trades: pd.DataFrame, failures: Mapping[np.datetime64, str]) -> list[str]:

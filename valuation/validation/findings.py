@@ -24,7 +24,7 @@ from valuation.spread.figures import FitFigures
 from valuation.spread.holdout import Holdout, Refit, holdout, refit
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.ratings import rating_class
-from valuation.validation.alternatives import Alternative, FundRange, alternatives, calibration
+from valuation.validation.alternatives import Alternative, FundUnderReview, alternatives, calibration
 from valuation.validation.backtest import Backtest, BenchmarkModels, score_models
 from valuation.validation.comparables import Comparables
 from valuation.validation.coverage import range_coverage
@@ -60,7 +60,7 @@ class Validation:
     backtest: Backtest | None
     coverage: pd.DataFrame | None
     alternatives: tuple[Alternative, ...]
-    fund: FundRange | None
+    fund: FundUnderReview | None
     problems: dict[str, str]
 
 
@@ -124,7 +124,7 @@ def validate(
         backtest=tested,
         coverage=range_coverage(comparables, tested) if tested else None,
         alternatives=tuple(alternatives(inputs, date, comparables.trades, valuation)),
-        fund=FundRange.of(valuation) if valuation else None,
+        fund=FundUnderReview.of(valuation) if valuation else None,
         problems=problems,
     )
 

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from sqlalchemy import Connection
@@ -10,7 +9,7 @@ from sqlalchemy import Connection
 from valuation.book.basis import parse_basis
 from valuation.errors import NotFoundError, ValuationError
 from valuation.fund.discounting import restored_model
-from valuation.fund.explanation import Workings, workings
+from valuation.fund.explanation import PolicyTerms, Workings, workings
 from valuation.fund.flags import describe_flags
 from valuation.fund.valuing import mark_again
 from valuation.store import books, closes, runs
@@ -30,7 +29,7 @@ class Explanation(Result):
     policy_id: str
     fair_value: float
     flags: dict[str, str]  # each code and what it means
-    terms: dict[str, Any]
+    terms: PolicyTerms
     sources: pd.DataFrame  # each record used, with its file and row
     reports: pd.DataFrame
     rate: pd.DataFrame  # the contributions sum to the discount rate

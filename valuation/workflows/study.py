@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import pandas as pd
 
@@ -12,9 +12,21 @@ from valuation.experience.cohort import Reports
 from valuation.experience.estimators.credibility import Model, WeightedTerms, credibility
 from valuation.experience.estimators.estimates import CONFIDENCE
 from valuation.experience.estimators.findings import investigate
+from valuation.experience.figures import ExperienceRow
 from valuation.experience.observation import Scope
 from valuation.experience.studies import Sample, StudyDesign
-from valuation.figures import records
+from valuation.experience.study_figures import (
+    BasisStudy,
+    ExperienceStudy,
+    Population,
+    SampleEffect,
+    SampleExcess,
+    SelectionStudy,
+    StudyFigures,
+    StudyHeading,
+    WinnersCurseStudy,
+)
+from valuation.figures import frame_of
 from valuation.reports.exhibits import require_suffix, write_study, write_svg
 from valuation.store.database import DbLocation, reading
 from valuation.store.runs import list_runs
@@ -49,18 +61,17 @@ class Study(Result):
     conclusion: str | None
     toml: str | None
     notes: tuple[str, ...]
-    figures: dict[str, Any] = field(repr=False)
+    figures: StudyFigures = field(repr=False)
 
 
 class _Found(NamedTuple):
-    """What one kind of study adds. `caveats` are already among its figures; `notes` are not."""
+    """What one kind of study finds. `caveats` are said before the notes."""
 
+    figures: StudyFigures
     table: pd.DataFrame
-    figures: dict[str, object]
     conclusion: str | None = None
     toml: str | None = None
     caveats: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
 
 
 def study(
@@ -101,16 +112,22 @@ def study(
         inputs, synthetic, notes = on_file(conn, basis, design.funds[0] if len(design.funds) == 1 else None)
         funds_with_runs = tuple(list_runs(conn)["fund"].unique())
     sample = Sample.of(inputs, day, design, funds_with_runs)
+    heading = StudyHeading(
+        date=day,
+        funds=list(sample.funds),
+        reports=design.reports,
+        synthetic=synthetic,
+        confidence=CONFIDENCE,
+        population=Population.each_row(sample.cohort.population),
+        notes=[*notes, *sample.notes],
+    )
     if kind == "selection":
-        found = _selection(sample, bandwidth)
+        found = _selection(sample, heading, bandwidth)
     elif kind == "winners-curse":
-        found = _winners_curse(sample, trials, seed, bandwidth)
+        found = _winners_curse(sample, heading, trials, seed, bandwidth)
     else:
-        found = _basis(sample, model) if kind == "basis" else _experience(sample)
-    notes, population = (*notes, *sample.notes, *found.notes), sample.cohort.population
-    heading = {"date": day.isoformat(), "funds": list(sample.funds), "reports": design.reports}
-    about = {"synthetic": synthetic, "confidence": CONFIDENCE, "population": population, "notes": list(notes)}
-    figures = _plain({**heading, **about, **found.figures})
+        found = _basis(sample, heading, model) if kind == "basis" else _experience(sample, heading)
+    figures = found.figures
     if chart is not None or output is not None:
         from valuation.reports.charts.studies import STUDY_CHARTS
 
@@ -119,42 +136,52 @@ def study(
             write_svg(drawing, chart)
         if output is not None:
             write_study(kind, figures, drawing, output)
-    findings = found.table, found.conclusion, found.toml, (*found.caveats, *notes)
-    return Study(kind, day, sample.funds, synthetic, population, *findings, figures)
+    findings = found.table, found.conclusion, found.toml, (*found.caveats, *figures.notes)
+    return Study(kind, day, sample.funds, synthetic, sample.cohort.population, *findings, figures)
 
 
-def _experience(sample: Sample) -> _Found:
+def _experience(sample: Sample, heading: StudyHeading) -> _Found:
     """Actual against expected deaths. Any number of deaths will do: the intervals are exact."""
     table, notes = sample.experience()
+    model, rows = sample.inputs.basis.adverse_selection.model, ExperienceRow.each_row(table)
     return _Found(
-        table, {"model": sample.inputs.basis.adverse_selection.model, "rows": table}, notes=(*notes,)
+        ExperienceStudy.taken_from(heading, model=model, rows=rows, notes=heading.notes + notes), table
     )
 
 
-def _selection(sample: Sample, bandwidth_years: float) -> _Found:
+def _selection(sample: Sample, heading: StudyHeading, bandwidth_years: float) -> _Found:
     """Every estimate of selection that the deaths support. Raises `NoEstimateError` if they support none."""
     findings = investigate(sample.exposure, bandwidth_years)
     weighted = WeightedTerms("proportional", findings.proportional, credibility(findings.proportional))
-    found = findings.figures()
-    figures = {**found, "bandwidth_years": bandwidth_years, "weighted": weighted.figures().to_json()}
-    caveats = found["caveat"], *found["declined"].values()
-    return _Found(found["coefficients"].reset_index(drop=True), figures, found["conclusion"], caveats=caveats)
+    found = SelectionStudy.taken_from(
+        heading, findings.figures(), bandwidth_years=bandwidth_years, weighted=weighted.figures()
+    )
+    caveats = found.caveat, *found.declined.values()
+    return _Found(found, frame_of(found.coefficients), found.conclusion, caveats=caveats)
 
 
-def _winners_curse(sample: Sample, trials: int, seed: int, bandwidth_years: float) -> _Found:
+def _winners_curse(
+    sample: Sample, heading: StudyHeading, trials: int, seed: int, bandwidth_years: float
+) -> _Found:
     """Whether shopping for short LEs could explain the deaths."""
     shopping = sample.winners_curse(trials, seed, bandwidth_years)
-    figures = {"seed": seed, "bandwidth_years": bandwidth_years, **vars(shopping)}
-    return _Found(shopping.trials, figures, shopping.verdict)
+    figures = WinnersCurseStudy.taken_from(
+        heading,
+        seed=seed,
+        bandwidth_years=bandwidth_years,
+        scatter=shopping.scatter,
+        trials=SampleEffect.each_row(shopping.trials),
+        excess=None if shopping.excess is None else SampleExcess.each_row(shopping.excess),
+        verdict=shopping.verdict,
+    )
+    return _Found(figures, shopping.trials, shopping.verdict)
 
 
-def _basis(sample: Sample, model: Model) -> _Found:
+def _basis(sample: Sample, heading: StudyHeading, model: Model) -> _Found:
     """The fitted terms weighted against the published ones, and their TOML table."""
     terms = sample.weighted_terms(model)
-    toml = sample.fragment(terms)
-    return _Found(
-        pd.DataFrame([terms.figures().to_json()]), {**terms.figures().to_json(), "fragment": toml}, toml=toml
-    )
+    figures = BasisStudy.taken_from(heading, terms.figures(), fragment=sample.fragment(terms))
+    return _Found(figures, frame_of([terms.figures()]), toml=figures.fragment)
 
 
 def _faults(
@@ -176,10 +203,3 @@ def _faults(
         (1 <= trials <= 100, "trials", f"{trials} is not from 1 to 100", "Give a number such as 5"),
         (seed >= 0, "seed", "it is negative", "Give 0 or more"),
     )
-
-
-def _plain(value: Any) -> Any:
-    """JSON data, with each frame as a list of rows."""
-    if isinstance(value, dict):
-        return {name: _plain(item) for name, item in value.items()}
-    return records(value) if isinstance(value, pd.DataFrame) else value

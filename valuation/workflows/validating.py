@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +15,8 @@ from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading
 from valuation.validation import backtest as backtesting
 from valuation.validation import findings as validation
-from valuation.validation.figures import validation_figures
+from valuation.validation.figures import Source, ValidationFigures
+from valuation.validation.summary import validation_figures
 from valuation.version import __version__
 from valuation.workflows.display import Result
 from valuation.workflows.finding_basis import on_file
@@ -32,12 +32,12 @@ class BacktestResult(backtesting.Backtest, Result):
 
 @dataclass(frozen=True, eq=False)
 class ValidationResult(Result):
-    """The `checks`, each with its outcome and finding. `figures` is all that the PDF shows, as plain JSON."""
+    """The `checks`, each with its outcome and finding. `figures` is all that the PDF shows."""
 
     checks: pd.DataFrame
     synthetic: bool
     notes: tuple[str, ...]
-    figures: dict[str, Any] = field(repr=False)
+    figures: ValidationFigures = field(repr=False)
 
 
 def backtest(
@@ -87,12 +87,13 @@ def validate(
     day, first = as_date(date), None if start is None else as_date(start)
     with reading(db) as conn:
         inputs, synthetic, notes = on_file(conn, basis, fund)
-        source = {"cutoff_batch": books.latest_batch(conn), "software_version": __version__}
+        source = Source(
+            cutoff_batch=books.latest_batch(conn), software_version=__version__, synthetic=synthetic
+        )
         if fund is not None and (previous := runs.opening_run(conn, fund, day)):
             calibration = closes.load_figures(conn, previous, ["calibration"]).calibration
             inputs = replace(inputs, prior=calibration.coefficients or None)
-    figures = validation_figures(validation.validate(inputs, day, first, fund))
-    figures["source"] = source | {"synthetic": synthetic}
+    figures = validation_figures(validation.validate(inputs, day, first, fund), source)
     if output is not None:
         write_validation(figures, Path(output))
-    return ValidationResult(pd.DataFrame(figures["checks"]), synthetic, notes, figures)
+    return ValidationResult(pd.DataFrame(map(vars, figures.checks)), synthetic, notes, figures)

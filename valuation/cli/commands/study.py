@@ -112,7 +112,7 @@ def selection(
         db=db,
     )
     if _as_tables(found, output):
-        figures = found.figures
+        figures = found.figures.to_json()
         fits = {
             fit["method"]: fit for name in ("proportional", "poisson", "additive") if (fit := figures[name])
         }
@@ -200,7 +200,11 @@ def basis_fragment(
     elif output is Format.JSON:
         print_json(found.figures)
     else:
-        row = {key: x for key, x in found.figures.items() if key != "fragment" and not isinstance(x, list)}
+        row = {
+            key: x
+            for key, x in found.figures.to_json().items()
+            if key != "fragment" and not isinstance(x, list)
+        }
         print_record(row, output)
     _print_notes(found)
 

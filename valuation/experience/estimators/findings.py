@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
@@ -17,6 +17,14 @@ from valuation.experience.estimators.regressions import (
     additive_effect,
     cox_effect,
     poisson_effect,
+)
+from valuation.experience.study_figures import (
+    Coefficient,
+    DurationRatio,
+    Durations,
+    Excess,
+    SchoenfeldTest,
+    SelectionEstimates,
 )
 from valuation.selection.settings import PUBLISHED_TERMS
 
@@ -61,19 +69,26 @@ class Findings:
     durations: DurationEffects | None
     declined: dict[str, str]
 
-    def figures(self) -> dict[str, Any]:
-        effects = {"proportional": self.proportional, "poisson": self.poisson, "additive": self.additive}
-        tables = {effect.method: effect.fit.table() for effect in effects.values() if effect}
+    def figures(self) -> SelectionEstimates:
+        effects = self.proportional, self.poisson, self.additive
+        tables = {effect.method: effect.fit.table() for effect in effects if effect}
         diluted = self.proportional.method == "cox" and self.excess is not None
-        return {
-            "conclusion": conclusion(self.proportional),
-            "caveat": " ".join([CAVEATS[self.proportional.method], *[_DILUTED] * diluted]),
-            **{name: effect and effect.figures().to_json() for name, effect in effects.items()},
-            "coefficients": pd.concat(tables, names=["method"]).reset_index("method"),
-            "excess": self.excess,
-            "durations": self.durations and vars(self.durations),
-            "declined": {part: f"No {_PARTS[part]}. {why}" for part, why in self.declined.items()},
-        }
+        return SelectionEstimates(
+            conclusion=conclusion(self.proportional),
+            caveat=" ".join([CAVEATS[self.proportional.method], *[_DILUTED] * diluted]),
+            proportional=self.proportional.figures(),
+            poisson=self.poisson.figures() if self.poisson else None,
+            additive=self.additive.figures() if self.additive else None,
+            coefficients=Coefficient.each_row(pd.concat(tables, names=["method"]).reset_index("method")),
+            excess=None if self.excess is None else Excess.each_row(self.excess),
+            durations=_durations(self.durations) if self.durations else None,
+            declined={part: f"No {_PARTS[part]}. {why}" for part, why in self.declined.items()},
+        )
+
+
+def _durations(found: DurationEffects) -> Durations:
+    ratios, tests = DurationRatio.each_row(found.ratios), SchoenfeldTest.each_row(found.schoenfeld)
+    return Durations(ratios=ratios, p_value=found.p_value, schoenfeld=tests)
 
 
 def proportional_effect(exposure: Exposure) -> tuple[Effect, dict[str, str]]:

@@ -1,11 +1,11 @@
-"""Charts of the spread model's evidence. Each takes rows, as a frame or as a list of mappings."""
+"""Charts of the spread model's evidence. Each takes rows, as a frame or as a list of records."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from valuation.figures import Figures, frame_of
 from valuation.reports.charts.figure import figure
 from valuation.reports.charts.panel import Panel
 from valuation.reports.charts.scales import Calendar, Linear, LogDollars, Named, Scale
@@ -21,6 +21,8 @@ from valuation.reports.charts.style import (
     percent_tick,
 )
 
+Rows = Sequence[Figures] | pd.DataFrame
+
 _COMPARED = {"flat": MIST, "published": TEAL, "frozen": AMBER, "rolling": NAVY}  # the last lies on top
 _RISKS = {"longevity": NAVY, "premium": TEAL, "default": AMBER, "rescission": GREY}
 _PANELS_ACROSS = 4
@@ -28,9 +30,9 @@ _BY_DATE = Calendar(margin=0.025)
 _DOT_PT = 2.2
 
 
-def coefficient_paths(coefficients: Any, published: Mapping[str, float], label: str, title: str = "") -> str:
+def coefficient_paths(coefficients: Rows, published: Mapping[str, float], label: str, title: str = "") -> str:
     """A panel a coefficient, with the published value dashed. A month that could not be fitted is a gap."""
-    paths = pd.DataFrame(coefficients).drop(columns="n_used")
+    paths = frame_of(coefficients).drop(columns="n_used")
     paths = paths.set_index(pd.to_datetime(paths.pop("date"))).asfreq("ME")
     panels = [Panel(_BY_DATE, Linear(), name) for name in paths.columns]
     for panel, name in zip(panels, paths.columns, strict=True):
@@ -42,8 +44,8 @@ def coefficient_paths(coefficients: Any, published: Mapping[str, float], label: 
     return figure(rows, 8 + 40 * len(rows), title=title)
 
 
-def monthly_errors(months: Any) -> str:
-    totals = pd.DataFrame(months)
+def monthly_errors(months: Rows) -> str:
+    totals = frame_of(months)
     errors = totals.assign(month=pd.to_datetime(totals["month"])).pivot_table("error", "month", "model")
     errors = errors.asfreq("ME").shift(-1, freq="MS")  # on the month's first day, where its tick is
     panel = Panel(_BY_DATE, Linear(percent_tick))
@@ -55,8 +57,8 @@ def monthly_errors(months: Any) -> str:
     return figure([[panel]], 55)
 
 
-def spread_over_time(moving_average: Any) -> str:
-    average, panel = pd.DataFrame(moving_average), Panel(_BY_DATE, Linear(percent_tick))
+def spread_over_time(moving_average: Rows) -> str:
+    average, panel = frame_of(moving_average), Panel(_BY_DATE, Linear(percent_tick))
     dates = pd.to_datetime(average["date"])
     panel.line(dates, average["spread"])
     if len(average) < 20:
@@ -64,9 +66,9 @@ def spread_over_time(moving_average: Any) -> str:
     return figure([[panel]], 45)
 
 
-def outliers(trades: Any, studentised_bound: float, cooks_bound: float) -> str:
+def outliers(trades: Rows, studentised_bound: float, cooks_bound: float) -> str:
     """Braun and Xu's Exhibit 7."""
-    rows = pd.DataFrame(trades)
+    rows = frame_of(trades)
     tests = Panel(Linear(title="Size of studentised residual"), Linear(title="Cook's D"))
     prices = Panel(LogDollars(title="Price, dollars"), Linear(percent_tick, title="Spread"))
     for outlying, colour, label in ((False, MIST, "Within both bounds"), (True, RED, "Outlier")):
@@ -78,9 +80,9 @@ def outliers(trades: Any, studentised_bound: float, cooks_bound: float) -> str:
     return figure([[tests, prices]], 58)
 
 
-def composition(shares: Any) -> str:
+def composition(shares: Rows) -> str:
     """Braun and Xu's Exhibit 6."""
-    rows = pd.DataFrame(shares).sort_values("share", ascending=False, ignore_index=True)
+    rows = frame_of(shares).sort_values("share", ascending=False, ignore_index=True)
     panel = Panel(Scale(margin=0), Named(rows["term"].tolist(), backwards=True))
     for row, (risk, share) in enumerate(zip(rows["risk"], rows["share"], strict=True)):
         panel.bars((0, share), (row - 0.325, row + 0.325), _RISKS[risk], f"{risk} risk".capitalize())
@@ -88,9 +90,9 @@ def composition(shares: Any) -> str:
     return figure([[panel]], 18 + 5 * len(rows), HALF_WIDTH_MM)
 
 
-def lasso_path(path: Any, penalty: float) -> str:
+def lasso_path(path: Rows, penalty: float) -> str:
     """Braun and Xu's Exhibit 10."""
-    rows = pd.DataFrame(path)
+    rows = frame_of(path)
     panel = Panel(Linear(title="Log of the penalty"), Linear(percent_tick, title="RMSE of the spread"))
     panel.line(np.log(rows["penalty"]), rows["cv_rmse"], label="Cross-validated")
     panel.line(np.log(rows["penalty"]), rows["rmse"], MIST, label="In sample")
@@ -98,9 +100,9 @@ def lasso_path(path: Any, penalty: float) -> str:
     return figure([[panel]], 62, HALF_WIDTH_MM)
 
 
-def observed_against_model(prices: Sequence[Mapping[str, Any]]) -> str:
+def observed_against_model(prices: Rows) -> str:
     """Braun and Xu's Exhibit 12. A model price of nil is drawn on the left edge."""
-    rows = pd.DataFrame(prices)
+    rows = frame_of(prices)
     both = rows[["price", "model_price"]].to_numpy()
     ends = both[both > 0].min() / 1.5, both.max() * 1.5
     panel = Panel(

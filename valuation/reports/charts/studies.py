@@ -1,19 +1,28 @@
-"""Charts of the studies of a fund's own deaths, drawn from their plain figures."""
+"""Charts of the studies of a fund's own deaths."""
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from valuation.experience.study_figures import (
+    Excess,
+    ExperienceStudy,
+    SampleEffect,
+    SelectionStudy,
+    Smoothed,
+    WinnersCurseStudy,
+)
+from valuation.figures import frame_of
 from valuation.reports.charts.figure import figure
 from valuation.reports.charts.panel import Panel
 from valuation.reports.charts.scales import Linear, Named
 from valuation.reports.charts.style import AMBER, DASHED, MIST, TEAL, percent_tick, plain_tick
 
-Figures = Mapping[str, Any]
+S = TypeVar("S", bound=Smoothed)
 
 _BREAKDOWNS = {
     "duration": "Years since settlement",
@@ -31,9 +40,9 @@ _EXCESS = {
 }
 
 
-def experience_chart(figures: Figures) -> str:
-    """Actual over expected deaths by count, from a study or from a run's `experience` section."""
-    rows, panels = pd.DataFrame(figures["rows"]), []
+def experience_chart(figures: ExperienceStudy) -> str:
+    """Actual over expected deaths by count."""
+    rows, panels = frame_of(figures.rows), []
     for by, title in _BREAKDOWNS.items():
         groups = rows[(rows["by"] == by) & (rows["measure"] == "count")]
         if len(groups) > _MOST_GROUPS and by == "underwriter":
@@ -42,32 +51,29 @@ def experience_chart(figures: Figures) -> str:
     return figure([panels[:2], panels[2:]], 105)
 
 
-def selection_chart(figures: Figures) -> str:
-    excess, durations = _without_thin_tail(figures["excess"]), figures["durations"]
+def selection_chart(figures: SelectionStudy) -> str:
+    excess, durations = _without_thin_tail(figures.excess), figures.durations
     panels = {scale: _excess(scale, excess) for scale in (_EXCESS if excess else ["multiplicative"])}
-    years = np.linspace(0, excess[-1]["years"] if excess else 10, 100)
-    own, terms = figures["proportional"], figures["weighted"]
-    fitted = np.exp(own["intercept"] + own["trend"] * np.log1p(years))
-    published = np.exp(
-        np.minimum(0, terms["published_intercept"] + terms["published_trend"] * np.log1p(years))
-    )
+    years = np.linspace(0, excess[-1].years if excess else 10, 100)
+    own, terms = figures.proportional, figures.weighted
+    fitted = np.exp(own.intercept + own.trend * np.log1p(years))
+    published = np.exp(np.minimum(0, terms.published_intercept + terms.published_trend * np.log1p(years)))
     panels["multiplicative"].line(years, fitted, TEAL, label="Fitted term")
     panels["multiplicative"].line(years, published, AMBER, dash=DASHED, label="Published term")
-    if excess and (added := figures["additive"]):
-        panels["additive"].line(years, added["intercept"] + added["trend"] * years, TEAL)
+    if excess and (added := figures.additive):
+        panels["additive"].line(years, added.intercept + added.trend * years, TEAL)
     rows = [list(panels.values())]
     if durations:
-        groups = pd.DataFrame(durations["ratios"]).rename(
-            columns={"duration": "group", "hazard_ratio": "ratio"}
-        )
+        groups = frame_of(durations.ratios).rename(columns={"duration": "group", "hazard_ratio": "ratio"})
         below = _intervals(groups, "Hazard by years since settlement, against the longest")
         rows.append([replace(below, share=len(panels))])
     return figure(rows, 115 if durations else 65)
 
 
-def winners_curse_chart(figures: Figures) -> str:
+def winners_curse_chart(figures: WinnersCurseStudy) -> str:
     """Where deaths are too few to smooth, each sample's fitted term stands in for its curve."""
-    curves = pd.DataFrame(_without_thin_tail(figures["excess"]) or _fitted_curves(figures["trials"]))
+    smoothed = _without_thin_tail(figures.excess)
+    curves = frame_of(smoothed) if smoothed else _fitted_curves(figures.trials)
     panels = {scale: _excess(scale, None) for scale in _EXCESS if scale in curves}
     observed = curves["sample"] == "observed"
     for scale, panel in panels.items():
@@ -78,29 +84,26 @@ def winners_curse_chart(figures: Figures) -> str:
     return figure([list(panels.values())], 70)
 
 
-STUDY_CHARTS: Mapping[str, Callable[[Figures], str]] = {
+STUDY_CHARTS: Mapping[str, Callable[[Any], str]] = {
     "experience": experience_chart,
     "selection": selection_chart,
     "winners-curse": winners_curse_chart,
 }
 
 
-def _without_thin_tail(excess: Sequence[Figures] | None) -> list[Figures]:
-    most = max((row["at_risk"] for row in excess or ()), default=0)
-    return [row for row in excess or () if row["at_risk"] >= _THIN_TAIL * most]
+def _without_thin_tail(excess: Sequence[S] | None) -> list[S]:
+    most = max((row.at_risk for row in excess or ()), default=0)
+    return [row for row in excess or () if row.at_risk >= _THIN_TAIL * most]
 
 
-def _fitted_curves(trials: Sequence[Figures]) -> list[Figures]:
-    return [
-        {
-            "sample": fit["sample"],
-            "years": years,
-            "multiplicative": np.exp(fit["intercept"] + fit["trend"] * np.log1p(years)),
-        }
+def _fitted_curves(trials: Sequence[SampleEffect]) -> pd.DataFrame:
+    points = [
+        (fit.sample, years, np.exp(fit.intercept + fit.trend * np.log1p(years)))
         for fit in trials
-        if fit["method"] != "lin-ying"
+        if fit.method != "lin-ying"
         for years in np.linspace(0, 10, 50)
     ]
+    return pd.DataFrame(points, columns=["sample", "years", "multiplicative"])
 
 
 def _ratios(groups: pd.DataFrame, title: str) -> Panel:
@@ -128,13 +131,13 @@ def _intervals(groups: pd.DataFrame, title: str, label: str = "") -> Panel:
     return panel
 
 
-def _excess(scale: str, rows: Sequence[Figures] | None) -> Panel:
+def _excess(scale: str, rows: Sequence[Excess] | None) -> Panel:
     title, neutral = _EXCESS[scale]
     years = Linear(title="Years since settlement", margin=0)
     panel = Panel(years, Linear(percent_tick if neutral else plain_tick), title)
     panel.across(neutral)
     if rows:
-        curve = pd.DataFrame(rows, dtype=float)
+        curve = frame_of(rows)
         panel.band(curve["years"], curve[f"{scale}_low"], curve[f"{scale}_high"], MIST, 0.5, "95% interval")
         panel.line(curve["years"], curve[scale], label="Smoothed from deaths")
     return panel

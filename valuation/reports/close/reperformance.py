@@ -116,7 +116,7 @@ def _sum(sheet: str, letter: str, rows: range) -> str:
 
 def _mark(placed: _Placed, stored: float) -> list[Any]:
     terms = placed.steps.terms
-    values = terms | {
+    values = dict(terms) | {
         "policy_id": placed.steps.policy_id,
         "stored_fair_value": stored,
         "difference": round(terms["fair_value"] - stored, 2),

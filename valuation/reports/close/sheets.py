@@ -35,7 +35,7 @@ class Formula:
     value: float
 
 
-def _aligned(kind: str) -> dict[str, Any]:
+def _aligned(kind: str) -> dict[str, str | int]:
     """Text is indented, or it would run on from a figure to its left."""
     return {"align": "left", "indent": 1} if "text" in kind else {"align": "right"}
 
