@@ -1,7 +1,6 @@
 """Who is exposed, and for how long. Expected deaths are worked from the table's own rates."""
 
 import datetime as dt
-import json
 
 import numpy as np
 import pytest
