@@ -45,8 +45,11 @@ def policy_status(book: Book, policies: pd.DataFrame, date: Any, since: Dates | 
 
 def first_events(book: Book, kind: str, policy_ids: Any, since: Dates) -> pd.DataFrame:
     """Row for row with `policy_ids`: the `date` and `amount` of the first such event from `since` on."""
+    of_kind = book.events.rows["kind"] == kind
+    if not of_kind.any():
+        return pd.DataFrame({"date": np.full(len(since), "NaT", "datetime64[s]"), "amount": np.nan})
     wanted = pd.DataFrame({"policy_id": pd.array(policy_ids, dtype="str"), "row": np.arange(len(since))})
-    events = wanted.merge(book.events.rows[book.events.rows["kind"] == kind], on="policy_id")
+    events = wanted.merge(book.events.rows.loc[of_kind, ["policy_id", "date", "amount"]], on="policy_id")
     events = events[~(days(events["date"]) < since[events["row"]])].sort_values("date", kind="stable")
     first: pd.DataFrame = events.drop_duplicates("row").set_index("row")[["date", "amount"]]
     return first.reindex(wanted["row"])

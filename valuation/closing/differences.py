@@ -75,6 +75,8 @@ def _rows(
         yield Difference(place(row), *(("a row", "none") if was_stored else ("none", "a row")))
     for name in (name for name in columns if name not in key):
         old, new = both[name], both[f"{name}_now"]
+        if old.equals(new):
+            continue
         if columns[name] == "text":
             old, new = old.fillna(""), new.fillna("")
         same = (old == new) | (old.isna() & new.isna())

@@ -159,14 +159,15 @@ def _premiums_paid(book: Book, trades: pd.DataFrame) -> pd.DataFrame:
 
 def _with_proceeds(ledger: pd.DataFrame, inputs: Inputs, faults: Faults) -> pd.DataFrame:
     status, share = ledger["status"].to_numpy(), ledger["share"].to_numpy()
-    rows = np.flatnonzero((status == "death") | (status == "matured"))
-    points = ModelPoints.marks(inputs.book.policy_rows(ledger.index[rows]), days(ledger["end_date"])[rows])
-    own = Faults(ledger.index[rows])
-    plan = BenefitPlan.of(inputs, points, Contracts.of(inputs, points), own)
-    for row, problems in own.by_point.items():
-        faults.by_point[int(rows[row])] += problems
     benefit = np.zeros(len(ledger))
-    benefit[rows] = np.where(status[rows] == "death", plan.net, plan.maturity_benefit(np.arange(len(rows))))
+    if len(rows := np.flatnonzero((status == "death") | (status == "matured"))):
+        book, own = inputs.book, Faults(ledger.index[rows])
+        points = ModelPoints.marks(book.policy_rows(ledger.index[rows]), days(ledger["end_date"])[rows])
+        plan = BenefitPlan.of(inputs, points, Contracts.of(inputs, points), own)
+        for row, problems in own.by_point.items():
+            faults.by_point[int(rows[row])] += problems
+        at_maturity = plan.maturity_benefit(np.arange(len(rows)))
+        benefit[rows] = np.where(status[rows] == "death", plan.net, at_maturity)
     proceeds = np.where(status == "surrender", ledger["surrenders"], 0.0)
     faults.add(np.isnan(proceeds), "its surrender has no amount", "Give the cash received, or 0")
     return ledger.assign(

@@ -28,6 +28,8 @@ def insured_lives(policies: pd.DataFrame) -> pd.DataFrame:
     """A row for each life of each policy: `point` is the policy's position and `life` 0 or 1."""
     lives = []
     for life, (insured, suffix) in enumerate((("insured_id", ""), ("insured2_id", "2"))):
+        if life and policies[insured].isna().all():
+            break
         frame = pd.DataFrame(
             {
                 "point": np.arange(len(policies)),
@@ -85,8 +87,9 @@ def _living(book: Book, points: ModelPoints, policies: pd.DataFrame, faults: Fau
     """The lives to project: a joint policy's survivors, and a single life as its parties saw it."""
     lives = insured_lives(policies)
     lives["date"] = points.date[lives["point"]].astype("datetime64[s]")
-    died = days(death_dates(book).reindex(lives["insured_id"])) <= days(lives["date"])
-    lives = lives[~(died & lives["point"].duplicated(keep=False))].reset_index(drop=True)
+    if (joint := lives["point"].duplicated(keep=False)).any():
+        died = days(death_dates(book).reindex(lives["insured_id"])) <= days(lives["date"])
+        lives = lives[~(died & joint)].reset_index(drop=True)
     nobody = np.bincount(lives["point"], minlength=len(points)) == 0
     faults.add(nobody, "both its insureds had died by then", "Check the dates of death")
     return lives
@@ -172,8 +175,8 @@ def report_hazards(reports: pd.DataFrame, mortality: Mortality) -> Floats:
 
 def _weights(reports: pd.DataFrame, settings: MortalitySettings, faults: Faults) -> Floats:
     """Each report's weight in its life's blend: equal, unless the basis says otherwise."""
-    life = [reports["point"], reports["life"]]
     point: Ints = reports["point"].to_numpy()
+    life = 2 * point + reports["life"].to_numpy()
     eligible = reports["closing"] == reports["closing"].groupby(life).transform("any")
     weight = eligible.astype(float)
     if settings.blend != "average":

@@ -1,6 +1,6 @@
 """Reading the records as they stood after any batch. A `cutoff` of None is the latest."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -14,7 +14,7 @@ from valuation.book.records import REMEMBERED, Book, Records
 from valuation.errors import NotFoundError
 from valuation.store.encoding import decode
 from valuation.store.models import BATCHES, LINES, RECORDS, SOURCES, stored_names
-from valuation.store.rows import among, blocks, fetch, last_id, stream
+from valuation.store.rows import Row, among, blocks, fetch, last_id, stream
 from valuation.text import did_you_mean
 
 _SOURCE_COLUMNS = {
@@ -118,15 +118,19 @@ def read_where(conn: Connection, kind: Kind, *where: ColumnElement[bool]) -> Rec
     columns: Columns = {**kind.columns, **dict.fromkeys(PROVENANCE, "integer")}
     names = [*stored_names(kind.columns), "id", *PROVENANCE[1:]]
     rows = read_frame(conn, RECORDS[kind.name], names, columns, *where)
-    rows = rows.assign(**{name: rows[name].fillna(0).astype(np.int64) for name in PROVENANCE})
+    rows = rows.assign(**{name: rows[name].to_numpy(np.int64, na_value=0) for name in PROVENANCE})
     return Records(rows, _read_lines(conn, kind, rows["record_id"].tolist() if kind.lines else []))
 
 
 def read_frame(
     conn: Connection, table: Table, names: list[str], columns: Columns, *where: ColumnElement[bool]
 ) -> pd.DataFrame:
-    parts = [decode(block, columns) for block in stream(conn, table, names, *where)]
-    return pd.concat(parts, ignore_index=True) if parts else decode([], columns)
+    return _decoded(stream(conn, table, names, *where), columns)
+
+
+def _decoded(fetched: Iterable[Sequence[Row]], columns: Columns) -> pd.DataFrame:
+    parts = [decode(block, columns) for block in fetched] or [decode([], columns)]
+    return pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
 
 
 def read_sources(conn: Connection, cutoff: int | None = None) -> pd.DataFrame:
@@ -180,10 +184,11 @@ def _withdrawn(cutoff: int | None) -> Select[Any]:
 
 def _read_lines(conn: Connection, kind: Kind, record_ids: list[int]) -> pd.DataFrame:
     columns: Columns = {**kind.lines, "record_id": "integer"}
-    parts = [decode([], columns)]
-    for ids in blocks(record_ids):
+
+    def fetched(ids: Sequence[int]) -> Sequence[Row]:
         table = LINES[kind.name]
-        parts.append(
-            decode(fetch(conn, table, stored_names(columns), among(table.c.record_id, ids)), columns)
-        )
-    return pd.concat(parts, ignore_index=True).astype({"record_id": np.int64})
+        return fetch(conn, table, stored_names(columns), among(table.c.record_id, ids))
+
+    lines = _decoded(map(fetched, blocks(record_ids)), columns)
+    lines["record_id"] = lines["record_id"].to_numpy(np.int64)
+    return lines
