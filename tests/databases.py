@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from valuation.store.database import writing
+
 
 def missing_tool(what):
     """Skip, except where VALUATION_REQUIRE_TOOLS says that every tool must be there."""
@@ -90,6 +92,15 @@ def running_server():
 def postgresql():
     with running_server() as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    """A SQLite file in today's schema. Copying it is far quicker than migrating another."""
+    path = tmp_path_factory.mktemp("empty") / "valuation.db"
+    with writing(path):
+        pass
+    return path
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

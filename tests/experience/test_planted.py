@@ -1,6 +1,7 @@
 """A planted effect is recovered, and none is found where none was planted."""
 
 import json
+import shutil
 import tomllib
 from dataclasses import replace
 
@@ -126,9 +127,15 @@ def test_the_published_terms_are_not_rejected_where_they_were_planted():
     assert "do not reject the published terms" in conclusion(fit)
 
 
+@pytest.fixture(scope="module")
+def small_file(tmp_path_factory):
+    store(Planted(300, settled_share=1).book(), db := tmp_path_factory.mktemp("small") / "valuation.db")
+    return db
+
+
 @pytest.fixture
-def small_fund(tmp_path):
-    store(Planted(300, settled_share=1).book(), tmp_path / "valuation.db")
+def small_fund(small_file, tmp_path):
+    shutil.copy(small_file, tmp_path)
 
 
 def test_the_fragment_is_a_basis_weighted_by_the_square_root_rule(cli, study, small_fund):

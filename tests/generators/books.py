@@ -1,6 +1,7 @@
 """Small synthetic books, written as plain rows."""
 
 import datetime as dt
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -53,8 +54,13 @@ def event(policy_id, kind, date, **more):
 
 def schedule(policy_id="P", first="2023-01-15", payments=300, amount=3000.0, every=1, **header):
     """`amount` is one figure, or one a payment."""
-    due = [pd.Timestamp(first) + pd.DateOffset(months=every * n) for n in range(payments)]
+    due = list(_due_dates(first, payments, every))
     return {"policy_id": policy_id, "due": due, "amounts": np.broadcast_to(amount, payments), **header}
+
+
+@cache
+def _due_dates(first, payments, every):
+    return [pd.Timestamp(first) + pd.DateOffset(months=every * n) for n in range(payments)]
 
 
 def curves(rate=0.04, first="2020-12-31", last="2026-12-31"):

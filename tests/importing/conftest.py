@@ -5,7 +5,7 @@ import pytest
 
 from tests.importing.books import read
 from valuation.store.books import read_book
-from valuation.store.database import reading, writing
+from valuation.store.database import reading
 from valuation.workflows.importing import RefusedError, import_files
 
 POLICIES = """
@@ -13,14 +13,6 @@ POLICIES = """
     P1,L1,M,1941-03-15,1000000,2005-06-20
     P2,L2,F,1944-02-29,500000,2008-01-31
 """
-
-
-@pytest.fixture(scope="session")
-def empty_database(tmp_path_factory):
-    path = tmp_path_factory.mktemp("empty") / "valuation.db"
-    with writing(path):
-        pass
-    return path
 
 
 class Desk:

@@ -1,6 +1,7 @@
 """One synthetic fund with markup in all its text, served for the whole session."""
 
 import csv
+import shutil
 from dataclasses import dataclass
 
 import pytest
@@ -72,6 +73,6 @@ def fund(tmp_path_factory):
 
 
 @pytest.fixture
-def site(tmp_path):
+def site(tmp_path, empty_database):
     """An empty service, without its job queues."""
-    return Site(tmp_path / "valuation.db")
+    return Site(shutil.copy(empty_database, tmp_path / "valuation.db"))

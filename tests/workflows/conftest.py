@@ -1,6 +1,7 @@
 """A synthetic fund of three policies on file, valued at a fixed rate so that runs are quick."""
 
 import json
+import shutil
 
 import pytest
 
@@ -61,7 +62,8 @@ class Desk:
 
 
 @pytest.fixture
-def desk(cli, tmp_path):
+def desk(cli, tmp_path, empty_database):
+    shutil.copy(empty_database, tmp_path / "valuation.db")
     return Desk(cli, tmp_path)
 
 
