@@ -38,7 +38,6 @@ def test_each_report_gets_its_own_columns(desk, headings, cells, reports):
         ("Lapse Date", "2099-06-30", "would write it off"),
         ("CSV as of 11/30/25", "5000", "seems to be the surrender value"),
         ("Interest %", "50%", "a part of the policy"),
-        ("AVS LE,LE Date,Current LE", "84,2024-01-15,61", "no column of report dates"),
         ("LE,LE Date,Unit", "14,2024-01-15,Years", "column of units"),
     ],
 )
@@ -208,7 +207,6 @@ def test_a_name_that_begins_like_a_total_is_a_policy(desk):
     ("text", "cause"),
     [
         ("Policy: P1\nMode: Monthly\nDate,Premium\n2026-01-20,5\n2027-01-20,6", "their mode"),
-        ("# Policy: P1\nDate,Premium\n2026-01-20,5\n# Policy: P2\nDate,Premium\n2026-02-20,6", "Not a date"),
         ("Cumulative premiums\nPolicy,Jan-26,Feb-26\nP1,5,10", "'cumulative'"),
         ("Policy,Payment Date,Amount,Check #\nP1,2025-01-20,5,1001", "seem to have been paid"),
         ("Policy,Date Paid,Memo,Amount\nP1,2025-01-20,Balance brought forward,5", "not seem to be a premium"),

@@ -97,7 +97,7 @@ def test_a_blank_in_a_grid_is_no_payment_from_its_first_month(desk):
         ("Policy,2026-01,2026-02,2026-03\nP1,10,TBD,10", "unknown, which is not the same as none"),
         ("Policy,2026-01,2026-02,2026-13,2026-04\nP1,10,10,10,10", "not a month"),
         ("Policy,2026-01,2026-02,2026-02\nP1,10,10,10", "this month twice"),
-        ("Policy,Year,Premium\nP1,2026,10", "Not a policy year"),
+        ("Policy,Year,Premium\nP1,226,10", "Not a policy year"),
         ("Policy,Date,Monthly Premium\nP1,2026-01-01,10\nP1,2027-01-01,12", "not that far apart"),
     ],
 )

@@ -20,7 +20,7 @@ from valuation.version import __version__
 TASKS = {
     "The monthly job": ["close", "approve", "report"],
     "Getting started": ["demo", "templates"],
-    "A close, step by step": ["import", "withdraw", "ready", "basis", "override", "run"],
+    "A close, step by step": ["import", "layouts", "withdraw", "ready", "basis", "override", "run"],
     "Reading and checking a run": ["marks", "explain", "rollforward", "runs", "compare", "verify"],
     "Buying and selling": ["price", "what-if", "offer", "optimise"],
     "Looking ahead": ["cashflows", "simulate", "stress"],

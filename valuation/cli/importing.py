@@ -56,8 +56,12 @@ _NOTES_SHOWN = 20
 
 
 def units_from(texts: list[str] | None) -> dict[str, str]:
+    return pairs_from(texts, "--unit")
+
+
+def pairs_from(texts: list[str] | None, flag: str) -> dict[str, str]:
     if wrong := [text for text in texts or () if "=" not in text]:
-        raise typer.BadParameter(f"{wrong[0]!r} has no equals sign.", param_hint="--unit")
+        raise typer.BadParameter(f"{wrong[0]!r} has no equals sign.", param_hint=flag)
     return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in texts or ())}
 
 
@@ -150,6 +154,9 @@ def _readings(sheets: "tuple[SheetReading, ...]") -> Iterator[str]:
                 lines.append(
                     f"  {column.heading} -> {column.field}" + f" ({column.note})" * bool(column.note)
                 )
+        for column in first.columns:
+            if column.unread:
+                lines.append(f"  NOT READ: {column.heading} ({', '.join(column.examples)})")
         if ignored := [column for column in first.columns if column.field is None]:
             lines.append(
                 "  ignored: "

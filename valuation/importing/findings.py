@@ -80,6 +80,11 @@ def shown(value: Any) -> str:
     return f"{value:.12g}"
 
 
+def times(ratio: float) -> str:
+    """A ratio in words, to stand before what it is a ratio to."""
+    return f"{ratio:,.0f} times" if ratio >= 1 else f"1/{1 / ratio:,.0f} of"
+
+
 def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
@@ -130,6 +135,7 @@ class Findings:
         self.errors, self.warnings = Tally(self), Tally(self)
         self.refuse, self.warn = self.errors.rows, self.warnings.rows
         self.notes: dict[str, None] = {}  # each once, in order
+        self.context: list[str] = []  # sentences that may explain a refusal, which shows no warnings
         self.sheet_refused = False  # so an unknown id may only be a consequence
 
     def note(self, text: str) -> None:
@@ -147,7 +153,8 @@ class Findings:
     def stop_if_refused(self) -> None:
         if errors := self.errors.grouped():
             count = sum(error.count for error in errors)
-            raise RefusedError(f"Nothing was imported: {count:,} problem{'s' * (count != 1)}.", errors)
+            opening = f"Nothing was imported: {count:,} problem{'s' * (count != 1)}."
+            raise RefusedError(" ".join([opening, *map(printable, self.context[:CASES_SHOWN])]), errors)
 
 
 class UnreadableError(ValuationError):

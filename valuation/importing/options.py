@@ -8,6 +8,7 @@ from pathlib import Path
 from valuation.importing.headings import Heading, heading, squashed
 
 IGNORE = "ignore"
+BLANKS = ("above", "unknown")  # what a blank cell may stand for
 # What a mapping's [cells] may say that a workbook's looks mean.
 CELL_CHOICES = {
     "hidden_rows": ("read", "skip"),
@@ -33,6 +34,8 @@ class Options:
     words: Mapping[str, str] = field(default_factory=dict)
     sheets: Mapping[str, str] = field(default_factory=dict)
     cells: Mapping[str, str] = field(default_factory=dict)  # `CELL_CHOICES`, and values by cells' addresses
+    blanks: Mapping[str, str] = field(default_factory=dict)  # by heading, one of `BLANKS`
+    usual_date_order: str | None = None  # the layout's, for dates that nothing else settles
     today: dt.date = field(default_factory=dt.date.today)
 
     def kind_of(self, name: str) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from valuation.book.kinds import KINDS, POLICIES
+from valuation.book.kinds import KINDS, POLICIES, Kind
 from valuation.book.records import Book, Records
 from valuation.deals.on_offer import overlaid
 from valuation.importing.reading import Delivery
@@ -16,14 +16,17 @@ from valuation.importing.records.illustrations import illustration_records
 from valuation.importing.records.intake import Intake
 from valuation.importing.records.le_reports import report_rows
 from valuation.importing.records.life_tables import table_records
+from valuation.importing.records.outliers import warn_of_outliers
 from valuation.importing.records.overrides import benefit_rows, override_rows
 from valuation.importing.records.policies import policy_rows
 from valuation.importing.records.premiums import schedule_records
 from valuation.importing.records.quotes import quote_rows
 from valuation.importing.records.scales import scale_records
 from valuation.importing.records.shadow_accounts import shadow_records
-from valuation.importing.records.statuses import check_statuses, warn_of_future
+from valuation.importing.records.statuses import check_statuses, dated_endings, warn_of_future
+from valuation.importing.records.summaries import with_summaries
 from valuation.importing.records.trades import trade_rows
+from valuation.importing.values.words import DATED_STATUSES
 
 # Each kind's rows from every sheet to its checked rows, or to its records if it has lines.
 _CHECKED: Mapping[str, Callable[[list[pd.DataFrame], Intake], pd.DataFrame | Records]] = {
@@ -65,7 +68,10 @@ def prepare(delivery: Delivery, stored: Book, resent: Mapping[int, int] | None =
     )
     intake = Intake(stored, delivery.options, findings, resent or {}, on_file.policies.rows)
     parts = {name: found for name, found in delivery.parts.items() if any(map(len, found))}
-    tape = policy_rows(parts["policies"], intake) if "policies" in parts else None
+    tape = None
+    if "policies" in parts:
+        tape, schedules = with_summaries(policy_rows(parts, intake), parts, intake)
+        parts |= {"premiums": [*parts.get("premiums", ()), *schedules]} if schedules else {}
     records = {} if tape is None else {POLICIES.name: Records.of(POLICIES, tape)}
     intake.policies = overlaid(on_file, records).policies.rows
     for name, kind in KINDS.items():
@@ -73,7 +79,12 @@ def prepare(delivery: Delivery, stored: Book, resent: Mapping[int, int] | None =
             made = _CHECKED[name](parts[name], intake)
             records[name] = made if isinstance(made, Records) else Records.of(kind, made)
     book = overlaid(on_file, records)
+    if DATED_STATUSES in parts:
+        for name, rows in dated_endings(parts[DATED_STATUSES], book, intake):
+            records[name] = _with_more(KINDS[name], records.get(name), _CHECKED[name]([rows], intake))
+        book = overlaid(on_file, records)
     check_book(book, findings)
+    warn_of_outliers(records, book, stored, findings)
     warn_of_future(book, delivery.options.today, findings)
     missing: tuple[str, ...] = ()
     asking: dict[str, float] = {}
@@ -83,3 +94,8 @@ def prepare(delivery: Delivery, stored: Book, resent: Mapping[int, int] | None =
         asking = dict(tape[["policy_id", "asking_price"]].dropna().itertuples(index=False))
     findings.stop_if_refused()
     return Prepared(records, book, intake.left, missing, asking)
+
+
+def _with_more(kind: Kind, records: Records | None, more: pd.DataFrame | Records) -> Records:
+    rows = [each.rows if isinstance(each, Records) else each for each in (records, more) if each is not None]
+    return Records.of(kind, pd.concat(rows).drop(columns=["record_id", "batch_id"], errors="ignore"))

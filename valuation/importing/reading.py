@@ -1,7 +1,7 @@
-"""Files to typed rows of each kind. Nothing here depends on what is already on file."""
+"""Files to typed rows of each kind. Of what is on file, only the layouts are used here."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,20 +13,24 @@ from valuation.importing.files.paths import File, Files, IsOutput, files_in, loa
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.findings import Findings, OtherRatesError, UnreadableError
 from valuation.importing.headings import squashed
-from valuation.importing.layout.accounting import account_for_columns, account_for_rows
+from valuation.importing.layout.accounting import account_for_columns, account_for_rows, warn_of_unread
 from valuation.importing.layout.curves import read_curves
 from valuation.importing.layout.fields import FIELDS
 from valuation.importing.layout.forms import ColumnReading, Form
+from valuation.importing.layout.groups import with_labels_filled, with_second_lives
+from valuation.importing.layout.known import Layout, layout_of
 from valuation.importing.layout.le_reports import read_report_sheet
 from valuation.importing.layout.life_tables import read_rates, read_xtbml
 from valuation.importing.layout.lists import read_events, read_list, read_with_le
 from valuation.importing.layout.looks import account_for_looks, as_seen
 from valuation.importing.layout.premiums import read_premiums
+from valuation.importing.layout.recall import find_layout, recalled, warn_of_scale
 from valuation.importing.layout.recognition import recognise
-from valuation.importing.layout.rows import check_alignment, with_rows
+from valuation.importing.layout.rows import check_alignment, next_table, with_rows
 from valuation.importing.layout.scales import read_scale, recognise_scale
+from valuation.importing.layout.sections import with_captions_as_columns, without_skipped_rows
 from valuation.importing.layout.spellings import is_heading
-from valuation.importing.layout.tables import Table
+from valuation.importing.layout.tables import RowUse, Table
 from valuation.importing.layout.tapes import read_tape
 from valuation.importing.layout.trades import read_trades
 from valuation.importing.options import IGNORE, Options
@@ -52,10 +56,12 @@ class Delivery:
     """What the files hold. A row's `source_id` is a position in `sources` and in `sheets`."""
 
     options: Options
+    known: Sequence[Layout] = ()  # the layouts on file
     findings: Findings = field(default_factory=Findings)
     parts: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
     sources: list[Source] = field(default_factory=list)
     sheets: list[SheetReading] = field(default_factory=list)
+    layouts: dict[int, Layout] = field(default_factory=dict)  # by source_id
     synthetic: bool = False
     other_rates: dict[str, OtherRatesError] = field(default_factory=dict)  # by file, of those in folders
 
@@ -74,12 +80,13 @@ def read_files(
     options: Options,
     progress: Progress | None = None,
     is_output: IsOutput | None = None,
+    layouts: Sequence[Layout] = (),
 ) -> Delivery:
     """Read files, folders or DataFrames. Problems wait in `findings`, for `prepare` to report."""
     if isinstance(paths, Mapping):
         kinds = {squashed(key): key for key in paths if key in FIELDS}
         options = replace(options, sheets={**kinds, **options.sheets})
-    delivery = Delivery(options)
+    delivery = Delivery(options, layouts)
     files = files_in(paths, delivery.findings, is_output)
     for number, file in enumerate(files, 1):
         if progress:
@@ -118,7 +125,11 @@ def _refusing(title: str, findings: Findings) -> Iterator[None]:
 
 def _read_file(file: File, delivery: Delivery) -> None:
     options, findings, before = delivery.options, delivery.findings, len(delivery.sources)
-    contents = load(file, options, partial(is_heading, options=options), findings)
+    mapped = {squashed(each.heading): each.mapped_to or "" for one in delivery.known for each in one.columns}
+    any_layout = replace(
+        options, columns={**{key: to for key, to in mapped.items() if to}, **options.columns}
+    )
+    contents = load(file, options, partial(is_heading, options=any_layout), findings)
     if contents.xtbml is not None:
         rates = read_xtbml(file.name, contents.xtbml, before)
         findings.places.append(lambda *_: file.name)
@@ -131,17 +142,7 @@ def _read_file(file: File, delivery: Delivery) -> None:
         with _refusing(sheet.title, findings):
             if options.kind_of(sheet.given_name) == IGNORE:
                 findings.note(f"{sheet.title}: skipped by the mapping")
-            elif found := recognise_scale(sheet, options) or recognise(
-                sheet, options, optional=file.optional
-            ):
-                try:
-                    _read_table(*found, contents.sha256, delivery)
-                except OtherRatesError as error:
-                    if not file.in_folder:
-                        raise
-                    delivery.drop_last_source()
-                    delivery.other_rates[sheet.title] = error
-            else:
+            elif not _read_sheet(sheet, file, contents.sha256, delivery):
                 notes.append(sheet)
     if contents.xtbml is None and len(notes) == len(contents.sheets) and not file.optional:
         cause = "No row of headings was recognised"
@@ -155,14 +156,63 @@ def _read_file(file: File, delivery: Delivery) -> None:
         )
 
 
+def _read_sheet(sheet: Sheet, file: File, sha256: str, delivery: Delivery) -> bool:
+    """Read a sheet, as was confirmed for its layout. False if it holds no table that is recognised."""
+    match, first = find_layout(sheet, delivery.known, delivery.options), len(delivery.sources)
+    options = recalled(match, delivery.options, delivery.findings) if match else delivery.options
+    if not (found := recognise_scale(sheet, options) or recognise(sheet, options, optional=file.optional)):
+        return False
+    try:
+        _read_tables(*found, sha256, options, delivery)
+    except OtherRatesError as error:
+        if not file.in_folder:
+            raise
+        delivery.drop_last_source()
+        delivery.other_rates[sheet.title] = error
+    if match and first in delivery.layouts:
+        warn_of_scale(delivery.layouts[first], match.layout, delivery.findings)
+    return True
+
+
 def _top(sheet: Sheet) -> str:
     codes = np.unique(sheet.cells[:_ROWS_OF_TITLE, :_ROWS_OF_TITLE])
     return " ".join([sheet.name or "", *map(sheet.text, codes)])
 
 
-def _read_table(kind: str, table: Table, sha256: str, delivery: Delivery) -> None:
+def _read_tables(kind: str, table: Table, sha256: str, options: Options, delivery: Delivery) -> None:
+    """Read a sheet's table, and any others under it."""
+    while True:
+        table = with_rows(table)
+        _read_table(kind, table, sha256, options, delivery)
+        if (rest := next_table(table)) is None:
+            return
+        if match := find_layout(rest, delivery.known, options):
+            options = recalled(match, options, delivery.findings)
+        try:
+            found = recognise(rest, options)
+        except UnreadableError:
+            found = None
+        below = rest.position(int(np.argmax(table.row_uses == RowUse.NEXT_TABLE)) + 1)
+        if found is None or found[1].sheet.transposed or found[1].header <= table.header:
+            cause = "The sheet holds a second table, which is not recognised and is left out"
+            remedy = "If it is needed, name its columns in a --mapping file"
+            delivery.findings.warnings.add(cause, remedy, f"{rest.title}, from {below}")
+            return
+        delivery.findings.note(f"{rest.title}: another table is read from {below}")
+        kind, table = found
+
+
+def _plain(kind: str, table: Table, options: Options, findings: Findings) -> Table:
+    """The table with a row for each record, which says everything about it."""
+    table = with_captions_as_columns(kind, table, options, findings)
+    table = with_second_lives(kind, table, findings)
+    table = with_labels_filled(kind, table, options, findings)
+    return without_skipped_rows(kind, table, options, findings)
+
+
+def _read_table(kind: str, table: Table, sha256: str, options: Options, delivery: Delivery) -> None:
     findings, sheet = delivery.findings, table.sheet
-    table = as_seen(kind, with_rows(table), delivery.options, findings)
+    table = as_seen(kind, table, options, findings)
     account_for_rows(table, findings)
     if not len(table.rows):
         findings.note(f"{sheet.title}: skipped, as it has headings and no rows")
@@ -170,7 +220,10 @@ def _read_table(kind: str, table: Table, sha256: str, delivery: Delivery) -> Non
     if not check_alignment(table, findings, strict=kind == "curves"):
         findings.sheet_refused = True
         return
-    form = Form(kind, table, delivery.options, findings)
+    table = _plain(kind, table, options, findings)
+    if not len(table.rows):
+        return
+    form = Form(kind, table, options, findings)
     try:
         for name, rows in list(_parts(form)):
             delivery.parts[name].append(rows)
@@ -178,7 +231,10 @@ def _read_table(kind: str, table: Table, sha256: str, delivery: Delivery) -> Non
         delivery.add_source(
             SheetReading(sheet.file, sheet.name, kind, len(table.rows), account_for_columns(form)), sha256
         )
+    warn_of_unread(form)
     account_for_looks(form)
+    if layout := layout_of(form):
+        delivery.layouts[form.source_id] = layout
     delivery.synthetic |= says_synthetic(f"{sheet.name or ''} {table.title_text()}")
 
 

@@ -22,6 +22,7 @@ from valuation.pricer.schedule_choice import (
     check_gaps,
     check_reach,
     choose_schedules,
+    without_summaries,
 )
 from valuation.pricing.schedules import day_key, key_date, key_month, months_later, pack, unpack
 
@@ -66,7 +67,9 @@ class PremiumPlan:
         spanned = np.where(scheduled, key_month(last_due) - month_of(span_start), 1)
         after = day_key(points.premiums_after)
         owing = ~is_true(policies["paid_up"]) & (after < end)
-        on_file = policies["policy_id"].isin(book.premiums.rows["policy_id"]).to_numpy()
+        on_file = (
+            policies["policy_id"].isin(without_summaries(book.premiums.rows, book)["policy_id"]).to_numpy()
+        )
         level = owing & ~scheduled & policies["annual_premium"].notna().to_numpy()
         if (level & on_file).any():
             level &= ~came_with_schedule(book, policies)

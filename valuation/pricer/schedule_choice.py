@@ -12,6 +12,17 @@ from valuation.pricing.schedules import day_key, key_date, key_month, months_lat
 
 FOREVER = int(np.iinfo(np.int64).max)
 BEGINNING = np.datetime64("1800-01-01")
+# The origins of schedules that an import made from a tape's summary of premiums.
+MODAL, YEARLY = TAPE_SUMMARIES = ("a tape's modal premium", "a tape's yearly premiums")
+
+
+def without_summaries(schedules: pd.DataFrame, book: Book) -> pd.DataFrame:
+    """The schedules, less a tape's summary where the policy has since been given its premiums outright."""
+    policies, summary = book.policies.rows, schedules["origin"].isin(TAPE_SUMMARIES)
+    if not summary.any():
+        return schedules
+    given = {*schedules["policy_id"][~summary], *policies["policy_id"][policies["annual_premium"].notna()]}
+    return schedules[~(summary & schedules["policy_id"].isin(given))]
 
 
 def choose_schedules(book: Book, points: ModelPoints, policy_ids: "pd.Series[str]") -> pd.DataFrame:
@@ -20,7 +31,7 @@ def choose_schedules(book: Book, points: ModelPoints, policy_ids: "pd.Series[str
     Each holds for payments due after `start` and up to `until`, where a later one takes over. Where none
     that they saw reaches back far enough, the first on file that does stands in.
     """
-    schedules = schedule_spells(book.premiums)
+    schedules = without_summaries(schedule_spells(book.premiums), book)
     # An undated schedule is later than all that were on file when it arrived.
     rank = schedules["as_of"].fillna(pd.Timestamp(BEGINNING))
     rank = rank.where(schedules["as_of"].notna(), rank.groupby(schedules["policy_id"]).cummax())
@@ -50,7 +61,7 @@ def choose_schedules(book: Book, points: ModelPoints, policy_ids: "pd.Series[str
 
 def came_with_schedule(book: Book, policies: pd.DataFrame) -> Bools:
     """True where a policy came on file with a schedule. Elsewhere `annual_premium` holds before the first."""
-    schedules = book.premiums.rows
+    schedules = without_summaries(book.premiums.rows, book)
     first = schedules[schedules["as_of"].isna()].groupby("policy_id")["batch_id"].min()
     arrived = book.policies.first_batches(policies, "policy_id")
     return np.asarray(first.reindex(policies["policy_id"]).to_numpy() <= arrived)

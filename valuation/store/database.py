@@ -34,6 +34,13 @@ def reading(db: DbLocation = None, *, missing_ok: bool = False) -> Iterator[Conn
 
 
 @contextmanager
+def reading_if_any(db: DbLocation = None) -> Iterator[Connection | None]:
+    """A snapshot to read from, or None if the database has not been created."""
+    with _current_snapshot(locate(db)) as conn:
+        yield conn
+
+
+@contextmanager
 def writing(db: DbLocation = None) -> Iterator[Connection]:
     """One transaction under the write lock, committed if the block ends well. Creates and migrates first."""
     location = locate(db)

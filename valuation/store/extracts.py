@@ -18,6 +18,7 @@ from valuation.store.models import (
     BASES,
     BATCHES,
     FIGURES,
+    LAYOUTS,
     LINES,
     RATES,
     RECORDS,
@@ -42,6 +43,7 @@ def extract(conn: Connection, run_id: int) -> dict[str, Iterator[bytes]]:
     wanted[RATES] = RATES.c.digest.in_(select(RUNS.c.rates_digest).where(wanted[RUNS]))
     wanted |= {table: among(table.c.run_id, needed) for table in (FIGURES, APPROVALS, *RESULTS.values())}
     wanted[BASES] = false()  # a run has its own copy of its basis
+    wanted[LAYOUTS] = false()  # and of its exceptions
     return {table.name: _lines(conn, table, where) for table, where in wanted.items()}
 
 

@@ -170,6 +170,20 @@ class FundBasis(Base):
     reason: Mapped[str | None]
 
 
+class SheetLayout(Base):
+    """A sheet's layout as JSON. `batch_id` is blank if it was set by hand, 0 if its file added nothing."""
+
+    __tablename__ = "stored_layouts"
+
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    layout: Mapped[str]
+    set_by: Mapped[str]
+    set_at: Mapped[str]
+    previous_seal: Mapped[str] = mapped_column(unique=True)
+    seal: Mapped[str]
+    batch_id: Mapped[int | None]
+
+
 _SQL_TYPES: Mapping[ColumnType, Any] = {
     "text": Text,
     "date": Date,
@@ -234,6 +248,7 @@ BATCHES, SOURCES, RATES, RUNS, FIGURES, APPROVALS = (
     cast(Table, model.__table__) for model in (Batch, SourceFile, Rates, Run, Figure, SignOff)
 )
 BASES = cast(Table, FundBasis.__table__)
+LAYOUTS = cast(Table, SheetLayout.__table__)
 RECORDS = {name: _record_table(kind) for name, kind in KINDS.items()}
 LINES = {name: _line_table(kind) for name, kind in KINDS.items() if kind.lines}
 RESULT_COLUMNS = {"marks": MARK_COLUMNS, "movements": MOVEMENT_COLUMNS}

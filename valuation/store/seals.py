@@ -19,6 +19,7 @@ from valuation.store.models import (
     BASES,
     BATCHES,
     FIGURES,
+    LAYOUTS,
     RATES,
     RESULT_COLUMNS,
     RESULTS,
@@ -42,10 +43,13 @@ def audit(conn: Connection, run_id: int | None = None) -> list[Problem]:
 
 
 def audit_all(conn: Connection) -> list[Problem]:
-    """What was tampered with in any batch, run, approval or stored basis."""
-    headers, bases = fetch_fields(conn, RUNS), fetch_fields(conn, BASES)
+    """What was tampered with in any batch, run, approval, stored basis or layout."""
+    headers = fetch_fields(conn, RUNS)
     problems = _audit(conn, headers, {header["id"] for header in headers}, latest_batch(conn))
-    return [*problems, *chain_faults("Stored basis", bases, bases[-1]["id"] if bases else None)]
+    for noun, table in (("Stored basis", BASES), ("Stored layout", LAYOUTS)):
+        links = fetch_fields(conn, table)
+        problems += chain_faults(noun, links, links[-1]["id"] if links else None)
+    return problems
 
 
 def _audit(

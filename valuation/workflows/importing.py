@@ -28,6 +28,7 @@ from valuation.store.database import DbLocation, reading, writing
 from valuation.store.location import locate
 from valuation.workflows.display import Result
 from valuation.workflows.identity import acting_user
+from valuation.workflows.layouts import known_layouts, remember_layouts
 
 __all__ = [
     "ColumnReading",
@@ -104,7 +105,7 @@ def import_files(
         encoding=encoding,
     )
     acting, report = acting_user(user), progress or (lambda _: None)
-    delivery = read_files(paths, options, progress, lambda path: is_own_output(path, db))
+    delivery = read_files(paths, options, progress, lambda path: is_own_output(path, db), known_layouts(db))
     if not delivery.sources:
         delivery.findings.stop_if_refused()
     with reading(db, missing_ok=True) if dry_run else writing(db) as conn:
@@ -112,7 +113,8 @@ def import_files(
         stored = read_book(conn)
         if fund_is_a_guess:
             _refuse_trades_of_unknown_buyer(conn, delivery)
-        prepared = prepare(delivery, stored, _resent(conn, delivery))
+        resent = _resent(conn, delivery)
+        prepared = prepare(delivery, stored, resent)
         counts, fresh = [], {}
         for name, records in prepared.records.items():
             outcome = _outcome(conn, name, records, getattr(stored, name))
@@ -130,6 +132,7 @@ def import_files(
                 synthetic=delivery.synthetic,
                 correction=correction,
             )
+            remember_layouts(conn, delivery, prepared.book, batch or max(resent.values(), default=0), acting)
     findings = delivery.findings
     if taken_as := _taken_as(counts, correction):
         findings.note(taken_as)

@@ -23,6 +23,7 @@ from valuation.importing.headings import heading
 Cell = str | float
 Codes = NDArray[np.int32]
 BLANK = 0
+_ROWS_LISTED = 8
 
 _IS_TIDY = re.compile(r"[\w.-]*", re.ASCII).fullmatch
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
@@ -120,6 +121,11 @@ class Sheet:
     def position(self, row: int) -> str:
         """`row 7`, or `column G` on a sheet that was turned. `row` counts from 1."""
         return f"column {column_letters(row)}" if self.transposed else f"row {row}"
+
+    def positions(self, rows: Ints) -> str:
+        """The first few of these rows, and how many more there are."""
+        more = f" and {len(rows) - _ROWS_LISTED:,} more" if len(rows) > _ROWS_LISTED else ""
+        return ", ".join(map(self.position, rows[:_ROWS_LISTED].tolist())) + more
 
     def place(self, row: int, label: str | None = None) -> str:
         """The file, sheet, row and heading, as a message gives them."""

@@ -1,10 +1,12 @@
 """The account of a sheet: what became of every row and every column. Whatever is left out is said here."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from valuation.importing.files.sheets import column_letters
+from valuation.importing.files.sheets import Cell
 from valuation.importing.findings import CASES_SHOWN, Findings, shown
 from valuation.importing.headings import Heading
 from valuation.importing.layout.forms import ColumnReading, Form
@@ -15,9 +17,12 @@ from valuation.importing.layout.unmapped_columns import (
     refuse_policy_feature,
 )
 from valuation.importing.options import IGNORE
+from valuation.importing.values.dates import DateReading, read_date
+from valuation.importing.values.numerals import is_unknown, numeral
 
 _UNIT_EXCEPTION = re.compile(r"(?i)(?:thousands|millions|000s?)\W+(?:except|other than)\b")
 _FOREIGN_TITLE = re.compile(r"(?i)(?:\bin |currency:? |\()(?:(?:euros?|eur|gbp|chf|cad|aud|jpy)\b|[€£¥])")
+_CELLS_JUDGED, _EXAMPLES = 50, 3
 _SKIPPED = (RowUse.TOTAL, RowUse.COMMENT, RowUse.REPEATED_HEADER, RowUse.FOOTNOTE)
 
 
@@ -25,9 +30,13 @@ def account_for_rows(table: Table, findings: Findings) -> None:
     """Note the rows that are not read as data, and warn of a unit in them that is not honoured."""
     sheet, skipped = table.sheet, np.flatnonzero(np.isin(table.row_uses, _SKIPPED)) + 1
     if skipped.size:
-        listed = ", ".join(map(sheet.position, skipped[:CASES_SHOWN]))
-        more = f" and {len(skipped) - CASES_SHOWN} more" if len(skipped) > CASES_SHOWN else ""
-        findings.note(f"{sheet.title}: skipped as totals, notes or repeated headings: {listed}{more}")
+        listed = sheet.positions(skipped)
+        findings.note(f"{sheet.title}: skipped as totals, notes or repeated headings: {listed}")
+    if len(captions := np.flatnonzero(table.row_uses == RowUse.CAPTION)):
+        findings.note(f"{sheet.title}: read as captions of sections: {sheet.positions(captions + 1)}")
+    if len(table.rows_beside):
+        listed = replace(sheet, transposed=False).positions(table.rows_beside + 1)
+        findings.note(f"{sheet.title}: read as a certificate, whose table is not used: {listed}")
     for row in skipped[-CASES_SHOWN:]:
         if stated_money_unit(text := " ".join(sheet.texts(sheet.cells[row - 1, :50]))):
             cause = "A note under the table gives a unit, which is not applied"
@@ -56,10 +65,37 @@ def account_for_columns(form: Form) -> tuple[ColumnReading, ...]:
 def _ignored(form: Form, at: int, head: Heading) -> ColumnReading:
     if head.words == IGNORE:
         return ColumnReading(head.label, None, "by the mapping")
-    if not head.label:
-        place = f"row {at + 1}" if form.sheet.transposed else f"column {column_letters(at + 1)}"
-        return ColumnReading(f"({place})", None, "no heading")
     if head.personal:
         return ColumnReading(head.label, None, "personal, never stored")
-    refuse_policy_feature(form, at)
-    return ColumnReading(head.label, None)
+    if head.label:
+        refuse_policy_feature(form, at)
+    note, examples = form.unused.get(at, "" if head.label else "no heading"), _figures(form, at)
+    return ColumnReading(head.label or form.table.unheaded(at), None, note, bool(examples), examples)
+
+
+def _figures(form: Form, at: int) -> tuple[str, ...]:
+    """Some values of a column that is mostly numbers or dates; none for words, or for the rows' numbers."""
+    cells = [form.sheet.values[code] for code in pd.unique(form.table.codes(at))[:_CELLS_JUDGED]]
+    cells = [cell for cell in cells if not is_unknown(cell)]
+    figures = [cell for cell in cells if _is_figure(cell, form)]
+    counting = form.headings[at].words in ("", "number", "row", "month number", "period number")
+    if counting and all(numeral(cell).point == number for number, cell in enumerate(cells, 1)):
+        return ()
+    return tuple(map(shown, figures[:_EXAMPLES])) if 2 * len(figures) >= len(cells) else ()
+
+
+def _is_figure(cell: Cell, form: Form) -> bool:
+    if not np.isnan(numeral(cell)[:2]).all():
+        return True
+    return read_date(cell, "past", form.options.today, months=True) != DateReading()
+
+
+def warn_of_unread(form: Form) -> None:
+    """Warn of each column of numbers or dates that a sheet was read without."""
+    for reading in (reading for _, reading in sorted(form.readings.items()) if reading.unread):
+        why = f" ({reading.note})" if reading.note else ""
+        form.findings.warnings.add(
+            "A column of numbers or dates is not read",
+            "Under [columns] in a --mapping file, name its field, or set it to ignore if it is not needed",
+            f"{form.header_place(reading.heading)}{why}: {', '.join(reading.examples)}",
+        )

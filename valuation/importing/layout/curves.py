@@ -13,6 +13,7 @@ from valuation.importing.values.columns import Field
 from valuation.importing.values.words import FEDERAL_RESERVE, PAR, SUPPLIED
 
 _GET_PAR = "Download the Daily Treasury Par Yield Curve Rates, or FRED's DGS series"
+_REAL = re.compile(r"(?i)\b(?:real|tips|inflation)\b")
 _FIRST_QUOTED = {1.5 / 12: "2025-02-18", 2 / 12: "2018-10-16", 4 / 12: "2022-10-19"}
 
 
@@ -31,6 +32,10 @@ def read_curves(form: Form) -> pd.DataFrame:
     rates = {at: form.read_column(at, wanted, label=f"{at}:", unit="percent") for at in tenors}
     federal = any(form.headings[at].key.startswith("sveny") for at in tenors)
     form.readings |= dict.fromkeys(tenors, _reading(form, tenors, federal=federal))
+    if federal:  # the file's other columns are the same curve in other forms
+        form.readings |= {
+            at: ColumnReading(head.label, None, "the same curve") for at, head in form.unmapped()
+        }
     _refuse_shifted(form, rows, {tenors[at]: rate for at, rate in rates.items()})
     points = pd.concat(
         rows.assign(tenor_years=tenors[at], rate=rate, label=f"{at}:") for at, rate in rates.items()
@@ -61,9 +66,17 @@ def _refuse_other_rates(form: Form, tenors: dict[int, float]) -> None:
         raise OtherRatesError(
             "These are Treasury bill rates, which end at one year, not a yield curve", _GET_PAR
         )
-    if "fii" in other or [labels[at] for at in tenors] == ["5 YR", "7 YR", "10 YR", "20 YR", "30 YR"]:
+    # Real yields have no short end. They were once quoted only to 10 years, and until 2010 only to 20.
+    like_real = list(tenors.values()) in ([5, 7, 10], [5, 7, 10, 20], [5, 7, 10, 20, 30])
+    titled = _REAL.search(f"{form.sheet.name_words} {form.table.title_text()}")
+    if "fii" in other or (like_real and (titled or all(labels[at].endswith(" YR") for at in tenors))):
         raise OtherRatesError(
             "These are real yields on inflation-protected bonds, not nominal ones", _GET_PAR
+        )
+    if like_real:
+        cause = "The tenors are those of the Treasury's real yields, and are read as nominal ones"
+        form.findings.warnings.add(
+            cause, f"If they are real, withdraw the batch. {_GET_PAR}", form.sheet.title
         )
     if not tenors:
         raise UnreadableError("This series is not a daily constant-maturity Treasury yield", _GET_PAR)

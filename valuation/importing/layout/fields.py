@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from valuation.book.kinds import KINDS
+from valuation.importing.headings import heading
 from valuation.importing.values import words
 from valuation.importing.values.columns import Field
 from valuation.importing.values.dates import Era
@@ -123,6 +124,7 @@ BOUGHT = (
     "acquisition date|purchase date|date acquired|date purchased|date purchase|date acquisition|acquired"
     "|purchased|funding date"
 )
+BOUGHT_KEYS = frozenset(heading(spelling).key for spelling in BOUGHT.split("|"))
 TRADE = (
     Field("transaction_id", "id", _TRADE_IDS),
     _date("trade_date", f"transaction date|date trade|closing date|close date|deal date|{BOUGHT}"),
@@ -182,6 +184,10 @@ TAPE = (
     Field("sale_price", "money", "sale proceeds|disposal proceeds"),
     replace(AS_OF, name="premiums_as_of", spellings="schedule date|premium as|premium schedule date"),
     MODE,
+    # These are found by their other spellings only once a sheet is known to be a tape.
+    Field("modal_premium", "money"),
+    _date("next_due_date", era="future"),
+    _date("status_date"),
 )
 
 LE_REPORT = (
@@ -230,7 +236,7 @@ FIELDS: Mapping[str, tuple[Field, ...]] = {
         ),
         Field("amount", "money", _PREMIUM),
         AS_OF,
-        POLICY_YEAR,
+        POLICY_YEAR.also("calendar year"),
         MODE,
         ISSUE_DATE,
     ),

@@ -1,7 +1,8 @@
 """A table read as one kind: which column is which field, and how each was read."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -27,11 +28,16 @@ _ROUNDING_OF_YEARS = 6  # months
 
 @dataclass(frozen=True)
 class ColumnReading:
-    """How a column was read. `field` is None for one that was ignored."""
+    """How a column was read. `field` is None for one that was ignored.
+
+    `unread` if it holds numbers or dates that nobody has said are not needed. `examples` are then some.
+    """
 
     heading: str
     field: str | None
     note: str = ""
+    unread: bool = False
+    examples: tuple[str, ...] = ()
 
 
 class Constant(NamedTuple):
@@ -43,7 +49,7 @@ class Constant(NamedTuple):
 
 
 class Form:
-    """A table with its columns matched to the fields of one kind. DateReading a column records how."""
+    """A table with its columns matched to the fields of one kind. Reading a column records how."""
 
     def __init__(self, kind: str, table: Table, options: Options, findings: Findings) -> None:
         self.kind, self.table, self.options, self.findings = kind, table, options, findings
@@ -51,6 +57,7 @@ class Form:
         self.fields = {field.name: field for field in FIELDS[kind]}
         self.readings: dict[int, ColumnReading] = {}  # by column; a constant's key is negative
         self.scaled_from: dict[int, str] = {}  # the unit that each column was converted from, if any
+        self.unused: dict[int, str] = {}  # why a column that was understood is not read
         self.labels: dict[str, str] = {}  # each field's heading, for messages
         self.constants = self._constants()
         self.columns: dict[str, list[int]] = defaultdict(list)  # each field's, the preferred spelling first
@@ -96,6 +103,20 @@ class Form:
     def warn(self, cause: str, remedy: str, label: str) -> None:
         """Warn of a whole column, at its heading."""
         self.findings.warnings.add(cause, remedy, self.header_place(label))
+
+    @contextmanager
+    def leniently(self) -> Iterator[None]:
+        """Read columns that an import can do without: a cell that would be refused is a warned-of blank."""
+        findings, self.findings = self.findings, Findings()
+        self.findings.places = findings.places
+        try:
+            yield
+        finally:
+            doubts, self.findings = self.findings, findings
+            for each in doubts.errors.grouped():
+                findings.warnings.add(f"{each.cause}, so it is left out", each.remedy, each.cases, each.count)
+            for each in doubts.warnings.grouped():
+                findings.warnings.add(each.cause, each.remedy, each.cases, each.count)
 
     def frame(self, names: Iterable[str] = ()) -> pd.DataFrame:
         """Those of these fields that the table has, with each row's source and number."""

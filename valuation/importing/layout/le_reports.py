@@ -10,6 +10,7 @@ import pandas as pd
 from valuation.importing.headings import Heading, heading
 from valuation.importing.layout.fields import LE_REPORT
 from valuation.importing.layout.forms import Form
+from valuation.importing.layout.recognition import insured_column
 from valuation.importing.layout.spellings import PROVIDERS, Report, ReportColumn, report_field
 
 UNNAMED = "unnamed"
@@ -47,13 +48,23 @@ def report_groups(form: Form) -> dict[Report, Group]:
         named = next(group for name, group in valued.items() if name != _UNSAID)
         if bare.keys().isdisjoint(named):  # Mortality Rating beside the only provider's LE is that provider's
             named |= valued.pop(_UNSAID)
+    aged = [report for report, group in valued.items() if _is_current(report) and "report_date" not in group]
+    for report in (
+        aged if len(aged) < len(valued) else ()
+    ):  # with no date of its own, it is another's LE, aged
+        for at in valued.pop(report).values():
+            form.unused[at] = "taken as a report's LE aged to today, which a valuation does for itself"
     for (life, name), group in valued.items():
-        if name == "current" and len(valued) > 1:  # without a date of its own, it may be another's LE, aged
+        if name == "current" and len(valued) > 1 and "report_date" in group:
             continue
         for shared in (Report(0, name), Report(life, ""), _UNSAID, _UNSAID if name else Report(life, "1")):
             if shared not in valued:
                 group |= groups.get(shared, {}) | group
     return valued
+
+
+def _is_current(report: Report) -> bool:
+    return "current" in report.name.split()
 
 
 def _by_position(form: Form, columns: dict[int, ReportColumn]) -> dict[int, ReportColumn]:
@@ -87,6 +98,8 @@ def read_reports(form: Form, groups: dict[Report, Group], row_ids: pd.DataFrame)
         shared = sum(group.get("report_date") in other.values() for other in groups.values()) > 1
         if "report_date" in frame and shared and "underwriter" not in group:
             _doubt_provider(form, group, name)
+        if _is_current(Report(life, name)) and {"report_date", "le_months"} <= set(frame):
+            _doubt_ageing(form, frames[-1], group, alone=len(groups) == 1)
         if "report_date" in frame and not shared and len(frames[-1]) < len(frame):
             cause = "A report has a date and no LE, and is left out"
             remedy = "Fill in its LE or multiplier"
@@ -96,6 +109,19 @@ def read_reports(form: Form, groups: dict[Report, Group], row_ids: pd.DataFrame)
 
 def _value_heading(form: Form, group: Group) -> Heading:
     return form.headings[next(group[field] for field in _VALUES if field in group)]
+
+
+def _doubt_ageing(form: Form, reports: pd.DataFrame, group: Group, *, alone: bool) -> None:
+    """Warn of a "current" LE that may be no report: it borrows a date, or all its dates are the same."""
+    if "current" not in form.headings[group["report_date"]].words:
+        cause = "A current LE is read as it stood on its report's date, and will be aged from then"
+        remedy = "If it has been aged already, send the LE as reported instead"
+    elif not alone and reports["report_date"].nunique() == 1:
+        cause = "A current LE has one date for every life, and is read as a new report of that date"
+        remedy = "If it is only an earlier report aged, set its columns to ignore in a --mapping file"
+    else:
+        return
+    form.warn(cause, remedy, _value_heading(form, group).label)
 
 
 def _doubt_provider(form: Form, group: Group, name: str) -> None:
@@ -170,6 +196,11 @@ def _name_in(head: Heading, name: str) -> str:
 
 def read_report_sheet(form: Form) -> list[pd.DataFrame]:
     """The reports on a sheet of their own, where each names its insured or its policy."""
+    if (
+        not (form.has("insured_id") or form.has("policy_id"))
+        and (at := insured_column(form.table)) is not None
+    ):
+        form.columns["insured_id"] = [at]
     frames = read_reports(form, report_groups(form), form.frame(["insured_id", "policy_id"]))
     return [
         frame.assign(report_date=form.read("report_date"))

@@ -12,7 +12,7 @@ from valuation.arrays import Bools, Ints
 from valuation.importing.files.addresses import column_letters
 from valuation.importing.files.faults import is_error_text
 from valuation.importing.files.sheets import BLANK, Sheet
-from valuation.importing.findings import CASES_SHOWN, Findings
+from valuation.importing.findings import Findings
 from valuation.importing.layout.forms import Form
 from valuation.importing.layout.merges import with_merges_filled
 from valuation.importing.layout.spellings import field_name, is_month
@@ -37,7 +37,7 @@ def as_seen(kind: str, table: Table, options: Options, findings: Findings) -> Ta
 def _with_struck_cells_blank(table: Table, findings: Findings) -> Table:
     sheet, struck = table.sheet, _struck_cells(table.sheet) & (table.row_uses == RowUse.DATA)[:, None]
     if len(rows := np.flatnonzero(struck.any(axis=1))):
-        listed = _listed(sheet, rows)
+        listed = sheet.positions(rows + 1)
         findings.note(f"{sheet.title}: struck-through cells read as blank, as the mapping says: {listed}")
     return replace(table, sheet=replace(sheet, cells=np.where(struck, np.int32(BLANK), sheet.cells)))
 
@@ -135,7 +135,7 @@ def _settled(table: Table, rows: Ints, look: str, key: str, options: Options, fi
             len(rows),
         )
         return table
-    findings.note(f"{sheet.title}: skipped as {look}, as the mapping says: {_listed(sheet, rows)}")
+    findings.note(f"{sheet.title}: skipped as {look}, as the mapping says: {sheet.positions(rows + 1)}")
     uses = table.row_uses.copy()
     uses[rows] = RowUse.BLANK
     return replace(table, row_uses=uses)
@@ -159,8 +159,3 @@ def _struck_rows(kind: str, table: Table) -> Ints:
     ids = [at for at, head in enumerate(table.headings) if field_name(kind, head) == "policy_id"]
     mostly = 2 * struck.sum(axis=1) > np.count_nonzero(table.sheet.cells[table.rows], axis=1)
     return np.asarray(table.rows[mostly | struck[:, ids[:1]].any(axis=1)])
-
-
-def _listed(sheet: Sheet, rows: Ints) -> str:
-    more = f" and {len(rows) - CASES_SHOWN:,} more" if len(rows) > CASES_SHOWN else ""
-    return ", ".join(sheet.position(row + 1) for row in rows[:CASES_SHOWN].tolist()) + more

@@ -13,15 +13,15 @@ from valuation.importing.files.faults import names_a_cell
 from valuation.importing.findings import UnreadableError
 from valuation.importing.headings import heading, squashed
 from valuation.importing.layout.fields import FIELDS
-from valuation.importing.layout.spellings import is_known, is_month, period_of, report_field
-from valuation.importing.options import CELL_CHOICES, IGNORE, Options
+from valuation.importing.layout.spellings import calendar_year, is_known, is_month, period_of, report_field
+from valuation.importing.options import BLANKS, CELL_CHOICES, IGNORE, Options
 from valuation.importing.values.date_numbers import DATE_UNITS
 from valuation.importing.values.dates import ORDERS
 from valuation.text import did_you_mean
 
 UNITS = ("months", "years", "percent", "fraction", "factor", "dollars", "thousands", "millions")
 DECIMALS = {"point": ".", "comma": ","}
-_SECTIONS = ("columns", "units", "defaults", "words", "sheets", "cells")
+_SECTIONS = ("columns", "units", "defaults", "words", "sheets", "cells", "blanks")
 
 MappingSource = str | os.PathLike[str] | Mapping[str, object] | None
 
@@ -49,6 +49,7 @@ def options_from(
         *((f"mapping, sheet {name}", to, [*FIELDS, IGNORE]) for name, to in tables["sheets"].items()),
         *(("mapping, cells", key, CELL_CHOICES) for key in tables["cells"] if not names_a_cell(key)),
         *((f"mapping, cells, {key}", tables["cells"].get(key), known) for key, known in CELL_CHOICES.items()),
+        *((f"mapping, blanks, {label}", meant, BLANKS) for label, meant in tables["blanks"].items()),
         *(("mapping, defaults", name, names) for name in tables["defaults"]),
         *((f"mapping, column {label}", to, [*names, IGNORE]) for label, to in strange.items()),
     ]
@@ -75,12 +76,15 @@ def options_from(
         sheets=keyed["sheets"],
         defaults=tables["defaults"],
         cells=tables["cells"],
+        blanks=keyed["blanks"],
     )
 
 
 def _means_something(target: str) -> bool:
     head = heading(target)
-    return bool(is_known(head) or report_field(head) or period_of(head) or is_month(head))
+    return bool(
+        is_known(head) or calendar_year(head) or report_field(head) or period_of(head) or is_month(head)
+    )
 
 
 def _tables(mapping: MappingSource) -> dict[str, dict[str, str]]:

@@ -12,8 +12,14 @@ from valuation.dates import add_months, days, month_of, on_day
 from valuation.importing.files.sheets import BLANK, as_text
 from valuation.importing.headings import heading, squashed
 from valuation.importing.layout.forms import ColumnReading, Constant, Form
-from valuation.importing.layout.recognition import corner_column, grid_columns, is_ledger, policy_in_name
-from valuation.importing.layout.spellings import month_label, period_of
+from valuation.importing.layout.recognition import (
+    calendar_year_columns,
+    corner_column,
+    grid_columns,
+    is_ledger,
+    policy_in_name,
+)
+from valuation.importing.layout.spellings import calendar_year, month_label, period_of
 from valuation.importing.values.columns import Column, Field
 from valuation.importing.values.date_columns import dates
 from valuation.importing.values.parsing import parsed
@@ -35,6 +41,9 @@ FROM_NAME = "(name)"
 def read_premiums(form: Form) -> pd.DataFrame:
     """A row a payment, with `due_date` or `policy_year`; from a grid, with its `span_start` too."""
     gridded = bool(grid_columns(form.table))
+    if not gridded and not form.has("amount") and calendar_year_columns(form.table):
+        _refuse_other_grid(form)
+        return read_calendar_years(form, form.frame(["policy_id", "as_of", "premium_mode", "issue_date"]))
     if gridded and not form.columns.get("policy_id") and (corner := corner_column(form.table)) is not None:
         form.columns["policy_id"] = [corner]
     name_policy_after_sheet(form)
@@ -110,8 +119,8 @@ def _refuse_standing_orders(form: Form, payments: pd.DataFrame) -> None:
     if 2 * sparse.sum() > often.sum():
         form.refuse(
             "The rows are fewer than their mode says, and each would be read as a single payment",
-            "Give a row for each payment; if the rows are all the payments, set the mode to ignore in a "
-            "--mapping file",
+            "In a --mapping file, map the amount to modal_premium if each row is a policy's level premium; "
+            "if the rows are all the payments, set the mode to ignore",
             where,
         )
 
@@ -174,15 +183,30 @@ def read_grid(form: Form, row_ids: pd.DataFrame, trade_dates: Dates | None = Non
         due = np.maximum(on_day(month_of(start) + later[position], 1), start)
         payments = payments.assign(due_date=due, span_start=trade_dates[row] - 1)[~np.isnat(start)]
         notes.append("months counted from the trade date")
-    reading = ColumnReading(
-        f"{heads[0].label} to {heads[-1].label}", "premiums", ", ".join([f"{len(heads)} columns", *notes])
-    )
+    _mark_read(form, columns, row_ids[np.bincount(row, minlength=len(row_ids)) == 0], notes)
+    return payments
+
+
+def read_calendar_years(form: Form, row_ids: pd.DataFrame) -> pd.DataFrame:
+    """A row for each policy and year of a grid headed 2026, 2027, with the year in `policy_year`."""
+    columns = calendar_year_columns(form.table)
+    _refuse_stray_headings(form, columns)
+    _refuse_monthly_title(form)
+    row, position, amount, notes = _amounts(form, columns)
+    years = np.array([calendar_year(form.headings[at]) for at in columns], np.float64)
+    _mark_read(form, columns, row_ids[np.bincount(row, minlength=len(row_ids)) == 0], ["by year", *notes])
+    start = np.datetime64(f"{years[0] - 1:.0f}-12-31", "s")
+    payments = row_ids.iloc[row].reset_index(drop=True)
+    return payments.assign(amount=amount, policy_year=years[position], span_start=start)
+
+
+def _mark_read(form: Form, columns: list[int], without_payments: pd.DataFrame, notes: list[str]) -> None:
+    ends = " to ".join(form.headings[at].label for at in (columns[0], columns[-1]))
+    reading = ColumnReading(ends, "premiums", ", ".join([f"{len(columns)} columns", *notes]))
     form.readings |= dict.fromkeys(columns, reading)
     form.labels["amount"] = ""
-    empty = np.bincount(row, minlength=len(row_ids)) == 0
     cause = "The grid has no payment for this policy, so it gives no schedule"
-    form.findings.warn(row_ids[empty], "policy_id", cause, "If nothing is due, mark the policy paid_up")
-    return payments
+    form.findings.warn(without_payments, "policy_id", cause, "If nothing is due, mark the policy paid_up")
 
 
 def _span_start(due: Dates) -> Any:

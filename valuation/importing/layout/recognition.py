@@ -7,21 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from valuation.arrays import Ints
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.findings import UnreadableError
 from valuation.importing.headings import Heading, heading
+from valuation.importing.layout.certificates import certificate_table
 from valuation.importing.layout.fields import FIELDS, POLICY
 from valuation.importing.layout.spellings import (
+    calendar_year,
     field_name,
     field_of,
     is_known,
+    is_modal_premium,
     is_month,
+    mode_in,
     period_of,
     report_field,
     tenor_of,
 )
 from valuation.importing.layout.tables import Table, continues_header, table_at
-from valuation.importing.options import Options
+from valuation.importing.options import IGNORE, Options
 
 _ROWS_SEARCHED = 60
 _GRID_TITLE_ROWS = 30
@@ -118,6 +123,8 @@ def recognise(sheet: Sheet, options: Options, *, optional: bool = False) -> tupl
     best = _best(_fits(sheet, named if forced else list(_NAMED), named, options), named, notes=notes)
     if not (forced or notes):
         best = _as_quotes(sheet, best, options, optional=optional) or best
+    if not notes and (found := _other_layout(sheet, best, named, options, optional=optional)):
+        return found
     if best is None:
         return None
     if best.missing:
@@ -144,6 +151,43 @@ def _best(fits: list[_Fit], named: list[str], *, notes: bool) -> _Fit | None:
         return max(whole, key=merit)
     nearest = max(fits, key=lambda fit: (fit.named, fit.understood, -len(fit.missing)), default=None)
     return None if notes or nearest is None or nearest.understood < (1 if named else 2) else nearest
+
+
+def _other_layout(
+    sheet: Sheet, best: _Fit | None, named: list[str], options: Options, *, optional: bool
+) -> tuple[str, Table] | None:
+    """A layout tried only where no kind's own fits: a certificate, years across, or modal premiums."""
+    whole = best if best and not best.missing else None
+    if whole and not (whole.sheet.transposed or whole.kind == "mortality_tables"):
+        return None
+    if best is None and (optional or sheet.name is not None) and not named:
+        return None  # a workbook's other sheets are skipped
+    forced = options.kind_of(sheet.given_name)
+    if forced in (None, "le_reports") and not (whole and whole.sheet.transposed and whole.mostly_understood):
+        certificate = certificate_table(sheet, options)
+        if not _fit("le_reports", certificate, named, options).missing:
+            return "le_reports", certificate
+    for row in () if whole else candidate_rows(sheet).tolist():
+        table = table_at(sheet, row, options)
+        if not table.columns_of("premiums", "policy_id"):
+            continue
+        if (
+            forced in (None, "premiums")
+            and set(named) <= {"premiums", "policies"}
+            and calendar_year_columns(table)
+        ):
+            return "premiums", table
+        moded = table.columns_of("policies", "premium_mode") or any(map(mode_in, table.headings))
+        if best and moded and forced in (None, "policies") and any(map(is_modal_premium, table.headings)):
+            return "policies", table
+    return None
+
+
+def candidate_rows(sheet: Sheet) -> Ints:
+    """The first rows that have two cells or more."""
+    start = int(sheet.cells[:, :_COLUMNS_SEARCHED].any(axis=1).argmax()) if sheet.cells.size else 0
+    top = sheet.cells[start : start + 20 * _ROWS_SEARCHED]
+    return start + np.flatnonzero(np.count_nonzero(top, axis=1) > 1)[:_ROWS_SEARCHED]
 
 
 def _as_quotes(sheet: Sheet, other: _Fit | None, options: Options, *, optional: bool) -> _Fit | None:
@@ -182,16 +226,33 @@ def _fits(sheet: Sheet, kinds: list[str], named: list[str], options: Options) ->
     tape = any(fit.kind == "policies" and fit.complete for fit in turned)
     turned_grid = not tape and any(fit.plain and fit.kind == "premiums" for fit in turned)
     fits: list[_Fit] = []
-    for row in np.flatnonzero(np.count_nonzero(top, axis=1) > 1)[:_ROWS_SEARCHED]:
+    headed = False  # under a plain header, a row of dates and amounts is data, and the sheet is not turned
+    for row in candidate_rows(sheet):
+        if headed and sheet.cells[row - 1].any() and not _opens_with_heading(sheet, row, options):
+            continue
         # On a tape that runs a policy a column, a row of issue dates would pass for a premium grid's header.
         if continues_header(sheet, row + 1) or (tape and not _has_headings(sheet, row, options.heading)):
             continue
         fits += fits_at(sheet, int(row), kinds)
+        headed = headed or (not tape and not turned_grid and _is_plain_header(sheet, row, options))
         if any(fit.plain for fit in fits[-len(kinds) :]):
             return fits
         if turned_grid and row > _GRID_TITLE_ROWS:
             break
-    return fits + turned
+    return fits if headed else fits + turned
+
+
+def _is_plain_header(sheet: Sheet, row: int, options: Options) -> bool:
+    """Whether a row is words over columns, a policy's id among them, and most are known or are years."""
+    table = table_at(sheet, row, options, _COLUMNS_SEARCHED)
+    heads = [head for head in table.headings if head.label]
+    known = sum(is_known(head) or head.words == IGNORE for head in heads) + len(calendar_year_columns(table))
+    return 2 * known > len(heads) and bool(table.columns_of("policies", "policy_id"))
+
+
+def _opens_with_heading(sheet: Sheet, row: int, options: Options) -> bool:
+    first = sheet.texts(sheet.cells[row, :_COLUMNS_SEARCHED])[:1]
+    return any(is_known(options.heading(label)) for label in first)
 
 
 def _counts_rows(sheet: Sheet, column: int) -> bool:
@@ -212,6 +273,19 @@ def grid_columns(table: Table) -> list[int]:
     return [
         at for at, head in enumerate(table.headings) if head.label and (is_month(head) or period_of(head))
     ]
+
+
+def calendar_year_columns(table: Table) -> list[int]:
+    """The columns headed by two or more years in a row, on a sheet that has no other grid."""
+    years = {at: year for at, head in enumerate(table.headings) if (year := calendar_year(head))}
+    steps = {(later - earlier, years[later] - years[earlier]) for earlier, later in pairwise(years)}
+    return list(years) if steps == {(1, 1)} and not grid_columns(table) else []
+
+
+def insured_column(table: Table) -> int | None:
+    """The column headed only `Insured`, if it holds ids and not names."""
+    headed = (at for at, head in enumerate(table.headings) if head.key == "insured")
+    return next(filter(table.has_ids_under, headed), None)
 
 
 def corner_column(table: Table) -> int | None:
@@ -283,6 +357,8 @@ def _implied(kind: str, table: Table, names: set[str], named: list[str]) -> set[
         implied |= {"grid"} if adjacent or (grid and kind in named and "policy_id" in names) else set()
         if corner_column(table) is not None if adjacent else policy_in_name(table.sheet):
             implied.add("policy_id")
+    if kind == "le_reports" and "report_date" in names and insured_column(table) is not None:
+        implied.add("insured_id")
     dated = any(head.key in ("date", "settlementdate") for head in table.headings)
     if kind == "policies" and "price" in names and dated:
         implied.add("trade_date")

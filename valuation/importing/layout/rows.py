@@ -1,4 +1,4 @@
-"""What each row of a sheet is: title, header, data, total or note."""
+"""What each row of a sheet is: title, header, data, caption, total, note or part of another table."""
 
 import math
 import re
@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from valuation.arrays import Bools, Ints
 from valuation.importing.files.sheets import BLANK, Codes, Sheet
 from valuation.importing.findings import Findings
 from valuation.importing.headings import heading
-from valuation.importing.layout.spellings import field_name
-from valuation.importing.layout.tables import RowUse, Table
+from valuation.importing.layout.spellings import field_name, is_known, is_month
+from valuation.importing.layout.tables import RowUse, Table, stated_money_unit
 from valuation.importing.values.numerals import numeral
 from valuation.importing.values.words import SEXES
 
@@ -22,6 +23,12 @@ _TOTAL = re.compile(
     r"(?:[:(/].*| (?![\w-]*\d[\w-]*$).*| \d{4})?|.+ (?:sub)?total:?",
     re.IGNORECASE,
 )
+STATUS_CAPTION = re.compile(
+    r"(?i)(?:policies )?(?:matured|maturities|deceased|lapsed|surrendered|sold|terminated|active|in.?force)"
+    r"(?: policies| cases)?(?: \(\d+\))?:?"
+)
+_LETTERS = re.compile(r"[A-Za-z]{3}")
+_COLUMNS_SEARCHED, _MOST_SUBTOTALS = 200, 500
 _POLICY_LABEL = re.compile(r"(?i)\W*policy(?: id| number| no\.?| #)?:")
 _COMMENT = re.compile(r"(?:# |//).*|[-=_*]{4,}|```\w*")
 _REMARK = re.compile(r"#(?!\d)")
@@ -66,17 +73,89 @@ def with_rows(table: Table) -> Table:
     body[:] = RowUse.DATA
     body[(cells == sheet.cells[table.header]).all(axis=1)] = RowUse.REPEATED_HEADER
     body[comments], body[totals], body[filled == 0] = RowUse.COMMENT, RowUse.TOTAL, RowUse.BLANK
+    body[_next_table(table, cells, body, filled) :] = RowUse.NEXT_TABLE
     prose = alone & begins(_is_prose)
     for row in np.flatnonzero((filled == 2) & begins(_FOOTNOTE_MARK.fullmatch)):
         prose[row] = _is_prose(sheet.texts(cells[row])[1])
     if (solid := np.flatnonzero((body == RowUse.DATA) & ~prose)).size:
         foot = body[solid[-1] + 1 :]
         foot[foot == RowUse.DATA] = RowUse.FOOTNOTE
-        if _is_unlabelled_total(sheet, cells, solid):
-            body[solid[-1]] = RowUse.TOTAL
+        body[_captions(table, cells, body, filled)] = RowUse.CAPTION
+        body[_unlabelled_totals(table, cells, body, filled)] = RowUse.TOTAL
     summaries = np.flatnonzero(body == RowUse.TOTAL)[:50]
     sums = [row for row in summaries if re.search(r"(?i)total|sum|\d", texts[index[row]])]
+    grand = [row for row in sums if texts[index[row]].lower().startswith("grand")]
+    sums = sums if len(sums) == 1 else grand
     return replace(table, row_uses=uses, total=int(sums[0]) + start if len(sums) == 1 else None)
+
+
+def _next_table(table: Table, cells: Codes, uses: NDArray[np.int8], filled: Ints) -> int:
+    """Where another table begins, with its captions: at a row of other headings that follows a break."""
+    sheet, data = table.sheet, (uses == RowUse.DATA) & (filled > 1)
+    if sheet.transposed or not data.any():
+        return len(cells)
+    first = next(head for head in table.headings if head.label)
+    for row in (np.flatnonzero(data[1:] & ~data[:-1]) + 1).tolist():
+        texts = sheet.texts(cells[row, :_COLUMNS_SEARCHED])
+        if not texts or not texts[0][0].isalpha() or not data[:row].any() or not is_known(heading(texts[0])):
+            continue
+        heads = list(map(heading, texts))
+        months = heads[0].key == first.key and all(map(is_month, heads[-2:]))
+        worded = not any(
+            text[0].isdigit() and not is_known(head) for text, head in zip(texts, heads, strict=True)
+        )
+        if months or (worded and 2 * sum(map(is_known, heads)) > len(heads)):
+            return int(np.flatnonzero((data | (uses == RowUse.TOTAL))[:row])[-1]) + 1
+    return len(cells)
+
+
+def next_table(table: Table) -> Sheet | None:
+    """The sheet with only what lies below this table, if that is another, and any title that gives a unit."""
+    sheet, kept = table.sheet, table.row_uses == RowUse.NEXT_TABLE
+    if not kept.any():
+        return None
+    for row in range(table.header):
+        kept[row] = bool(stated_money_unit(" ".join(sheet.texts(sheet.cells[row]))))
+    return replace(sheet, cells=np.where(kept[:, None], sheet.cells, np.int32(BLANK)))
+
+
+def _captions(table: Table, cells: Codes, uses: NDArray[np.int8], filled: Ints) -> list[int]:
+    """The rows that head a section: `Fund: Beta`, or words alone that are no id."""
+    sheet, found = table.sheet, []
+    if sum(bool(head.label) for head in table.headings) < 2:
+        return []
+    ids = [at for name in ("policy_id", "insured_id") for at in table.columns_of("policies", name)] or [0]
+    sample = sheet.texts(cells[(uses == RowUse.DATA) & (filled > 1), ids[0]][:20])
+    numbered = all(re.search(r"\d", text) for text in sample)
+    for row in np.flatnonzero((uses == RowUse.DATA) & (filled <= 2)).tolist() if sample else ():
+        first = int((cells[row] != BLANK).argmax())
+        text = sheet.text(cells[row, first])
+        if filled[row] == 2:
+            heads = text.endswith(":")
+        elif first in ids:
+            over_header = row + 1 < len(uses) and uses[row + 1] == RowUse.REPEATED_HEADER
+            plain = numbered and not re.search(r"\d", text)
+            heads = plain or over_header or ": " in text or bool(STATUS_CAPTION.fullmatch(text))
+        else:
+            heads = first < ids[0] or _is_prose(text)
+        found += [row] * bool(heads and _LETTERS.search(text))
+    return found
+
+
+def _unlabelled_totals(table: Table, cells: Codes, uses: NDArray[np.int8], filled: Ints) -> list[int]:
+    """The rows of bare numbers that add up those above them: since the last such row, or from the top."""
+    rows = np.flatnonzero(uses == RowUse.DATA)
+    found: list[int] = []
+    if len(rows) < 3:
+        return found
+    lead = np.flatnonzero(cells[rows[0]])[0]
+    sparse = (2 * filled[rows] <= filled[rows[0]]) & bool(table.columns_of("policies", "sex"))
+    for row in rows[(cells[rows, lead] == BLANK) & (sparse | (rows == rows[-1]))][:_MOST_SUBTOTALS].tolist():
+        above = np.setdiff1d(rows[rows < row], found)
+        groups = (above[above > found[-1]], above) if found else (above,)
+        if any(_adds_up(table.sheet, cells, group, cells[row]) for group in groups if len(group)):
+            found.append(row)
+    return found
 
 
 def _describes_a_life(table: Table, cells: Codes) -> Bools:
@@ -93,16 +172,13 @@ def _is_prose(text: str) -> bool:
     return text.endswith(":") or (" " in text and bool(re.search(r"[A-Za-z]{3}", text)))
 
 
-def _is_unlabelled_total(sheet: Sheet, cells: Codes, rows: Ints) -> bool:
-    """Whether the last row has no first cell and only numbers, one of them a column's sum."""
-    last = cells[rows[-1]]
-    if len(rows) < 3 or last[np.flatnonzero(cells[rows[0]])[0]]:
-        return False
+def _adds_up(sheet: Sheet, cells: Codes, rows: Ints, last: Codes) -> bool:
+    """Whether `last` has only numbers, one of them the sum of its column over these rows."""
     numbers = {int(column): numeral(sheet.values[last[column]]) for column in np.flatnonzero(last)[:20]}
     if any(math.isnan(number.point) and math.isnan(number.comma) for number in numbers.values()):
         return False
     for column, number in numbers.items():
-        codes, counts = np.unique(cells[rows[:-1], column], return_counts=True)
+        codes, counts = np.unique(cells[rows, column], return_counts=True)
         above = np.array([numeral(sheet.values[code])[:2] for code in codes])
         if np.any(np.abs(np.nansum(above * counts[:, None], axis=0) - number[:2]) < 1):
             return True

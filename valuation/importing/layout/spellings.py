@@ -17,6 +17,16 @@ _SECOND = re.compile(
 )
 _FIRST = re.compile(r"\b(?:(?:insured|life) (?:number )?1|(?:first|1 st|primary) (?:insured|life)|insured)\b")
 _PERIOD = re.compile(r"(?:premium )?(?:(policy year|year|py|y)|month|m) (\d{1,4})(?: premium)?")
+_CALENDAR_YEAR = re.compile(r"(?:premiums? )?(?:cy |calendar year )?(20\d\d)(?: premiums?)?")
+_MODAL_PREMIUM = re.compile(
+    r"(?:(?:current|next|planned|scheduled|billed|modal|monthly|quarterly|semi ?annual) )*premium"
+    r"(?: amount| payment)?(?: monthly| quarterly| per month| per quarter)?"
+)
+_MODES = {"monthly": r"\bmonth", "quarterly": r"\bquarter", "semiannual": r"semiannual"}
+NEXT_DUE = frozenset(
+    {"nextdue", "nextduedate", "nextpremiumdue", "nextpremiumduedate", "nextpremiumdate", "duedate"}
+    | {"premiumduedate", "nextpaymentdate", "nextpaymentdue", "nextpaymentduedate"}
+)
 # Beside "LE", these words mark a figure worked out from the reports, and not a report.
 _DERIVED = frozenset(
     {"average", "avg", "blended", "blend", "weighted", "remaining", "aged", "adjusted", "rolled", "implied"}
@@ -73,7 +83,7 @@ def field_of(kind: str, head: Heading) -> Spelling | None:
     known = _spellings(kind)
     if head.key in known or kind != "policies":
         return known.get(head.key)
-    life, rest = _split_life(head.words)
+    life, rest = split_life(head.words)
     if not life and (numbered := re.fullmatch(r"(.+) ([12])", rest)):
         life, rest = int(numbered[2]), numbered[1]
     rest = rest.replace(" ", "")
@@ -83,7 +93,7 @@ def field_of(kind: str, head: Heading) -> Spelling | None:
     return found if life == 1 else known[heading(SECOND_LIFE.get(found.field.name, "death_date2")).key]
 
 
-def _split_life(words: str) -> tuple[int, str]:
+def split_life(words: str) -> tuple[int, str]:
     """Which insured a heading is about, 0 if it does not say, and its other words."""
     for life, pattern in ((2, _SECOND), (1, _FIRST)):
         if pattern.search(words):
@@ -97,7 +107,7 @@ def report_field(head: Heading) -> ReportColumn | None:
 
     The longest run of words that spells a field is the field, and the rest names the report.
     """
-    life, rest = _split_life(head.words)
+    life, rest = split_life(head.words)
     words = re.sub(r"\ble (\d) (50|85)\b", r"le \2 \1", rest).split()
     if _DERIVED.intersection(words) or len(words) > 7 or re.search(r"\b(?:at|to) le\b", rest):
         return None
@@ -128,6 +138,23 @@ def period_of(head: Heading) -> tuple[str, int] | None:
     """The unit and number of `Year 3` or `Month 14`, over a column of premiums."""
     match = _PERIOD.fullmatch(head.words)
     return ("year" if match[1] else "month", int(match[2])) if match else None
+
+
+def calendar_year(head: Heading) -> int | None:
+    """The year of `2026`, `CY2026` or `2026 Premium`."""
+    match = _CALENDAR_YEAR.fullmatch(head.words)
+    return int(match[1]) if match else None
+
+
+def is_modal_premium(head: Heading) -> bool:
+    """Whether the heading is that of one payment: `Premium Amount` or `Monthly Premium`."""
+    return bool(_MODAL_PREMIUM.fullmatch(head.words))
+
+
+def mode_in(head: Heading) -> str:
+    """The mode that a premium's heading names, if it is less than a year."""
+    words = f"{head.words} {'monthly' * (head.unit == 'months')}".replace("semi annual", "semiannual")
+    return next((mode for mode, pattern in _MODES.items() if re.search(pattern, words)), "")
 
 
 def month_label(head: Heading) -> str:

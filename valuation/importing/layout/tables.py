@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from valuation.arrays import Ints
+from valuation.importing.files.addresses import column_letters
 from valuation.importing.files.sheets import Cell, Codes, Sheet
-from valuation.importing.headings import Heading, heading
-from valuation.importing.layout.spellings import is_known
+from valuation.importing.headings import Heading, heading, squashed
+from valuation.importing.layout.spellings import field_name, is_known
 from valuation.importing.options import Options
 from valuation.importing.values.dates import MONTHS
 
@@ -25,6 +27,7 @@ _FACE_UNIT = re.compile(
     r"(?i)(?<!and )(?<!, )\b(?:face|death benefit)s?(?: amounts?| values?)?(?: is| are)?(?: shown| stated)?"
     r":? \(?(?:in )?(?:\$|usd)? ?['’]?(?:thousands|millions|000)"
 )
+_REFERENCE = re.compile(r"(?=.*\d)(?=.*[A-Za-z])[A-Za-z\d][\w./-]*|(?!\d+000$)\d{3,8}")
 _YEAR = re.compile(r"20\d\d")
 _POLICY_IN_TITLE = re.compile(r"(?i)\bpolicy (?:(?:number|no\.?|id) |# ?)?([\w-]*\d[\w-]*)$")
 _AS_OF = re.compile(r"(?i)\b(as (?:of|at))\b:? (.+)")
@@ -34,6 +37,7 @@ class RowUse(IntEnum):
     """What a row of a sheet is taken to be."""
 
     TITLE, HEADER, UNITS, BLANK, DATA, TOTAL, COMMENT, REPEATED_HEADER, FOOTNOTE = range(9)
+    CAPTION, SECOND_LIFE, SKIPPED, NEXT_TABLE = range(9, 13)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,7 @@ class Table:
     preamble: list[tuple[Heading, Cell]]  # the labelled values above the header
     row_uses: NDArray[np.int8] = field(default_factory=lambda: np.zeros(0, np.int8))  # of every row
     total: int | None = None  # the row of totals, if there is just one
+    rows_beside: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # of a certificate, not used
 
     @cached_property
     def rows(self) -> Ints:
@@ -54,6 +59,39 @@ class Table:
 
     def codes(self, column: int) -> Codes:
         return self.sheet.cells[:, column][self.rows]
+
+    def columns_of(self, kind: str, name: str) -> list[int]:
+        """The columns whose headings spell this field."""
+        return [at for at, head in enumerate(self.headings) if name and field_name(kind, head) == name]
+
+    def with_values(self, values: list[str]) -> tuple[Self, Codes]:
+        """The table with codes for these values too, and the codes."""
+        known, codes = self.sheet.values, np.arange(len(values), dtype=np.int32)
+        return replace(self, sheet=replace(self.sheet, values=[*known, *values])), codes + np.int32(
+            len(known)
+        )
+
+    def with_column(self, head: Heading, codes: Codes) -> Self:
+        """The table with a column that the sheet gives in another form. `codes` has one for every row."""
+        sheet, outline = self.sheet, self.sheet.outline
+        outline = outline and replace(outline, hidden_columns=np.append(outline.hidden_columns, False))
+        sheet = replace(sheet, cells=np.column_stack([sheet.cells, codes]), outline=outline)
+        return replace(self, sheet=sheet, headings=[*self.headings, head])
+
+    def with_column_replaced(self, at: int, codes: Codes) -> Self:
+        cells = self.sheet.cells.copy()
+        cells[:, at] = codes
+        return replace(self, sheet=replace(self.sheet, cells=cells))
+
+    def has_ids_under(self, at: int) -> bool:
+        """Whether a column holds references such as `L001`, and neither names nor social security numbers."""
+        codes = pd.unique(self.sheet.cells[self.header + 1 :, at] if not len(self.rows) else self.codes(at))
+        texts = [text for text in self.sheet.texts(codes) if text != self.headings[at].label]
+        return bool(texts) and all(map(_REFERENCE.fullmatch, texts))
+
+    def unheaded(self, at: int) -> str:
+        """What a mapping calls a column that has no heading."""
+        return _unheaded(self.sheet, at)
 
     def title_text(self) -> str:
         above = self.sheet.cells[: self.header]
@@ -69,12 +107,16 @@ class Table:
         return stated_money_unit(title)
 
 
+def _unheaded(sheet: Sheet, at: int) -> str:
+    return f"(row {at + 1})" if sheet.transposed else f"(column {column_letters(at + 1)})"
+
+
 def stated_money_unit(text: str) -> str:
     """`thousands` or `millions` if a title or note says so."""
     return next((unit for unit, pattern in _MONEY_UNITS.items() if pattern.search(text)), "")
 
 
-def _labels_at(sheet: Sheet, row: int, width: int | None = None) -> list[str]:
+def labels_at(sheet: Sheet, row: int, width: int | None = None) -> list[str]:
     """The headings on a row, joined to the row above where the two make one header."""
     own = [sheet.text(code) for code in sheet.cells[row, :width]]
     if _is_under_years(sheet, row):
@@ -139,7 +181,13 @@ def _labelled_values(sheet: Sheet, block: Codes, options: Options) -> Iterator[t
 
 def table_at(sheet: Sheet, header: int, options: Options, width: int | None = None) -> Table:
     """The table with this header row: its headings and preamble, and no rows yet."""
-    headings = [options.heading(label) for label in _labels_at(sheet, header, width)]
+    labels = labels_at(sheet, header, width)
+    if options.columns:
+        labels = [
+            label or _unheaded(sheet, at) * (squashed(_unheaded(sheet, at)) in options.columns)
+            for at, label in enumerate(labels)
+        ]
+    headings = [options.heading(label) for label in labels]
     headings = _with_numbered_periods(headings, sheet, header)
     above = sheet.cells[:header]
     if sheet.transposed:  # the title rows are now the first columns, with one value at most

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from valuation.dates import days
+from valuation.importing.files.sheets import BLANK
 from valuation.importing.findings import PLACE
+from valuation.importing.headings import squashed
 from valuation.importing.layout.fields import POLICY
 from valuation.importing.layout.forms import Form
 from valuation.importing.layout.le_reports import read_reports, report_groups
 from valuation.importing.layout.premiums import read_grid
-from valuation.importing.layout.recognition import grid_columns
+from valuation.importing.layout.recognition import grid_columns, insured_column
+from valuation.importing.layout.tape_premiums import check_annual_premium, modal_premiums, yearly_premiums
 from valuation.importing.layout.trades import (
     birth_from_age,
     find_trade_columns,
@@ -22,11 +25,14 @@ from valuation.importing.layout.trades import (
     tape_trades,
 )
 from valuation.importing.values.columns import Field
-from valuation.importing.values.words import ENDED
+from valuation.importing.values.words import DATED_STATUSES, ENDED
+from valuation.pricer.schedule_choice import MODAL, YEARLY
 
 Part = tuple[str, pd.DataFrame]
 _DEDUCTIONS = ["loan_balance", "retained_benefit"]
 _ENDED_SHEET = re.compile(r"(?:matured|maturities|deceased|lapsed|surrendered|sold)(?: policies)?")
+_STATEMENT_DATES = ("date", "statementdate", "monthend", "periodend", "valuationdate", "reportdate", "month")
+_STATUS_DATES = ("datestatus", "statuseffectivedate", "statuschangedate", "statuschanged", "policystatusdate")
 _IN_FORCE = r"(?:in.?force|active|(?:in )?grace)"
 # A tape's date column, the event it stands for, the life it is about, and its other columns.
 _EVENTS: tuple[tuple[str, str, int, dict[str, str]], ...] = (
@@ -41,7 +47,11 @@ _EVENTS: tuple[tuple[str, str, int, dict[str, str]], ...] = (
 def read_tape(form: Form) -> Iterator[Part]:
     """Each kind of record on the tape, with its rows."""
     find_trade_columns(form)
+    _find_history_dates(form)
     policies = form.frame(field.name for field in POLICY)
+    if not form.has("insured_id") and (insured := _insured_ids(form, policies)) is not None:
+        policies["implied_insured"] = insured
+    check_annual_premium(form, policies)
     trades = tape_trades(form)
     if form.has("age") and trades is not None:
         policies["implied_birth"] = birth_from_age(form, trades)
@@ -52,6 +62,10 @@ def read_tape(form: Form) -> Iterator[Part]:
     row_ids, status = policies[["policy_id", *PLACE]], _status(form)
     asking = {"asking_price": form.read("asking_price")} if form.has("asking_price") else {}
     yield "policies", policies.assign(status=status, **asking)
+    for name, summary in ((MODAL, modal_premiums), (YEARLY, yearly_premiums)):
+        if (rows := summary(form, row_ids)) is not None:
+            yield name, rows
+    yield from _dated_statuses(form, row_ids.assign(status=status), trades)
     yield from _reports(form, row_ids, trades)
     if trades is not None:
         purchases = trades.assign(policy_id=row_ids["policy_id"], tape=True, purchase=is_bought(form))
@@ -62,6 +76,47 @@ def read_tape(form: Form) -> Iterator[Part]:
         yield "premiums", _premiums(form, row_ids, trades)
 
 
+def _find_history_dates(form: Form) -> None:
+    """Take a plain `Date` as that of the values, on a sheet that lists a policy's values several times."""
+    if form.has("cash_surrender_value") and form.columns.get("policy_id") and not form.has("values_date"):
+        dates = [at for at, head in form.unmapped() if head.key in _STATEMENT_DATES]
+        if not form.has("price") and pd.Index(form.table.codes(form.columns["policy_id"][0])).has_duplicates:
+            form.columns["values_date"] = dates[:1]
+
+
+def _insured_ids(form: Form, policies: pd.DataFrame) -> pd.Series | None:
+    """The ids under `Insured`, if each is one life's."""
+    if (at := insured_column(form.table)) is None or not {"sex", "birth_date"} <= set(policies):
+        return None
+    lives = policies[["sex", "birth_date"]].assign(code=form.table.codes(at)).drop_duplicates()
+    if lives["code"][lives["code"] != BLANK].duplicated().any():
+        return None
+    return pd.Series(form.read_column(at, form.fields["insured_id"]))
+
+
+def _dated_statuses(form: Form, rows: pd.DataFrame, trades: pd.DataFrame | None) -> Iterator[Part]:
+    """Each status that is an ending, with its date and, for a sale, its price and seller."""
+    if not form.has("status_date"):
+        form.columns["status_date"] = [at for at, head in form.unmapped() if head.key in _STATUS_DATES][:1]
+    if not (form.has("status") and form.has("status_date")):
+        return
+    with form.leniently():
+        rows = rows.assign(date=form.read("status_date"), life=0, price=np.nan)
+        if form.has("sale_price"):
+            rows["price"] = form.read("sale_price")
+    form.labels["date"] = form.labels["status_date"]
+    ended = rows["status"].str.contains(ENDED, case=False)
+    # A date that policies in force share with all the others is the report's, and dates no ending.
+    if ended.all() or rows["date"].nunique() > 1 or rows["date"][~ended].isna().all():
+        yield DATED_STATUSES, _with_seller(form, rows, trades)[ended]
+
+
+def _with_seller(form: Form, sales: pd.DataFrame, trades: pd.DataFrame | None) -> pd.DataFrame:
+    """The rows with the holder that would sell each policy, and its share."""
+    held = pd.DataFrame() if trades is None else trades
+    return sales.assign(seller=held.get("buyer", form.options.fund), **held.filter(["share"]))
+
+
 def _status(form: Form) -> pd.Series:
     """The policy's status or the insured's, whichever says that it has ended; else the sheet's name."""
     status = pd.Series(None, range(len(form.table.rows)), dtype="str")
@@ -70,7 +125,12 @@ def _status(form: Form) -> pd.Series:
         return status.fillna(form.sheet.own_name)
     for at in reversed(form.columns.get("status", [])):
         ended = status.str.contains(ENDED, case=False)
-        status = status.where(ended, pd.Series(form.read_column(at, form.fields["status"])))
+        said = pd.Series(form.read_column(at, form.fields["status"]))
+        meant = {text: form.options.words.get(squashed(text), "") for text in said.dropna().unique()}
+        said = said.replace(
+            {text: to for text, to in meant.items() if re.search(f"{ENDED}|{_IN_FORCE}", to.lower())}
+        )
+        status = status.where(ended, said.fillna(status))
     return status
 
 
@@ -149,10 +209,7 @@ def _sales(form: Form, row_ids: pd.DataFrame, trades: pd.DataFrame | None) -> It
         "sale:trade_date": form.labels.get("sale_date", ""),
         "sale:price": form.labels.get("sale_price", "sale_price"),
     }
-    sales["seller"] = trades["buyer"] if trades is not None and "buyer" in trades else form.options.fund
-    if trades is not None and "share" in trades:
-        sales["share"] = trades["share"]
-    sales = sales[sales["trade_date"].notna()]
+    sales = _with_seller(form, sales, trades)[sales["trade_date"].notna()]
     cause = "A sale has no seller"
     form.findings.refuse(sales[sales["seller"].isna()], "trade_date", cause, "Name the fund with --fund")
     yield "transactions", sales

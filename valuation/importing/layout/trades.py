@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from valuation.dates import add_months, days
-from valuation.importing.headings import heading
-from valuation.importing.layout.fields import BOUGHT, TRADE
+from valuation.importing.findings import shown
+from valuation.importing.headings import squashed
+from valuation.importing.layout.fields import BOUGHT_KEYS, TRADE
 from valuation.importing.layout.forms import Form
 from valuation.importing.layout.le_reports import warn_of_years
 from valuation.importing.layout.lists import read_with_le
 from valuation.importing.values.words import EXTRACT_ID
 
 IF_MARKET_TRADES = "If they are trades in the market, withdraw the batch and import the sheet without --fund"
-_BOUGHT = {heading(spelling).key for spelling in BOUGHT.split("|")}
+_HELD = re.compile(r"(?:policy |face )?(?:held|holding)(?: by fund)?")
 _MARKET = re.compile(r"market|comparable|\bcomps\b|extract")
 _SALES = re.compile(r"^(?!.*(?:market|comp|extract|purchas|acqui|bought)).*\b(?:sales|sold|disposals?)\b")
 
@@ -30,6 +31,9 @@ def find_trade_columns(form: Form) -> None:
         ):
             if not form.has(to):
                 form.columns[to] = form.columns.pop(name, [])
+    if form.has("price") and not form.has("share"):
+        held = (at for at, head in form.unmapped() if head.unit == "percent" and _HELD.fullmatch(head.words))
+        form.columns["share"] = list(held)
     if form.has("price") and not form.has("trade_date"):
         form.columns["trade_date"] = [at for at, head in form.unmapped() if head.key == "date"]
 
@@ -45,7 +49,7 @@ def read_trades(form: Form) -> pd.DataFrame:
 
 def is_bought(form: Form) -> bool:
     """Whether the sheet lists its owner's purchases, and not trades seen in the market."""
-    return form.heading_of("trade_date").key in _BOUGHT and not _is_extract(form)
+    return form.heading_of("trade_date").key in BOUGHT_KEYS and not _is_extract(form)
 
 
 def _is_extract(form: Form) -> bool:
@@ -60,6 +64,12 @@ def _with_buyer(form: Form, trades: pd.DataFrame) -> pd.DataFrame:
     if _is_extract(form):
         form.note(f"read as trades in the market, not as purchases by {form.options.fund}")
         return trades
+    for head, named in form.table.preamble:
+        if head.key in ("fund", "fundname") and squashed(form.options.fund) not in squashed(str(named)):
+            cause = (
+                f"The sheet is headed as another fund's, and its purchases are read as {form.options.fund}'s"
+            )
+            form.findings.warnings.add(cause, "Check --fund", f"{form.sheet.title}: {shown(named)}")
     if is_bought(form):
         form.note(f"the buyer is {form.options.fund}")
     else:
@@ -94,7 +104,7 @@ def tape_trades(form: Form) -> pd.DataFrame | None:
 def birth_from_age(form: Form, trades: pd.DataFrame) -> pd.Series:
     """Birth dates from ages, exact at the trade. None from a fund's tape, which has today's age."""
     unknown = pd.Series(pd.NaT, trades.index, dtype="datetime64[s]")
-    current = form.heading_of("trade_date").key in _BOUGHT and " at " not in form.heading_of("age").words
+    current = form.heading_of("trade_date").key in BOUGHT_KEYS and " at " not in form.heading_of("age").words
     current &= form.options.fund is not None or form.has("buyer")
     if form.has("birth_date") or (current and not _MARKET.search(form.sheet.name_words)):
         return unknown

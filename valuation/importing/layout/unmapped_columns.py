@@ -11,15 +11,20 @@ import pandas as pd
 from valuation.arrays import Bools
 from valuation.book.kinds import POLICIES
 from valuation.importing.files.sheets import as_text
+from valuation.importing.findings import Findings
 from valuation.importing.headings import heading, squashed
 from valuation.importing.layout.forms import Form
 from valuation.importing.values.columns import Column
+from valuation.importing.values.parsing import parsed
 from valuation.importing.values.words import ENDED
 
+_WEIGHTS_AT_MOST = 1.05  # when they are rounded
 _NAME_IT = "Name its field in a --mapping file, or set it to ignore there"
 _ENDED = "The column says that a policy has ended, and is not one that can be read"
 _DATE_IT = "Give a Date of Death or Lapse Date, or map the column to one or to ignore in a --mapping file"
+_PART = "The column seems to give a part of the policy, and the whole would be valued"
 _HOLDER = re.compile(r"(?:portfolio|owner|entity|vehicle|sub ?fund|investor)(?: name)?")
+_PORTION = re.compile(r"\b(?:alloc\w*|held|holding|portion|position|own)\b")
 _BENEFIT = re.compile(r"(?:net )?death benefit|n?db")
 _ENDING_DATES = ("death_date", "death_date2", "lapse_date", "surrender_date", "sale_date")
 # A tape's column about one of these would change the value if it were understood.
@@ -101,7 +106,7 @@ _CLUES = (
         r"\b(?:share|stake|participation|fraction\w*)\b"
         r"|^(?:(?:fund|beneficial) )?interest$|^(?:fund|our) face",
         r"^(?!1$|100\b).*[1-9]",
-        "The column seems to give a part of the policy, and the whole would be valued",
+        _PART,
         covered_by="share",
     ),
     _Clue(
@@ -132,7 +137,7 @@ _CLUES = (
         r"status|void|revers",
         r"void|revers|cancel|bounce|return|reject|fail|pending|unpaid|scheduled",
         "The ledger lists a payment that was not made",
-        "Remove the row, or set the column to ignore in a --mapping file to count it",
+        "In a --mapping file, ignore the word under [words] to skip its rows, or the column to count them",
     ),
     _Clue(
         "events",
@@ -158,6 +163,8 @@ def check_unmapped(form: Form) -> None:
         for clue in clues:
             if re.search(clue.heading, head.words):
                 _report(form, at, clue)
+        if form.has("price") and not form.has("share") and _PORTION.search(head.words):
+            _refuse_part_shares(form, at)
         if bought_by_fund and _HOLDER.fullmatch(head.words):
             _warn_of_several_holders(form, at)
         if form.kind == "premiums" and _BENEFIT.fullmatch(head.words):
@@ -192,6 +199,16 @@ def _refuse_unless_neutral(column: Column, cause: str, remedy: str) -> None:
     )
     for case in islice(column.cases(column.present & ~neutral)[0], 1):
         column.findings.errors.add(cause, remedy, case)
+
+
+def _refuse_part_shares(form: Form, at: int) -> None:
+    """Refuse percentages that add up to more than the whole, and so are not weights in the portfolio."""
+    column = form.column(at, Findings())
+    if column.heading.unit == "percent" or column.where(lambda cell: as_text(cell).endswith("%")).any():
+        shares = parsed(column, form.fields["share"])
+        if np.nansum(shares[column.index]) > _WEIGHTS_AT_MOST and not (shares > 1).any():
+            remedy = "Map it to share in a --mapping file, or set it to ignore there"
+            form.findings.errors.add(_PART, remedy, *column.cases(shares < 1))
 
 
 def _warn_of_changing_benefit(form: Form, at: int) -> None:

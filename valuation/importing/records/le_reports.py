@@ -5,6 +5,7 @@ import pandas as pd
 from valuation.book.kinds import LE_REPORTS
 from valuation.importing.findings import Findings
 from valuation.importing.records.identifiers import (
+    Texts,
     is_stranger,
     one_spelling,
     refuse_strangers,
@@ -19,6 +20,7 @@ def report_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
     rows = stacked(LE_REPORTS, parts, policy_id="str", life="float64")
     rows = intake.with_known_policies(rows)
     lives = pd.concat([policies["insured_id"], policies["insured2_id"]]).dropna()
+    rows["insured_id"] = _with_policy_ids_as_lives(rows["insured_id"], lives, policies)
     rows = _with_insured(with_known_ids(rows, "insured_id", lives, findings), policies, findings)
     rows = intake.require(rows, *LE_REPORTS.key)
     rows["underwriter"] = one_spelling(
@@ -36,6 +38,12 @@ def report_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
     cause = "The report has neither an LE nor a multiplier"
     findings.refuse(rows[bare], "le_months", cause, "Give one, or remove the row")
     return rows
+
+
+def _with_policy_ids_as_lives(named: Texts, lives: Texts, policies: pd.DataFrame) -> Texts:
+    """The ids, with that of a single-life policy standing for its insured."""
+    single = policies[policies["insured2_id"].isna()].set_index("policy_id")["insured_id"]
+    return named.where(named.isin(lives), named.map(single).astype("str").fillna(named))
 
 
 def _with_insured(rows: pd.DataFrame, policies: pd.DataFrame, findings: Findings) -> pd.DataFrame:

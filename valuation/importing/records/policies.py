@@ -1,9 +1,11 @@
 """Policies as they will be stored, and what one policy's own columns must satisfy."""
 
+from collections.abc import Mapping
 from itertools import compress
 
 import pandas as pd
 
+from valuation.book.history import STATED
 from valuation.book.in_force import maturity_date
 from valuation.book.kinds import POLICIES
 from valuation.importing.findings import Findings, shown
@@ -27,16 +29,27 @@ _EARLIEST_USUAL_MATURITY_AGE = 95
 _USUAL_AGES = (18, 125)
 
 
-def policy_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
+def policy_rows(parts: Mapping[str, list[pd.DataFrame]], intake: Intake) -> pd.DataFrame:
     """The checked policies, with each one's `status` and `asking_price`, which are not stored."""
-    rows = stacked(POLICIES, parts, implied_birth="datetime64[s]", status="str", asking_price="float64")
-    rows = _as_on_file(intake.require(rows, "policy_id"), intake)
+    rows = stacked(
+        POLICIES,
+        parts["policies"],
+        implied_birth="datetime64[s]",
+        implied_insured="str",
+        status="str",
+        asking_price="float64",
+    )
+    rows = _latest_statements(_as_on_file(intake.require(rows, "policy_id"), intake), intake)
     intake.require_positive(rows, "face_amount", "asking_price", "maturity_age", "premium_end_age")
     intake.refuse_negative(rows, *_AMOUNTS, "loan_rate")
     rows = intake.merged(POLICIES, rows)
     _refuse_reused_ids(rows, intake)
     rows["birth_date"] = rows["birth_date"].fillna(rows["implied_birth"])
-    rows["insured_id"] = rows["insured_id"].fillna(rows["policy_id"])
+    reports = parts.get("le_reports", ())
+    named = {each for part in reports if "insured_id" in part for each in part["insured_id"].dropna()}
+    # A column headed only "Insured" gives way to an id on file, and to reports filed under the policy's id.
+    implied = rows["implied_insured"].mask(rows["policy_id"].isin(named))
+    rows["insured_id"] = rows["insured_id"].fillna(implied).fillna(rows["policy_id"])
     joint = rows[_SECOND_LIFE].notna().any(axis=1)
     rows["insured2_id"] = rows["insured2_id"].fillna((rows["policy_id"] + "-2").where(joint))
     _require_described(rows, intake)
@@ -63,6 +76,27 @@ def _as_on_file(rows: pd.DataFrame, intake: Intake) -> pd.DataFrame:
         near = near_ids(rows[name].dropna(), before[name].dropna())
         rows[name] = rows[name].mask(rows[name].map(near).astype("str") == before[name], before[name])
     return rows
+
+
+def _latest_statements(rows: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """The rows with one statement of values a policy: of a monthly history, the latest that has any."""
+    repeated = rows["policy_id"].duplicated(keep=False) & rows["values_date"].notna()
+    if not repeated.any():
+        return rows
+    policy, values = rows["policy_id"], rows[list(STATED[1:])].notna().any(axis=1)
+    latest = rows["values_date"].where(values | ~values.groupby(policy).transform("any"))
+    superseded = repeated & (rows["values_date"] != latest.groupby(policy).transform("max"))
+    if not superseded.any():
+        return rows
+    intake.findings.note(
+        f"policies: of values at several dates the latest is stored. Rows left out: {superseded.sum():,}"
+    )
+    current = (repeated & ~superseded).groupby([policy, rows["source_id"]]).transform("any")
+    rows = rows.copy()
+    for name in STATED:  # an older sheet still describes the policy, but for what the latest states
+        stated = (rows[had_column(name)] & repeated & ~superseded).groupby(policy).transform("any")
+        rows[name] = rows[name].mask(superseded & stated)
+    return rows[~(superseded & current)]
 
 
 def _refuse_reused_ids(rows: pd.DataFrame, intake: Intake) -> None:
@@ -160,6 +194,9 @@ def _check_plausible(rows: pd.DataFrame, intake: Intake) -> None:
 
 def _warn_of_undated_values(rows: pd.DataFrame, intake: Intake) -> None:
     findings, before = intake.findings, looked_up(rows, intake.stored.policies.rows, ["policy_id"])
+    cause = "The values are older than those on file, and replace them"
+    remedy = "If that was not meant, withdraw the batch"
+    findings.warn(rows[rows["values_date"] < before["values_date"]], "values_date", cause, remedy)
     date_kept = ~rows[had_column("values_date")] & rows["values_date"].notna()
     for name in ("cash_surrender_value", "loan_balance"):
         undated = date_kept & ((rows[name] - before[name]).abs() > 0)

@@ -11,11 +11,13 @@ from valuation.importing.findings import PLACE
 from valuation.importing.records.intake import Intake, looked_up
 from valuation.importing.values.words import PAYMENTS_A_YEAR
 from valuation.pricer.premiums import SHORT_BY_MONTHS
+from valuation.pricer.schedule_choice import TAPE_SUMMARIES
 from valuation.pricing.schedules import key_date, pack, unpack
 
 _SCHEDULE = ["policy_id", "as_of"]
 _DATES = ("as_of", "due_date", "span_start")
 _LONGEST_POLICY_YEARS = 125
+_CALENDAR_YEARS = (1980, 2150)
 _PAID_AHEAD_MONTHS = 3
 
 
@@ -56,10 +58,15 @@ def schedule_records(parts: list[pd.DataFrame], intake: Intake) -> Records:
 def _payments(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
     dated = [part for part in parts if "policy_year" not in part]
     if yearly := [part for part in parts if "policy_year" in part]:
-        dated.append(_from_policy_years(pd.concat(yearly, ignore_index=True), intake))
+        years = pd.concat(yearly, ignore_index=True)
+        years = years.reindex(columns=years.columns.union(["issue_date", "premium_mode", "span_start"]))
+        years = intake.with_known_policies(intake.require(years, "policy_id", "policy_year", "amount"))
+        calendar = years["policy_year"].between(*_CALENDAR_YEARS)
+        dated += [_from_calendar_years(years[calendar], intake)] if calendar.any() else []
+        dated += [] if calendar.any() and calendar.all() else [_from_policy_years(years[~calendar], intake)]
     payments = pd.concat(dated, ignore_index=True)
     payments = payments.assign(**{name: np.datetime64("NaT", "s") for name in _DATES if name not in payments})
-    payments = payments[["policy_id", "amount", *_DATES, *PLACE]].astype(
+    payments = payments.filter(["policy_id", "amount", "origin", *_DATES, *PLACE]).astype(
         dict.fromkeys(_DATES, "datetime64[s]")
     )
     payments = intake.require(payments, "policy_id", "due_date", "amount")
@@ -71,15 +78,15 @@ def _payments(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
 def _from_policy_years(years: pd.DataFrame, intake: Intake) -> pd.DataFrame:
     """Dated payments: a year's premium on its anniversary, or in equal parts by its mode."""
     findings = intake.findings
-    years = years.reindex(columns=years.columns.union(["issue_date", "premium_mode", "span_start"]))
-    years = intake.with_known_policies(intake.require(years, "policy_id", "policy_year", "amount"))
     issued = years["issue_date"].astype("datetime64[s]").fillna(intake.policy_of(years)["issue_date"])
     cause = "Policy years cannot be dated without the policy's issue_date"
     remedy = "Give it, or give the premiums their due dates"
     findings.refuse(years[issued.isna()].drop_duplicates("policy_id"), "policy_id", cause, remedy)
     possible = years["policy_year"].between(1, _LONGEST_POLICY_YEARS)
     cause = "Not a policy year, which counts from 1 at issue"
-    findings.refuse(years[~possible], "policy_year", cause, "Give due dates in place of calendar years")
+    findings.refuse(
+        years[~possible], "policy_year", cause, "Give the policy year, the calendar year or a due date"
+    )
     years, issued = years[possible & issued.notna()], issued[possible & issued.notna()]
     from_issue = years["span_start"].isna()  # an extract's years run from its trades
     findings.warn(
@@ -91,14 +98,41 @@ def _from_policy_years(years: pd.DataFrame, intake: Intake) -> pd.DataFrame:
     findings.note(
         "Premiums by policy year are each year's total, due on the anniversary or split by premium_mode"
     )
-    count = np.asarray(years["premium_mode"].map(PAYMENTS_A_YEAR).astype(float).fillna(1), np.int64)
+    first = 12 * (years["policy_year"].to_numpy(np.int64) - 1)
+    return _instalments(years, _payments_a_year(years, 1), days(issued), first)
+
+
+def _from_calendar_years(years: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """Dated payments: a year's premium in twelve parts, or by its mode in step with the month of issue."""
+    intake.findings.warn(
+        years.drop_duplicates("source_id"),
+        "policy_id",
+        "Premiums by calendar year have no due dates, so each year's is spread over the whole of it: "
+        "monthly, or by its mode from the month of issue",
+        "If the first year is only what remains of it, or the timing matters, give due dates",
+    )
+    count = _payments_a_year(years, 12)
+    issued = years["issue_date"].astype("datetime64[s]").fillna(intake.policy_of(years)["issue_date"])
+    january = days((years["policy_year"].to_numpy(np.int64) - 1970).astype("datetime64[Y]"))
+    first_year = pd.Series(january, years.index).groupby(years["policy_id"]).transform("min")
+    start = years["span_start"].astype("datetime64[s]").fillna(first_year - pd.Timedelta(days=1))
+    first = (issued.dt.month.fillna(1).to_numpy(np.int64) - 1) % (12 // count)
+    return _instalments(years.assign(span_start=start), count, january, first)
+
+
+def _payments_a_year(years: pd.DataFrame, usual: int) -> Ints:
+    return np.asarray(years["premium_mode"].map(PAYMENTS_A_YEAR).astype(float).fillna(usual), np.int64)
+
+
+def _instalments(years: pd.DataFrame, count: Ints, origin: Dates, first_month: Ints) -> pd.DataFrame:
+    """Each year's amount in `count` equal payments, the first of them `first_month` months after `origin`."""
     row, part = ranges(np.zeros(len(years), np.int64), count)
-    months = 12 * (years["policy_year"].to_numpy(np.int64)[row] - 1) + part * 12 // count[row]
+    months = first_month[row] + part * 12 // count[row]
     whole = years["amount"].to_numpy()[row]
     each = rounded(whole / count[row])
     amount = np.where(part == 0, rounded(whole - each * (count[row] - 1)), each)
     return years.iloc[row].assign(
-        due_date=add_months(days(issued)[row], months).astype("datetime64[s]"), amount=amount
+        due_date=add_months(origin[row], months).astype("datetime64[s]"), amount=amount
     )
 
 
@@ -178,7 +212,8 @@ def _check(rows: pd.DataFrame, intake: Intake) -> None:
         "The policy is marked paid_up and has premiums due",
         "Correct one or the other",
     )
-    latest = looked_up(rows, intake.stored.premiums.rows[::-1], ["policy_id"])
+    on_file = intake.stored.premiums.rows
+    latest = looked_up(rows, on_file[~on_file["origin"].isin(TAPE_SUMMARIES)][::-1], ["policy_id"])
     findings.warn(
         rows[add_months(days(rows["span_end"]), SHORT_BY_MONTHS) < days(latest["span_end"])],
         "policy_id",

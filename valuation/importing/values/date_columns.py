@@ -55,6 +55,7 @@ def _order(column: Column, readings: list[DateReading], schedule: bool, usual_or
         (_order_of_sheet(column), "like the sheet's other dates"),
         (schedule and _order_of_schedule(readings), "as payments go month by month"),
         (usual_order, "as published"),
+        (column.options.usual_date_order, "as was confirmed for this layout"),
     ):
         if order and order in orders:
             column.notes.append(f"{ORDERS[order]}, {why}")

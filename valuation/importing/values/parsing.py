@@ -62,6 +62,6 @@ def _meanings(column: Column, wanted: Field) -> NDArray[np.object_]:
         column.present & pd.isna(meanings),
         f"Not a known word for {wanted.name.removesuffix('2')}",
         f"Write {' or '.join(dict.fromkeys(words.values()))}, or translate it under [words] in a "
-        "--mapping file",
+        '--mapping file, where "ignore" skips its rows',
     )
     return meanings

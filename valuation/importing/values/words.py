@@ -4,6 +4,7 @@ from valuation.importing.headings import squashed
 
 EXTRACT_ID = "market"  # begins the ids made for an extract that has none
 PAID, CLAIM = "premium_paid", "claim_paid"
+DATED_STATUSES = "dated statuses"  # the part of a tape that gives endings where no record does
 # Where one import gives a date in several ways, the first of these is kept.
 SUPPLIED, FEDERAL_RESERVE, PAR = ORIGINS = (
     "zero rates as supplied",
