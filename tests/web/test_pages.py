@@ -219,8 +219,8 @@ def test_a_mistake_in_a_form_is_explained_and_what_was_typed_is_kept(fund):
     response = preparer.post("/pricing/policy", data={"sex": "male", "age": "81"})
     assert (
         response.status_code == 422
-        and "Field required" in response.text
-        and "<li>face_amount" in response.text
+        and "It is missing" in response.text
+        and "<li>Face amount" in response.text
     )
     assert 'value="81"' in response.text
     basis = {"basis": ("basis.toml", "[discount]\nmethd = 'fixed'")}
@@ -277,7 +277,7 @@ def test_every_api_error_has_one_shape(fund, method, path, body, status, code):
     assert (response.status_code, error["code"], set(error)) == (
         status,
         code,
-        {"code", "message", "problems"},
+        {"code", "message", "problems", "unlisted"},
     )
 
 
@@ -387,20 +387,3 @@ def test_an_insured_is_a_year_older_on_the_birthday(awkward):
 def test_a_joint_policy_says_whose_age_and_report_it_shows(awkward):
     page = awkward.get("/runs/1/policy?id=B0").text
     assert "<dt>Age of the younger</dt><dd>75<" in page and "both lives reported since 2024-01-31" in page
-
-
-@pytest.mark.parametrize(
-    ("remedy", "shown"),
-    [
-        ("Name it in a --mapping file", "Name it in a mapping file"),
-        ('Give --unit "LE=years"', 'Give a mapping file that has "LE" = "years" under [units]'),
-        ("Name the fund with --fund", "Name the fund with the “fund” option"),
-    ],
-)
-def test_a_remedy_is_worded_for_the_browser_and_users_text_is_left_alone(fund, monkeypatch, remedy, shown):
-    def refuse(*_, **__):
-        raise ValuationError("No.", [Problem("tape --fund.csv", "A--kind is unknown", remedy)])
-
-    monkeypatch.setattr(browsing, "overview", refuse)
-    page = Parsed(fund.users["auditor"].get("/runs/2"))
-    assert f"tape --fund.csv: A--kind is unknown. {shown}." in page.text

@@ -19,41 +19,90 @@ from valuation.text import did_you_mean
 
 
 class CashFlowSettings(Section):
-    collection_lag_months: int = Field(default=2, ge=0, le=60)
-    servicing_fee: float = Field(default=0.0, ge=0)  # dollars a policy a year, where the policy gives none
-    # A premium is discounted to the start of its month, or to its own due date.
-    timing: Literal["monthly", "exact"] = "monthly"
+    collection_lag_months: int = Field(
+        default=2,
+        ge=0,
+        le=60,
+        description="Months from the end of the month of death to the benefit's arrival.",
+    )
+    servicing_fee: float = Field(
+        default=0.0, ge=0, description="Dollars a year for each policy that states no fee of its own."
+    )
+    timing: Literal["monthly", "exact"] = Field(
+        default="monthly",
+        description="A premium is discounted to the start of its month, or to its exact due date.",
+    )
 
 
 class HierarchySettings(Section):
     """The optional test that moves a policy from Level 3 to Level 2."""
 
-    level_2: bool = False
-    max_le_age_months: int = Field(default=12, ge=1)
-    min_underwriters: int = Field(default=2, ge=1)
-    recent_months: int = Field(default=6, ge=1)
-    min_recent_trades: int = Field(default=30, ge=1)
-    max_adjustment: float = Field(default=0.05, ge=0, le=1)
+    level_2: bool = Field(
+        default=False,
+        description="Whether a policy that passes these tests is Level 2. Otherwise all are Level 3.",
+    )
+    max_le_age_months: int = Field(
+        default=12, ge=1, description="Its newest LE report is no older than this."
+    )
+    min_underwriters: int = Field(
+        default=2, ge=1, description="Its blend has at least this many underwriters."
+    )
+    recent_months: int = Field(default=6, ge=1, description="How far back a trade counts as recent.")
+    min_recent_trades: int = Field(
+        default=30, ge=1, description="Others made at least this many of the recent trades fitted."
+    )
+    max_adjustment: float = Field(
+        default=0.05,
+        ge=0,
+        le=1,
+        description="Adverse selection and the day-one offset move at most this share of its value.",
+    )
 
 
 class ReviewSettings(Section):
     """Thresholds of the review exceptions."""
 
-    stale_le_months: int = Field(default=24, ge=1)
-    min_underwriters: int = Field(default=2, ge=1)
-    underwriter_gap: float = Field(default=0.30, gt=0, le=5)
-    large_move: float = Field(default=0.10, gt=0, le=5)
-    premium_gap: float = Field(default=0.25, gt=0, le=5)
-    overdue_claim_months: int = Field(default=6, ge=1)
+    stale_le_months: int = Field(
+        default=24, ge=1, description="Flag a policy whose newest LE report is older than this."
+    )
+    min_underwriters: int = Field(
+        default=2, ge=1, description="Flag a blend of fewer underwriters than this."
+    )
+    underwriter_gap: float = Field(
+        default=0.30, gt=0, le=5, description="Flag LEs that differ by more than this share of their mean."
+    )
+    large_move: float = Field(
+        default=0.10,
+        gt=0,
+        le=5,
+        description="Flag a gain or loss of more than this share of the opening mark.",
+    )
+    premium_gap: float = Field(
+        default=0.25,
+        gt=0,
+        le=5,
+        description="Flag premiums paid that differ from the schedule by more than this share.",
+    )
+    overdue_claim_months: int = Field(
+        default=6, ge=1, description="Flag a receivable that is older than this."
+    )
 
 
 class ReportSettings(Section):
     """The fund's own wording."""
 
-    valuation_process: str | None = None
-    balance_sheet_line: str | None = None
-    realised_gain_line: str | None = None
-    unrealised_gain_line: str | None = None
+    valuation_process: str | None = Field(
+        default=None, description="How the fund decides and reviews its valuations (IFRS 13.93(g))."
+    )
+    balance_sheet_line: str | None = Field(
+        default=None, description="Where the balance sheet shows the policies."
+    )
+    realised_gain_line: str | None = Field(
+        default=None, description="Where profit or loss shows realised gains."
+    )
+    unrealised_gain_line: str | None = Field(
+        default=None, description="Where profit or loss shows unrealised gains."
+    )
 
 
 # The sections that can move a value, in the order that a change of basis is attributed.

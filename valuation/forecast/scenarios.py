@@ -17,17 +17,33 @@ SCOPES = ("carriers", "underwriters", "policies")
 class Scenario(Section):
     """Shocks that apply together, to the policies that meet every scope given."""
 
-    le_factor: Number = Field(default=1.0, ge=0.25, le=3)
-    le_months: Number = Field(default=0.0, ge=-120, le=120)
-    mortality_factor: Number = Field(default=1.0, ge=0.25, le=10)
-    rate_shift: Number = Field(default=0.0, ge=-0.25, le=0.25)
-    premium_factor: Number = Field(default=1.0, ge=0, le=10)
-    cost_of_insurance_factor: Number = Field(default=1.0, ge=0.1, le=10)
-    benefit_factor: Number = Field(default=1.0, ge=0, le=1)
-    collection_delay_months: int = Field(default=0, ge=0, le=120, strict=True)
-    carriers: tuple[str, ...] | None = Field(default=None, min_length=1)
-    underwriters: tuple[str, ...] | None = Field(default=None, min_length=1)
-    policies: tuple[str, ...] | None = Field(default=None, min_length=1)
+    le_factor: Number = Field(
+        default=1.0, ge=0.25, le=3, description="Multiplies each LE: 1.1 is 10% longer."
+    )
+    le_months: Number = Field(default=0.0, ge=-120, le=120, description="Months added to each LE.")
+    mortality_factor: Number = Field(
+        default=1.0, ge=0.25, le=10, description="Multiplies every hazard. Not with an LE shock."
+    )
+    rate_shift: Number = Field(
+        default=0.0, ge=-0.25, le=0.25, description="Added to the discount rate: 0.02 is two points."
+    )
+    premium_factor: Number = Field(default=1.0, ge=0, le=10, description="Multiplies every premium.")
+    cost_of_insurance_factor: Number = Field(
+        default=1.0, ge=0.1, le=10, description="Multiplies the cost of insurance of universal life."
+    )
+    benefit_factor: Number = Field(
+        default=1.0, ge=0, le=1, description="Multiplies benefits and surrender values."
+    )
+    collection_delay_months: int = Field(
+        default=0, ge=0, le=120, strict=True, description="Months added to the collection lag."
+    )
+    carriers: tuple[str, ...] | None = Field(
+        default=None, min_length=1, description="Only these carriers' policies."
+    )
+    underwriters: tuple[str, ...] | None = Field(
+        default=None, min_length=1, description="Only these underwriters' reports."
+    )
+    policies: tuple[str, ...] | None = Field(default=None, min_length=1, description="Only these policies.")
 
     @property
     def moves_le(self) -> bool:

@@ -12,7 +12,7 @@ from valuation.book.in_force import IN_FORCE, first_events, policy_status
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book
 from valuation.dates import days
-from valuation.errors import NotFoundError, Problem
+from valuation.errors import Advice, NotFoundError, Problem
 from valuation.pricer.benefits import BenefitPlan
 from valuation.pricer.contracts import Contracts
 from valuation.pricer.model_points import Faults, ModelPoints
@@ -90,7 +90,7 @@ def holdings(inputs: Inputs, fund: str, date: Any) -> Holdings:
     faults.add(
         ((ledger["status"] == "held") & ledger["claim_date"].notna()).to_numpy(),
         "a claim was paid on it, but no death that ends it is on file",
-        "Import the death, or withdraw the claim",
+        Advice("Import the death, or withdraw the claim", code="claim_without_death"),
     )
     return Holdings(ledger, trades, payments, faults.problems)
 
@@ -169,7 +169,11 @@ def _with_proceeds(ledger: pd.DataFrame, inputs: Inputs, faults: Faults) -> pd.D
         at_maturity = plan.maturity_benefit(np.arange(len(rows)))
         benefit[rows] = np.where(status[rows] == "death", plan.net, at_maturity)
     proceeds = np.where(status == "surrender", ledger["surrenders"], 0.0)
-    faults.add(np.isnan(proceeds), "its surrender has no amount", "Give the cash received, or 0")
+    faults.add(
+        np.isnan(proceeds),
+        "its surrender has no amount",
+        Advice("Give the cash received, or 0", code="conflicting_events"),
+    )
     return ledger.assign(
         maturities=rounded(benefit * share), surrenders=rounded(np.nan_to_num(proceeds) * share)
     )
@@ -184,7 +188,10 @@ def _check_positions(ledger: pd.DataFrame, trades: pd.DataFrame, faults: Faults)
             f"transaction {wrong['transaction_id'].iloc[row]} leaves the fund with "
             f"{wrong['position'].iloc[row]:.0%} of it"
         ),
-        "Import the missing purchase or sale, withdraw a duplicate, or give each trade's share",
+        Advice(
+            "Import the missing purchase or sale, withdraw a duplicate, or give each trade's share",
+            code="conflicting_trades",
+        ),
         np.asarray(ledger.index.get_indexer(pd.Index(wrong["policy_id"])), np.int64),
     )
 
@@ -201,7 +208,9 @@ def _check_later_trades(ledger: pd.DataFrame, book: Book, fund: str, faults: Fau
             f"{later['buyer'].iloc[row]} bought it in transaction {later['transaction_id'].iloc[row]}, "
             f"while {fund} held it"
         ),
-        f"Name {fund} as that transaction's seller, or correct the transaction",
+        Advice(
+            f"Name {fund} as that transaction's seller, or correct the transaction", code="conflicting_trades"
+        ),
         np.asarray(ledger.index.get_indexer(pd.Index(later["policy_id"])), np.int64),
     )
     return ledger.index.isin(later["policy_id"])

@@ -62,6 +62,9 @@ def calibrate(market: Market, date: Any) -> SpreadModel:
     except CalibrationError as error:
         cause, _, remedy = error.message.rstrip(".").rpartition(". ")
         whole = Problem(
-            "Calibration", cause or remedy, remedy if cause else "Change the basis's [discount] table"
+            "Calibration",
+            cause or remedy,
+            remedy if cause else "Change the basis's [discount] table",
+            "no_calibration",
         )
         return Uncalibrated(error.message, error.problems or (whole,))

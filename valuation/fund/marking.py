@@ -9,6 +9,7 @@ import pandas as pd
 from valuation.arrays import Bools, Floats
 from valuation.book.records import Book
 from valuation.dates import days
+from valuation.errors import Advice
 from valuation.fund.discounting import FixedRate, SpreadModel, model_spread
 from valuation.pricer.projection import Block, Projection
 from valuation.pricing.cash_flows import expected_net, expected_outgo, present_value
@@ -121,7 +122,11 @@ def _check_rates(marks: pd.DataFrame, unusable: Bools, model: SpreadModel, proje
         lambda row: (
             f"the model's spread of {marks['model_spread'].iloc[row]:.0%} gives it no plausible value"
         ),
-        "Check its premiums and face amount, or give it a rate with `valuation override`",
+        Advice(
+            "Check its premiums and face amount, or give it a rate with `valuation override`",
+            "Check its premiums and face amount, or record an override of its rate",
+            code="implausible_spread",
+        ),
     )
     failed = marks["le_months"].notna().to_numpy() & marks["model_spread"].isna().to_numpy()
     if failed.any() and model.regressors:
@@ -129,5 +134,5 @@ def _check_rates(marks: pd.DataFrame, unusable: Bools, model: SpreadModel, proje
         projection.faults.add(
             failed,
             lambda row: f"the spread model has {unknown.iloc[row]}",
-            "Import it, or drop that regressor from the basis",
+            Advice("Import it, or drop that regressor from the basis", code="unknown_regressor"),
         )

@@ -10,7 +10,7 @@ import pandas as pd
 from valuation.arrays import Floats, rounded, total
 from valuation.book.inputs import Inputs
 from valuation.dates import days
-from valuation.errors import Problem, ValuationError
+from valuation.errors import Advice, Problem, ValuationError
 from valuation.fund.day_one import Purchases, day_one_offsets, offsets_by_policy, recent_purchases
 from valuation.fund.discounting import SpreadModel, Uncalibrated, inputs_for
 from valuation.fund.holdings import Holdings, holdings, require_fund
@@ -148,7 +148,11 @@ def problems_of(valuation: FundValuation) -> list[Problem]:
         market = [problem for problem in market if problem.cause not in said]
     policies = [problem for problem in valuation.projection.faults.problems if problem.cause not in said]
     stray = [
-        Problem(f"Override of {policy_id}", f"{valuation.fund} does not hold it at {date[0]}", "Withdraw it")
+        Problem(
+            f"Override of {policy_id}",
+            f"{valuation.fund} does not hold it at {date[0]}",
+            Advice("Withdraw it", code="stray_override"),
+        )
         for policy_id in overrides_of(book, valuation.fund, valuation.date).index.difference(
             valuation.held.index
         )

@@ -46,16 +46,46 @@ Improvement = Annotated[
 
 
 class MortalitySettings(Section):
-    table: int | str | TablesByClass = "vbt2015-anb"
-    age_basis: AgeBasis | None = None
-    select: bool = True
-    improvement: Improvement = 0.0
-    improvement_base_year: int | None = Field(default=None, ge=1950, le=2100)
-    multiplier_on: Literal["rate", "hazard"] = "rate"
-    multiplier_wear_off_years: float | None = Field(default=None, gt=0)
-    blend: Literal["average", "longest", "shortest", "newest"] = "average"
-    underwriter_weights: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
-    le_factors: dict[str, Annotated[float, Field(ge=0.5, le=2)]] = Field(default_factory=dict)
+    table: int | str | TablesByClass = Field(
+        default="vbt2015-anb",
+        description="vbt2015-anb, vbt2015-alb, vbt2008-anb, vbt2008-alb, an SOA id or an imported table's "
+        "name. It shapes the curve; the reports give its LE.",
+    )
+    age_basis: AgeBasis | None = Field(
+        default=None, description="Whether the table is by nearest or last birthday. The built-in ones know."
+    )
+    select: bool = Field(
+        default=True,
+        description="Use select rates in the years after underwriting, or ultimate rates throughout.",
+    )
+    improvement: Improvement = Field(
+        default=0.0,
+        description="A flat yearly fall in rates, or a scale: g2, mp2019, mp2020 or an imported one.",
+    )
+    improvement_base_year: int | None = Field(
+        default=None,
+        ge=1950,
+        le=2100,
+        description="The year that the table's rates are for. The built-in ones know.",
+    )
+    multiplier_on: Literal["rate", "hazard"] = Field(
+        default="rate",
+        description="A multiplier scales the annual rate, which can reach 1, or the hazard, which cannot.",
+    )
+    multiplier_wear_off_years: float | None = Field(
+        default=None, gt=0, description="The multiplier falls in a straight line to 1 over this many years."
+    )
+    blend: Literal["average", "longest", "shortest", "newest"] = Field(
+        default="average", description="How the reports of several underwriters on one life are combined."
+    )
+    underwriter_weights: dict[str, Annotated[float, Field(ge=0)]] = Field(
+        default_factory=dict,
+        description="Weights in the average, by underwriter. The name others covers the rest.",
+    )
+    le_factors: dict[str, Annotated[float, Field(ge=0.5, le=2)]] = Field(
+        default_factory=dict,
+        description="By underwriter, a factor from 0.5 to 2 on each LE, in trades and marks alike.",
+    )
 
     @property
     def family(self) -> Family | None:

@@ -12,6 +12,7 @@ from valuation.book.inputs import Inputs
 from valuation.book.kinds import BENEFITS
 from valuation.book.records import Book
 from valuation.dates import days
+from valuation.errors import Advice
 from valuation.pricer.contracts import Contracts, amount, is_true
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import premiums_between
@@ -42,7 +43,7 @@ class BenefitPlan:
         faults.add(
             returns[point],
             "it has both a benefit schedule and return_of_premium, which would count the increase twice",
-            "Keep one of them",
+            Advice("Keep one of them", code="incomplete_terms"),
             point,
         )
         month = contracts.months_to(days(steps["date"]), point)
@@ -110,7 +111,7 @@ def _returned_premiums(inputs: Inputs, points: ModelPoints, policies: pd.DataFra
         faults.add(
             ~own.sound,
             lambda row: f"the premiums that it returns are not known between {start[row]} and {end[row]}",
-            "Import them, or give its face amount at a later values_date",
+            Advice("Import them, or give its face amount at a later values_date", code="premium_gap"),
             rows,
         )
     return returned

@@ -11,6 +11,7 @@ from valuation.book.in_force import maturity_date, youngest_birth
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book
 from valuation.dates import add_months, days, month_of, years_between
+from valuation.errors import Advice
 from valuation.mortality.rates import risk_class
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.statements import as_stated
@@ -100,22 +101,22 @@ class Contracts:
         faults.add(
             (policies["policy_type"] == "term").to_numpy() & np.isnat(self.maturity),
             "it is a term policy with no maturity",
-            "Give its maturity_date or maturity_age",
+            Advice("Give its maturity_date or maturity_age", code="incomplete_terms"),
         )
         second = policies[["insured2_id", "sex2", "birth_date2"]].notna().to_numpy()
         faults.add(
             np.asarray(second.any(axis=1) & ~second.all(axis=1)),
             "its second insured is incomplete",
-            "Give insured2_id, sex2 and birth_date2, or none of them",
+            Advice("Give insured2_id, sex2 and birth_date2, or none of them", code="incomplete_terms"),
         )
         accrues = is_true(policies["return_of_premium"]) | ((self.loan_rate != 0) & (self.loan > 0))
         faults.add(
             accrues & policies["values_date"].isna().to_numpy(),
             "its loan interest or returned premiums accrue from an unknown date",
-            "Give the values_date of its face amount and loan balance",
+            Advice("Give the values_date of its face amount and loan balance", code="incomplete_terms"),
         )
         faults.add(
             (amount(policies["maturity_benefit"]) > 0) & np.isnat(self.maturity),
             "it has a maturity benefit and no maturity",
-            "Give its maturity_date or maturity_age",
+            Advice("Give its maturity_date or maturity_age", code="incomplete_terms"),
         )

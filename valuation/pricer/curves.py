@@ -27,7 +27,7 @@ def curve_problem(curves: Records, date: np.datetime64, place: str) -> Problem:
     if row >= 0:
         dated = days(curves.rows["date"])[row]
         cause = f"the newest curve on or before {date} is of {dated}, over {OLDEST_CURVE_DAYS} days earlier"
-    return Problem(place, cause, "Import the Treasury par yield curve rates for that month")
+    return Problem(place, cause, "Import the Treasury par yield curve rates for that month", "no_curve")
 
 
 def zero_rates(curves: Records, rows: Ints, months: int) -> Floats:

@@ -11,6 +11,7 @@ from valuation.book.in_force import death_dates
 from valuation.book.kinds import LE_REPORTS
 from valuation.book.records import Book
 from valuation.dates import add_months, days, month_of, years_between
+from valuation.errors import Advice
 from valuation.mortality.hazards import annual_hazard, horizon_months, mean_years
 from valuation.mortality.rates import Mortality, risk_class
 from valuation.mortality.settings import MortalitySettings
@@ -59,7 +60,7 @@ def choose_reports(
     faults.add(
         closing["point"].duplicated().to_numpy(),
         "one closing LE cannot be split between two lives",
-        "Leave le_months blank, so that each life's own reports are used",
+        Advice("Leave le_months blank, so that each life's own reports are used", code="unusable_le"),
         closing["point"].to_numpy(),
     )
     closing = closing.assign(
@@ -74,7 +75,7 @@ def choose_reports(
             f"insured {lives['insured_id'].iloc[row]} has no LE report dated on or before "
             f"{lives['date'].iloc[row]:%Y-%m-%d}"
         ),
-        "Import one",
+        Advice("Import one", code="no_le_report"),
         lives["point"].to_numpy(),
     )
     reports = solve_reports(reports, mortality)
@@ -91,7 +92,11 @@ def _living(book: Book, points: ModelPoints, policies: pd.DataFrame, faults: Fau
         died = days(death_dates(book).reindex(lives["insured_id"])) <= days(lives["date"])
         lives = lives[~(died & joint)].reset_index(drop=True)
     nobody = np.bincount(lives["point"], minlength=len(points)) == 0
-    faults.add(nobody, "both its insureds had died by then", "Check the dates of death")
+    faults.add(
+        nobody,
+        "both its insureds had died by then",
+        Advice("Check the dates of death", code="conflicting_events"),
+    )
     return lives
 
 
@@ -192,14 +197,17 @@ def _weights(reports: pd.DataFrame, settings: MortalitySettings, faults: Faults)
         faults.add(
             weight.isna().to_numpy(),
             lambda row: f"the basis gives underwriter {reports['underwriter'].iloc[row]!r} no weight",
-            f"Add it, or {OTHER_UNDERWRITERS}, to mortality.underwriter_weights",
+            Advice(
+                f"Add it, or {OTHER_UNDERWRITERS}, to mortality.underwriter_weights",
+                code="underwriter_weights",
+            ),
             point,
         )
     whole = weight.groupby(life).transform("sum")
     faults.add(
         ((whole == 0) & weight.notna()).to_numpy(),
         "all its underwriters have a weight of zero",
-        "Give one a weight, or import another underwriter's report",
+        Advice("Give one a weight, or import another underwriter's report", code="underwriter_weights"),
         point,
     )
     return np.asarray((weight / whole).fillna(0.0), dtype=np.float64)
@@ -218,6 +226,6 @@ def _check_solved(reports: pd.DataFrame, faults: Faults) -> None:
     faults.add(
         ((reports["weight"] > 0) & reports["k"].isna()).to_numpy(),
         describe,
-        "Check the LE, the birth date and the basis's table",
+        Advice("Check the LE, the birth date and the basis's table", code="unusable_le"),
         reports["point"].to_numpy(),
     )

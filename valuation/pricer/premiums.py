@@ -11,6 +11,7 @@ from valuation.book.in_force import birthday
 from valuation.book.inputs import Inputs
 from valuation.book.records import Records
 from valuation.dates import DAYS_A_YEAR, days, month_of
+from valuation.errors import Advice
 from valuation.mortality.rates import Mortality
 from valuation.pricer.contracts import NEVER, Contracts, is_true
 from valuation.pricer.model_points import Faults, ModelPoints
@@ -127,7 +128,9 @@ class PremiumPlan:
             lambda row: (
                 f"its premiums end in zeros on {key_date(self.last_due[row])}, with no payment to repeat"
             ),
-            "Import the later premiums, give its premium_end_age, or mark it paid_up",
+            Advice(
+                "Import the later premiums, give its premium_end_age, or mark it paid_up", code="premium_gap"
+            ),
         )
         return replace(self, last_paid=np.where(nothing, 0, last_paid), cycle_months=cycle)
 

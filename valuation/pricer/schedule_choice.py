@@ -7,6 +7,7 @@ from valuation.arrays import Bools, Dates, Ints
 from valuation.book.history import schedule_spells, seen_by
 from valuation.book.records import Book
 from valuation.dates import days
+from valuation.errors import Advice
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricing.schedules import day_key, key_date, key_month, months_later
 
@@ -72,12 +73,14 @@ def check_reach(date: Dates, needed: Bools, span_start: Dates, on_file: Bools, f
     faults.add(
         needed & ~on_file,
         lambda row: f"it has no premium schedule known at {date[row]}",
-        "Import one, give an annual_premium, or mark it paid_up",
+        Advice("Import one, give an annual_premium, or mark it paid_up", code="no_premiums"),
     )
     faults.add(
         needed & on_file & ~(span_start <= date),
         lambda row: f"its premiums do not reach back to {date[row]}",
-        "Import the premiums from that date, with a zero for any month that is free",
+        Advice(
+            "Import the premiums from that date, with a zero for any month that is free", code="premium_gap"
+        ),
     )
 
 
@@ -93,6 +96,6 @@ def check_gaps(layers: pd.DataFrame, owing: Bools, after: Ints, end: Ints, fault
         & (until > after[point])
         & (missed <= end[point]),
         lambda row: f"no schedule gives its premiums between {span_end[row]} and {key_date(until[row])}",
-        "Import them, with a zero for any month that is free",
+        Advice("Import them, with a zero for any month that is free", code="premium_gap"),
         point,
     )

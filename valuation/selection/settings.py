@@ -18,29 +18,84 @@ _PRINTED_SHARE = 5e-4  # the paper rounds its observed share down to 24.5%
 
 
 class SelectionSettings(Section):
-    model: Model = "proportional"
-    exempt_underwriters: tuple[str, ...] = ()
+    model: Model = Field(
+        default="proportional",
+        description="How sellers' knowledge of their own health lowers the reported hazard.",
+    )
+    exempt_underwriters: tuple[str, ...] = Field(
+        default=(), description="Underwriters whose LEs already allow for selection."
+    )
 
     # proportional and additive; the terms default to the model's own published pair
-    intercept: float = 0.0
-    trend: float = 0.0
-    settled_share: float | None = Field(default=None, gt=0, lt=1)
-    observed_share: float = Field(default=PUBLISHED_OBSERVED_SHARE, gt=0, lt=1)
+    intercept: float = Field(
+        default=0.0,
+        description="Proportional and additive: the effect at settlement. By default the published one.",
+    )
+    trend: float = Field(
+        default=0.0,
+        description="Proportional and additive: how fast it wears off. By default the published one.",
+    )
+    settled_share: float | None = Field(
+        default=None,
+        gt=0,
+        lt=1,
+        description="Proportional and additive: the share of all lives that settled, to inflate the term.",
+    )
+    observed_share: float = Field(
+        default=PUBLISHED_OBSERVED_SHARE,
+        gt=0,
+        lt=1,
+        description="Proportional and additive: the share of lives that were seen to settle.",
+    )
 
     # equilibrium; the defaults are Zhu and Bauer's base case
-    wealth_ratio: float = Field(default=0.5, gt=0, le=1000)
-    risk_aversion: float = Field(default=1.584, ge=0.2, le=10)
-    bequest_motive: float = Field(default=1.0, ge=0.001, le=10)
-    frailty_variance: float = Field(default=0.288, ge=0.001, le=1)
-    hurdle_rate: float = Field(default=0.04, gt=0, le=1)
-    risk_free_rate: float = Field(default=0.04, ge=0.001, le=0.25)
+    wealth_ratio: float = Field(
+        default=0.5,
+        gt=0,
+        le=1000,
+        description="Equilibrium: the insured's other wealth over the face amount.",
+    )
+    risk_aversion: float = Field(
+        default=1.584, ge=0.2, le=10, description="Equilibrium: relative risk aversion."
+    )
+    bequest_motive: float = Field(
+        default=1.0, ge=0.001, le=10, description="Equilibrium: the weight on the heirs' utility."
+    )
+    frailty_variance: float = Field(
+        default=0.288,
+        ge=0.001,
+        le=1,
+        description="Equilibrium: the squared coefficient of variation of frailty.",
+    )
+    hurdle_rate: float = Field(
+        default=0.04,
+        gt=0,
+        le=1,
+        description="Equilibrium: the annual return that buyers required at settlement.",
+    )
+    risk_free_rate: float = Field(
+        default=0.04,
+        ge=0.001,
+        le=0.25,
+        description="Equilibrium: the annual rate at which the insured saves.",
+    )
 
     # markov; McCarthy gives no values, so the defaults are illustrative
-    healthy_mortality: float = Field(default=0.02, ge=0, lt=1)
-    unhealthy_mortality: float = Field(default=0.10, gt=0, lt=1)
-    sickness_rate: float = Field(default=0.10, gt=0, lt=1)
-    recovery_rate: float = Field(default=0.10, gt=0, lt=1)
-    healthy_sellers: float = Field(default=0.80, ge=0, le=1)
+    healthy_mortality: float = Field(
+        default=0.02, ge=0, lt=1, description="Markov: the annual chance of death when healthy."
+    )
+    unhealthy_mortality: float = Field(
+        default=0.10, gt=0, lt=1, description="Markov: the annual chance of death when unhealthy."
+    )
+    sickness_rate: float = Field(
+        default=0.10, gt=0, lt=1, description="Markov: the annual chance of falling ill."
+    )
+    recovery_rate: float = Field(
+        default=0.10, gt=0, lt=1, description="Markov: the annual chance of recovering."
+    )
+    healthy_sellers: float = Field(
+        default=0.80, ge=0, le=1, description="Markov: the healthy share of sellers at settlement."
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 from valuation.errors import NotFoundError, ValuationError
 from valuation.service import browsing, orders, uploads
 from valuation.service.access import Actor, BusyError, ForbiddenError, Permission
+from valuation.service.failures import Failure
 from valuation.service.paging import Page, Window
 from valuation.service.queues import LiveJob, Queues, folder_called, new_folder
 from valuation.service.review import record
@@ -46,7 +47,7 @@ class Job(BaseModel):
     created_at: str
     finished_at: str | None
     result: orders.Result | None
-    error: orders.Failure | None
+    error: Failure | None
 
 
 class Jobs:
@@ -171,9 +172,9 @@ class Jobs:
             if isinstance(result, orders.Quote | orders.TradeEffect):
                 result.notes = list(map(by.shown, result.notes))
         elif status == "failed":
-            error = orders.Failure.model_validate_json(row.error or "").shown_to(by)
+            error = Failure.model_validate_json(row.error or "").shown_to(by)
         elif live is None:
-            status, error = "failed", orders.Failure(code="job_failed", message=INTERRUPTED)
+            status, error = "failed", Failure(code="job_failed", message=INTERRUPTED)
         elif step := live.step:
             status = "running"
         outcome = {"status": status, "step": step, "result": result, "error": error}

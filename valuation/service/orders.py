@@ -3,18 +3,14 @@
 import datetime as dt
 import json
 from collections.abc import Mapping
-from dataclasses import astuple
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from valuation.errors import Problem
-from valuation.service.access import Actor
+from valuation.service.typed_in import Amount, Fraction, Months, Number
 
 DocumentKind = Literal["pdf", "workbook", "audit_pack"]
 JobKind = Literal["preview", "import", "run", "approval", "verification", "price", "what_if", DocumentKind]
-
-MOST_PROBLEMS = 200
 
 
 class Order(BaseModel):
@@ -71,21 +67,23 @@ class Described(Order):
     """One life, with an LE or a multiplier as of the pricing date."""
 
     sex: Literal["female", "male"]
-    age: float
-    face_amount: float
-    annual_premium: float
-    le_months: float | None = None
-    multiplier: float | None = None
+    age: Number = Field(description="Years.")
+    face_amount: Amount = Field(description="US dollars.")
+    annual_premium: Amount = Field(description="US dollars a year.")
+    le_months: Months | None = Field(None, description="The mean LE, in months.")
+    multiplier: Fraction | None = Field(None, description="Of the table's mortality: 2.5 is 250%.")
     smoker: bool = False
-    premium_growth: float = 0.0
+    premium_growth: Fraction = Field(0.0, description="A year: 0.05 is 5%.")
+    premium_end_age: int | None = Field(None, description="The age at which premiums stop.")
+    maturity_age: int | None = Field(None, description="The age at which cover ends.")
 
 
 class PriceOrder(Order):
     policy: Described | str = Field(description="A description, or the id of a policy on file.")
     date: dt.date | None = None
     fund: str | None = Field(None, description="Whose stored basis, or else newest run's, to take.")
-    target_return: float | None = None
-    asking_price: float | None = None
+    target_return: Fraction | None = Field(None, description="Effective annual: 0.14 is 14%.")
+    asking_price: Amount | None = Field(None, description="US dollars, for the whole policy.")
 
 
 class WhatIfOrder(Order):
@@ -93,8 +91,8 @@ class WhatIfOrder(Order):
 
     fund: str | None = None
     date: dt.date | None = None
-    buy: dict[str, float | None] = {}
-    sell: dict[str, float | None] = {}
+    buy: dict[str, Amount | None] = {}
+    sell: dict[str, Amount | None] = {}
 
 
 class Column(BaseModel):
@@ -195,18 +193,6 @@ class TradeEffect(BaseModel):
     measures: list[Measure]
     trades: list[Traded]
     notes: list[str]
-
-
-class Failure(BaseModel):
-    """The one shape of every error."""
-
-    code: str
-    message: str
-    problems: list[Problem] = []
-
-    def shown_to(self, reader: Actor) -> "Failure":
-        problems = [Problem(*map(reader.shown, astuple(each))) for each in self.problems]
-        return Failure(code=self.code, message=reader.shown(self.message), problems=problems)
 
 
 Result = Imported | RunMade | Document | Quote | TradeEffect

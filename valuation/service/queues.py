@@ -11,14 +11,14 @@ import re
 import shutil
 import tempfile
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import BaseModel
 
-from valuation.errors import Problem, ValuationError
+from valuation.errors import ValuationError
 from valuation.service.access import Actor
-from valuation.service.orders import MOST_PROBLEMS, Failure
+from valuation.service.failures import Failure
 from valuation.service.store import trail
 from valuation.service.store.tables import JOBS, changing
 from valuation.service.tasks import TASKS, UPLOADS, JobContext, perform
@@ -140,18 +140,4 @@ def _failure(error: ValuationError, folder: Path | None) -> Failure:
     def plain(text: str) -> str:
         return text.replace(str(folder / UPLOADS), "The upload") if folder else text
 
-    kept = [replace(each, place=plain(each.place)) for each in _varied(error)]
-    left = len(error.problems) - len(kept)
-    message = plain(error.message) + (f" {left:,} more are not listed." if left else "")
-    return Failure(code="job_failed", message=message, problems=kept)
-
-
-def _varied(error: ValuationError) -> list[Problem]:
-    """The problems to list: of too many, a few of each cause, so that a common one hides no other."""
-    if len(error.problems) <= MOST_PROBLEMS:
-        return list(error.problems)
-    by_cause: dict[str, list[Problem]] = {}
-    for problem in error.problems:
-        by_cause.setdefault(problem.cause, []).append(problem)
-    each = max(1, MOST_PROBLEMS // len(by_cause))
-    return [problem for alike in by_cause.values() for problem in alike[:each]][:MOST_PROBLEMS]
+    return Failure.of("job_failed", error.message, error.problems).worded(plain)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from valuation.errors import ValuationError
+from valuation.errors import ValuationError, on_page
 from valuation.figures import records
 from valuation.service import browsing, orders, uploads
 from valuation.service.access import Permission
@@ -56,8 +56,12 @@ def _import(order: orders.UploadOrder, context: JobContext, progress: Progress) 
         user=context.user,
         db=context.db,
     )
-    warnings = [asdict(each) | {"cases": each.cases[:_CASES_KEPT]} for each in result.warnings]
-    extra = {"warnings": warnings, "files": order.files, "after_batch": latest}
+    warnings = [
+        asdict(each) | {"cases": each.cases[:_CASES_KEPT], "remedy": on_page(each.remedy)}
+        for each in result.warnings
+    ]
+    notes = list(map(on_page, result.notes))
+    extra = {"warnings": warnings, "notes": notes, "files": order.files, "after_batch": latest}
     return orders.Imported.model_validate(asdict(result) | extra)
 
 

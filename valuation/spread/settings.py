@@ -17,21 +17,64 @@ _FIT_OPTIONS = ("outliers", "half_life_months", "weight_by_price", "time_term", 
 
 
 class DiscountSettings(Section):
-    method: Literal["hedonic", "published", "fixed"] = "hedonic"
-    fit: Literal["spreads", "prices"] = "spreads"
-    related_parties: tuple[str, ...] = ()
-    rate: Number | None = None
-    preset: str = "model-3"
-    window_months: Count = Field(default=24, ge=1, le=1200)
-    min_transactions: Count = Field(default=40, ge=5)
-    regressors: tuple[str, ...] = ("ln_le", "tertiary", "premium_ratio")
-    day_one_run_off_months: Count = Field(default=12, ge=0, le=1200)
-    outliers: Literal["delete", "huber", "keep"] = "delete"
-    half_life_months: Number | None = Field(default=None, ge=1)
-    weight_by_price: bool = False
-    time_term: bool = False
-    credibility: Literal["none", "published", "previous"] = "none"
-    credibility_trades: Number | None = Field(default=None, gt=0)
+    method: Literal["hedonic", "published", "fixed"] = Field(
+        default="hedonic",
+        description="Fit the spread to the trades on file, take a published model, or fix the rate.",
+    )
+    fit: Literal["spreads", "prices"] = Field(
+        default="spreads",
+        description="Regress each trade's spread, or fit prices, which works on few trades.",
+    )
+    related_parties: tuple[str, ...] = Field(
+        default=(), description="Buyers and sellers related to the fund. Their trades are not evidence."
+    )
+    rate: Number | None = Field(
+        default=None, description="The whole discount rate, for the fixed method only: 0.12 is 12%."
+    )
+    preset: str = Field(
+        default="model-3",
+        description="The published model, such as model-3: used as it is, or as the fit's prior.",
+    )
+    window_months: Count = Field(
+        default=24,
+        ge=1,
+        le=1200,
+        description="How far back trades count. The fit on prices goes further if it must.",
+    )
+    min_transactions: Count = Field(
+        default=40,
+        ge=5,
+        description="The fewest trades to fit spreads on. The fit on prices reaches back for as many.",
+    )
+    regressors: tuple[str, ...] = Field(
+        default=("ln_le", "tertiary", "premium_ratio"),
+        description="What the spread depends on, such as ln_le, tertiary, premium_ratio or ln_face.",
+    )
+    day_one_run_off_months: Count = Field(
+        default=12, ge=0, le=1200, description="How long a purchase's offset to its own price lasts."
+    )
+    outliers: Literal["delete", "huber", "keep"] = Field(
+        default="delete",
+        description="In the fit on spreads, outlying trades are deleted, weighted down or kept.",
+    )
+    half_life_months: Number | None = Field(
+        default=None,
+        ge=1,
+        description="In the fit on spreads, a trade's weight halves over this many months.",
+    )
+    weight_by_price: bool = Field(
+        default=False, description="In the fit on spreads, weight each trade by its price."
+    )
+    time_term: bool = Field(
+        default=False,
+        description="In the fit on spreads, add a trend, so that the spread is the valuation date's.",
+    )
+    credibility: Literal["none", "published", "previous"] = Field(
+        default="none", description="Shrink the slopes towards the published ones, or the previous run's."
+    )
+    credibility_trades: Number | None = Field(
+        default=None, gt=0, description="How many trades those slopes are worth. Estimated if left out."
+    )
 
     @field_validator("rate")
     @classmethod

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from valuation.book.kinds import Kind
 from valuation.book.records import Records
-from valuation.errors import NotFoundError, ValuationError
+from valuation.errors import Advice, NotFoundError, ValuationError
 from valuation.store.books import in_force, is_current, kind_of, latest_batch
 from valuation.store.digests import NO_SEAL, Tally, canonical, digest_without, sealed
 from valuation.store.models import BATCHES, LINES, RECORDS, SOURCES, stored_names
@@ -105,7 +105,7 @@ def append_batch(
 def withdraw_batch(conn: Connection, batch_id: int, *, user: str, reason: str) -> int:
     """Set a batch aside, so that what it superseded is current again. Returns the withdrawal's own id."""
     if not 1 <= batch_id <= latest_batch(conn):
-        raise NotFoundError(f"There is no batch {batch_id}. List them with `valuation batches`.")
+        raise _no_batch(batch_id)
     if undone := conn.scalar(select(BATCHES.c.withdraws_batch).where(BATCHES.c.id == batch_id)):
         raise ValuationError(
             f"Batch {batch_id} is the withdrawal of batch {undone} and cannot itself be withdrawn. "
@@ -143,13 +143,24 @@ def batch_seal(conn: Connection, batch_id: int) -> str:
     if batch_id == 0:
         return NO_SEAL
     if (seal := conn.scalar(select(BATCHES.c.seal).where(BATCHES.c.id == batch_id))) is None:
-        raise NotFoundError(f"There is no batch {batch_id}. List them with `valuation batches`.")
+        raise _no_batch(batch_id)
     return str(seal)
+
+
+def _no_batch(batch_id: int) -> NotFoundError:
+    remedy = Advice("List them with `valuation batches`", "Choose one from Batches", code="batch")
+    return NotFoundError(remedy.after(f"There is no batch {batch_id}."))
 
 
 def _required(reason: str) -> str:
     if not reason.strip():
-        raise ValuationError("A withdrawal needs a reason. Give one with --reason.")
+        raise ValuationError(
+            Advice(
+                "A withdrawal needs a reason. Give one with --reason.",
+                "A withdrawal needs a reason. Give one.",
+                code="reason",
+            )
+        )
     return reason.strip()
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from valuation.errors import ValuationError
+from valuation.errors import Advice, ValuationError
 from valuation.store.connections import is_sqlite
 from valuation.store.faults import sqlite_code
 from valuation.store.rows import is_storable
@@ -81,7 +81,7 @@ def _is_public(relation: str) -> bool:
 
 
 def _private(name: str) -> QueryError:
-    return QueryError(f"SQL here cannot use {name}. `valuation query --schema` lists what it can read.")
+    return _with_schema(f"SQL here cannot use {name}.", "what it can read")
 
 
 def _too_slow(seconds: float) -> QueryError:
@@ -91,10 +91,13 @@ def _too_slow(seconds: float) -> QueryError:
 
 
 def _mistaken(detail: object) -> QueryError:
-    return QueryError(
-        f"The query cannot be run: {str(detail).rstrip('.')}. Give one SELECT statement; "
-        "`valuation query --schema` lists the views and their columns."
-    )
+    cause = f"The query cannot be run: {str(detail).rstrip('.')}. Give one SELECT statement;"
+    return _with_schema(cause, "the views and their columns")
+
+
+def _with_schema(cause: str, listed: str) -> QueryError:
+    command, page = (f"{cause} {where} lists {listed}." for where in ("`valuation query --schema`", "Schema"))
+    return QueryError(Advice(command, page, code="schema"))
 
 
 # SQLite

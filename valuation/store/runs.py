@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Table, func, select, text
 
 from valuation.arrays import total
 from valuation.closing.results import Close, RunRequest
-from valuation.errors import NotFoundError, ValuationError
+from valuation.errors import Advice, NotFoundError, ValuationError
 from valuation.store.batches import batch_seal
 from valuation.store.closes import EncodedClose, load_figures, load_results, to_json
 from valuation.store.digests import NO_SEAL, sealed, text_digest
@@ -153,7 +153,13 @@ def run_row(conn: Connection, run_id: int | None) -> Fields:
         raise NotFoundError("There are no runs yet. Make one with `valuation run`.")
     wanted = newest if run_id is None else int(run_id)
     if not 1 <= wanted <= newest or not (rows := fetch_fields(conn, RUNS, RUNS.c.id == wanted)):
-        raise NotFoundError(f"There is no run {run_id}. List them with `valuation runs`.")
+        raise NotFoundError(
+            Advice(
+                f"There is no run {run_id}. List them with `valuation runs`.",
+                f"There is no run {run_id}. Choose one from the list of runs.",
+                code="run",
+            )
+        )
     return rows[0]
 
 

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from valuation.errors import NotFoundError, Problem, ValuationError
 from valuation.service.access import BusyError, ForbiddenError, NotSignedInError, StoreError
-from valuation.service.orders import MOST_PROBLEMS, Failure
+from valuation.service.failures import Failure
 from valuation.web.guard import is_api
 from valuation.web.rendering import Refusal, render
 
@@ -51,19 +51,24 @@ def describe(request: Request, error: Exception) -> tuple[int, Failure]:
             message = "The database cannot be used just now. Try again shortly, or tell an admin."
     elif isinstance(error, RequestValidationError | ValidationError):
         status, message = 422, "Some of the request is missing or cannot be read."
-        problems = [_problem(each["loc"], each["msg"]) for each in error.errors()]
+        problems = [_problem(each["loc"], each["type"], each["msg"]) for each in error.errors()]
     elif isinstance(error, HTTPException):
         status = error.status_code if error.status_code in _KINDS else 400
         message = "There is nothing at this address. Check it." if status == 404 else error.detail
     else:
         status, message = 500, _FAULT
-    failure = Failure(code=_KINDS[status][0], message=message, problems=problems[:MOST_PROBLEMS])
+    failure = Failure.of(_KINDS[status][0], message, problems)
     return status, failure.shown_to(visit.user) if visit else failure
 
 
-def _problem(location: tuple[int | str, ...], cause: str) -> Problem:
+def _problem(location: tuple[int | str, ...], kind: str, said: str) -> Problem:
     steps = [str(step) for step in location if step not in ("body", "query", "path")]
-    return Problem(".".join(steps) or "request", cause[0].lower() + cause[1:].rstrip("."), "Correct it")
+    cause, remedy = said.removeprefix("Value error, ").rstrip("."), "Correct it"
+    if kind == "missing":
+        cause, remedy = "it is missing", "Fill it in"
+    elif kind == "value_error" and ". " in cause:
+        cause, _, remedy = cause.rpartition(". ")
+    return Problem(".".join(steps) or "request", cause[0].lower() + cause[1:], remedy, "field")
 
 
 def _respond(request: Request, error: Exception) -> Response:

@@ -1,6 +1,5 @@
 """Templates, with everything escaped, and the words that pages use for the model's names."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
@@ -12,10 +11,11 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from valuation.reports import formats
 from valuation.reports.close.wording import LINES
 from valuation.resources import TEMPLATES
+from valuation.service.failures import Failure
 from valuation.service.figures import Run
-from valuation.service.orders import Failure
 from valuation.version import __version__
 from valuation.web.guard import Visit, csrf_token
+from valuation.web.remedies import LINKS
 
 _LABELS = {
     "le_reports": "LE reports",
@@ -30,32 +30,10 @@ _LABELS = {
     "reserve_95": "Cash reserve, 95%",
     "reserve_99": "Cash reserve, 99%",
 }
-# The workflows word their remedies for the command line.
-_REMEDIES = {
-    r"([Ss])ay why with --reason": r"\1ay why under Reason",
-    r"again with --reason": "again with a reason",
-    r"; `valuation query --schema` lists": "; the schema lists",
-    r"`valuation query --schema` lists": "The schema lists",
-    r"List them with `valuation runs`": "Choose one from the list of runs",
-    r"Run `valuation verify( \d+)?`": "Verify the run under Review and reports",
-    r"^The folder holds no CSV": "It holds no CSV",
-    r"^Check the path$": "Choose the files again",
-    r"--date-order dmy or --date-order mdy": "the date order under Options",
-    r"--decimal point or --decimal comma": "the decimal mark under Options",
-    r"a --mapping file": "a mapping file",
-    r'--unit "([^"]*)=(\w+)"': r'a mapping file that has "\1" = "\2" under [units]',
-    r"(?<!\S)--(date-order|decimal|encoding|kind|fund)\b": r"the “\1” option",
-}
 
 
 def _label(name: str) -> str:
     return _LABELS.get(name) or name.replace("_", " ").capitalize()
-
-
-def _reworded(message: str) -> str:
-    for pattern, wording in _REMEDIES.items():
-        message = re.sub(pattern, wording, message)
-    return message
 
 
 def _moment(time: str | None) -> str:
@@ -91,13 +69,12 @@ _TEMPLATES.filters |= {
     for name in ("number", "money", "percent", "short_money", "p_value", "long_date", "counted")
 } | {
     "label": _label,
-    "reworded": _reworded,
     "moment": _moment,
     "cell": _cell,
     "line": LINES.get,
     "filled_columns": _filled_columns,
 }
-_TEMPLATES.globals |= {"link": _link, "version": __version__}
+_TEMPLATES.globals |= {"link": _link, "version": __version__, "remedies": LINKS}
 
 
 class Refusal(NamedTuple):

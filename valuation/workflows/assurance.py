@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from valuation.book.basis import parse_basis
 from valuation.closing.closing import REVISIONS, close
 from valuation.closing.differences import differences
-from valuation.errors import Problem, ValuationError
+from valuation.errors import Advice, Problem, ValuationError
 from valuation.store import runs, seals
 from valuation.store.database import DbLocation, reading, writing
 from valuation.version import __version__
@@ -160,7 +160,10 @@ def _sign(conn: Connection, header: runs.RunHeader, approver: str) -> runs.Appro
     approval = runs.save_approval(conn, header.id, user=approver)
     if last_approved is not None and request.reason is None:
         require_same_basis(
-            conn, last_approved, parse_basis(request.basis), "Run this date again with --reason"
+            conn,
+            last_approved,
+            parse_basis(request.basis),
+            Advice("Run this date again with --reason", "Run this date again with a reason", code="reason"),
         )
     _require_official_opening(conn, header)
     return approval

@@ -12,7 +12,7 @@ from valuation.closing.exception_wording import worded
 from valuation.closing.figures import ReviewException
 from valuation.closing.results import RunRequest
 from valuation.closing.review import DEFAULTS_TAKEN
-from valuation.errors import ValuationError
+from valuation.errors import Advice, ValuationError
 from valuation.fund.holdings import require_fund
 from valuation.store import books, closes, runs
 from valuation.store.database import DbLocation, reading, writing
@@ -32,6 +32,7 @@ from valuation.workflows.inputs import (
 )
 
 _ATTEMPTS = 3
+_SAY_WHY = Advice("Say why with --reason", "Say why under Reason", code="reason")
 
 
 @dataclass(frozen=True)
@@ -192,24 +193,23 @@ def _defaults_taken(
 def _reason_on_file(conn: Connection, standing: _Standing, found: FoundBasis) -> str | None:
     """For a run given no reason: that of a basis stored since the last approved run, if it needs one."""
     if standing.official is not None:
-        raise ValuationError(
-            f"Run {standing.official} is the approved run for that date, so a new one is a restatement. "
-            "Say why with --reason."
-        )
+        cause = f"Run {standing.official} is the approved run for that date, so a new one is a restatement."
+        raise ValuationError(_SAY_WHY.after(cause))
     if (approved := standing.last_approved) is None:
         return None
     stored, made = found.stored, runs.load_header(conn, approved).created_at
     explained = stored.reason if stored and not stored.set_by_close and stored.set_at >= made else None
     if explained and changes(basis_of_run(conn, approved).basis, found.basis):
         return explained
-    require_same_basis(conn, approved, found.basis, "Give that run's basis, or say why with --reason")
+    remedy = Advice("Give that run's basis, or say why with --reason", _SAY_WHY.on_page, code="reason")
+    require_same_basis(conn, approved, found.basis, remedy)
     return None
 
 
-def require_same_basis(conn: Connection, approved_run: int, basis: Basis, remedy: str) -> None:
+def require_same_basis(conn: Connection, approved_run: int, basis: Basis, remedy: Advice) -> None:
     """Refuse a basis that differs from an approved run's, naming each difference."""
     if changed := changes(basis_of_run(conn, approved_run).basis, basis):
         listed = "; ".join(f"{c.section}.{c.key} from {c.before!r} to {c.after!r}" for c in changed)
         raise ValuationError(
-            f"The basis differs from that of approved run {approved_run}: {listed}. {remedy}."
+            remedy.after(f"The basis differs from that of approved run {approved_run}: {listed}.")
         )

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from valuation.book.basis import Basis, changes
 from valuation.book.recommended import recommended_basis
-from valuation.errors import NotFoundError, UsageError, ValuationError
+from valuation.errors import Advice, NotFoundError, UsageError, ValuationError
 from valuation.store import books, runs
 from valuation.store.bases import StoredBasis, save_basis, stored_basis
 from valuation.store.database import DbLocation, reading, writing
@@ -118,10 +118,9 @@ def _doubts(conn: Connection, saved: StoredBasis) -> tuple[str, ...]:
         )
     approved = runs.last_approved_run(conn, saved.fund, dt.date.max)
     if approved and not saved.reason and changes(basis_of_run(conn, approved).basis, saved.basis):
-        return (
-            f"This basis differs from that of approved run {approved}, so the next run needs a reason. "
-            "Give --reason then, or store the basis again with one.",
-        )
+        cause = f"This basis differs from that of approved run {approved}, so the next run needs a reason."
+        again = "then, or store the basis again with one"
+        return (Advice(f"Give --reason {again}", f"Give one {again}", code="reason").after(cause),)
     return ()
 
 

@@ -141,7 +141,12 @@ def _require_underwriters(basis: Basis, book: Book) -> None:
         },
     }
     problems = [
-        Problem(f"basis, {key}", f"no LE report on file is from {name!r}", did_you_mean(name, known))
+        Problem(
+            f"basis, {key}",
+            f"no LE report on file is from {name!r}",
+            did_you_mean(name, known),
+            "unknown_underwriter",
+        )
         for key, names in unknown.items()
         for name in sorted(names)
     ]

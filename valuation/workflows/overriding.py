@@ -6,7 +6,7 @@ import pandas as pd
 
 from valuation.book.kinds import OVERRIDES
 from valuation.book.records import Records
-from valuation.errors import NotFoundError, ValuationError
+from valuation.errors import Advice, NotFoundError, ValuationError
 from valuation.fund.holdings import holdings, require_fund
 from valuation.store import batches, books
 from valuation.store.database import DbLocation, reading, writing
@@ -64,9 +64,21 @@ def remove_override(
 
 def _require_usable(reason: str, rate: float | None, value: float | None) -> None:
     if not reason.strip():
-        raise ValuationError("An override needs a reason. Give one with --reason.")
+        raise ValuationError(
+            Advice(
+                "An override needs a reason. Give one with --reason.",
+                "An override needs a reason. Give one.",
+                code="reason",
+            )
+        )
     if (rate is None) == (value is None):
-        raise ValuationError("An override is of the rate or of the value. Give either --rate or --value.")
+        raise ValuationError(
+            Advice(
+                "An override is of the rate or of the value. Give either --rate or --value.",
+                "An override is of the rate or of the value. Give one of them.",
+                code="override",
+            )
+        )
     if rate is not None and not 0 <= rate < 1:
         raise ValuationError(f"A rate of {rate:g} is not from 0 to 1. Write it as a fraction: 0.12 for 12%.")
     if value is not None and not (math.isfinite(value) and 0 <= value < 1e12):
