@@ -18,6 +18,7 @@ from valuation.forecast.trials import CashAtStake
 from valuation.fund.valuing import FundValuation
 from valuation.pricer.projection import Block
 from valuation.text import did_you_mean
+from valuation.universal_life.discounting import Discounting
 from valuation.universal_life.funding import Target
 from valuation.universal_life.ledgers import MODE_MONTHS
 from valuation.universal_life.optimising import optimise, plan_funding
@@ -89,7 +90,10 @@ def _extra_premiums(valuation: FundValuation, factors: set[float]) -> dict[float
     if not factors:
         return {}
     held, first_month = valuation.held.index, month_of(days(valuation.date) + 1)
-    plans, _ = plan_funding(valuation.inputs.book, list(held), valuation.date)
+    rates = dict(zip(held, valuation.whole_policy_marks["discount_rate"], strict=True))
+    plans, _ = plan_funding(
+        valuation.inputs.book, list(held), valuation.date, Discounting(valuation.inputs, rates)
+    )
     layers = valuation.projection.premiums.layers.drop_duplicates("point", keep="last")
     modes = {months: mode for mode, months in MODE_MONTHS.items()}
     mode = layers.set_index("policy_id")["interval_months"].map(modes).dropna().to_dict()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from valuation.arrays import Floats
+from valuation.arrays import Bools, Floats
 from valuation.universal_life.paying_ahead import carried_by_shadow, pay_ahead
 from valuation.universal_life.two_accounts import DUST, Payments, TwoAccounts, pay_when_needed
 
@@ -53,10 +53,10 @@ def _without_guarantee(policy: TwoAccounts) -> TwoAccounts:
 
 def _improved(policy: TwoAccounts, start: Payments, weights: Floats) -> Floats:
     """Pay ahead until that saves nothing more, from where the tiers stand and from their better side."""
-    tiers = (policy.shadow.credit, policy.shadow.growth)
     starts = [start]
-    if any((each.above > each.below).any() for each in tiers):
-        starts.append(_in_cents(policy, start, pay_ahead(policy, start, weights, hopeful=True)))
+    starts += [
+        _in_cents(policy, start, pay_ahead(policy, start, weights, each)) for each in _tiers_to_try(policy)
+    ]
     best = start.premiums[0]
     for present in starts:
         for _ in range(_MOST_ROUNDS):
@@ -66,6 +66,14 @@ def _improved(policy: TwoAccounts, start: Payments, weights: Floats) -> Floats:
             if not present.premiums[0] @ weights < cost - _WORTH_SAVING:
                 break
     return best
+
+
+def _tiers_to_try(policy: TwoAccounts) -> list[Bools]:
+    """Where large sums are favoured: reaching the upper tier in every year, or in every other."""
+    shadow = policy.shadow
+    if not any((tiers.above > tiers.below).any() for tiers in (shadow.credit, shadow.growth)):
+        return []
+    return [shadow.years >= 0, shadow.years % 2 == 0, shadow.years % 2 == 1]
 
 
 def _in_cents(policy: TwoAccounts, present: Payments, at_least: Floats) -> Payments:

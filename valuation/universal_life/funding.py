@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats, Ints
-from valuation.dates import add_months, completed_months, years_between
+from valuation.dates import years_between
 from valuation.errors import Problem, ValuationError
 from valuation.pricer.premiums import SHORT_BY_MONTHS
 from valuation.text import did_you_mean
 from valuation.universal_life.account import HIGHEST_RATE, Account
 from valuation.universal_life.cost_of_insurance import SolvedRates
-from valuation.universal_life.ledgers import MODE_MONTHS, Ledger
+from valuation.universal_life.discounting import Weights
+from valuation.universal_life.guarantees import Guarantee, Standing, Unusable, standing
+from valuation.universal_life.ledgers import MODE_MONTHS, Ledger, Paid
 
 # Policy years end on anniversaries and premium ages on birthdays, so a full ledger can look this short.
 # Any shorter, and the pricer would extend the schedule.
 _SHORT_MONTHS = SHORT_BY_MONTHS - 1
 _SUSPECT_FALL = 0.2
+_NEVER = 10_000  # a policy month
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,9 @@ class Plan:
     months: Ints
     starts: Dates  # of each month
     paid: Floats  # in each month, before the schedule starts
+    charged_to: int  # the month from which the real account is charged nothing
+    shadow: Standing | Unusable | None
+    weights: Weights | None = None  # of a policy whose shadow account stands
 
     @property
     def policy_id(self) -> str:
@@ -74,7 +80,11 @@ class Plan:
         """With the cost of insurance raised by the fraction `increase` from the first due date."""
         rate = self.rates.rate[self.ledger.line_of(self.months)]
         rate = np.minimum(rate * (1 + increase * (self.months >= self.first_due)), HIGHEST_RATE)
-        return self.ledger.account(self.months, np.where(self.months < self.ledger.end_month, rate, np.nan))
+        rate, charged = (
+            np.where(self.months < self.ledger.end_month, rate, np.nan),
+            self.months < self.charged_to,
+        )
+        return self.ledger.account(self.months, np.where(charged, rate, 0), charged)
 
     def due(self, target: Target) -> Bools:
         """The next monthly anniversary, then the mode's dates in the policy year."""
@@ -106,7 +116,9 @@ class Plan:
 
     def faults(self) -> Iterator[Problem]:
         ledger, known_on = self.ledger, self.known_on
-        if np.isnan(self.known_value) or known_on > self.date:
+        if ledger.is_blank and (not isinstance(self.shadow, Standing) or self._ends_early):
+            yield self._unillustrated()
+        elif np.isnan(self.known_value) or known_on > self.date:
             cause = f"no account value is known on or before {self.date}"
             yield Problem(ledger.place, cause, "Import the last known account value and its date")
         elif ledger.month_from(known_on) < ledger.first_month - 12:
@@ -119,7 +131,7 @@ class Plan:
 
     def _ledger_faults(self) -> Iterator[Problem]:
         place, used = self.ledger.place, np.zeros(len(self.rates.rate), bool)
-        used[self.ledger.line_of(self.months)] = True
+        used[self.ledger.line_of(self.months[self.months < self.charged_to])] = True
         if years := self._years(used & self.rates.negative):
             yield Problem(
                 place,
@@ -130,17 +142,39 @@ class Plan:
         if years := self._years(used & self.rates.excessive):
             cause = f"{years} would need a monthly cost of insurance over 83.33 per 1,000"
             yield Problem(place, cause, "Check those lines for a wrong figure or a withdrawal")
-        end = self.months[-1] + 1 if len(self.months) else self.ledger.end_month
-        if end < self.needed_to - _SHORT_MONTHS or end <= self.first_due:
+        if self._ends_early:
             yield Problem(
                 place,
-                f"the ledger ends early, on {self.ledger.start_of(end)}, "
+                f"the ledger ends early, on {self.ledger.start_of(self.end)}, "
                 f"and premiums run to {max(self.cover.premium_end, self.date)}",
                 "Ask the carrier for an illustration that runs to maturity",
             )
 
+    @property
+    def end(self) -> int:
+        """The first policy month that is not funded."""
+        return int(self.months[-1]) + 1 if len(self.months) else self.ledger.end_month
+
+    @property
+    def _ends_early(self) -> bool:
+        return self.end < self.needed_to - _SHORT_MONTHS or self.end <= self.first_due
+
+    def _unillustrated(self) -> Problem:
+        after = f" after {self.ledger.start_of(self.shadow.end)}" if isinstance(self.shadow, Standing) else ""
+        cause = f"no guarantee can carry it{after}, and it has no illustration"
+        return Problem(self.ledger.place, cause, "Import one")
+
+    def refusal(self, *problems: Problem) -> list[Problem]:
+        """These problems, after the reason that the shadow account was no help, if there is one."""
+        if not (problems and isinstance(self.shadow, Unusable)):
+            return list(problems)
+        place = f"Policy {self.policy_id}, shadow account"
+        return [Problem(place, self.shadow.cause, self.shadow.remedy), *problems]
+
     def unknown_rate(self, month: int) -> Problem:
         """Why the premium of this month could not be found."""
+        if self.ledger.is_blank:
+            return self._unillustrated()
         line = self.ledger.line_of(self.months[self.months <= month])
         line = np.append(line[np.isnan(self.rates.rate[line])], line[-1])[0]
         year = f"policy year {self.ledger.lines.policy_year[line]:.0f}"
@@ -158,6 +192,16 @@ class Plan:
 
     def notes(self) -> Iterator[str]:
         """Every assumption that moves the premiums."""
+        if isinstance(self.shadow, Unusable):
+            yield f"the shadow account is not used because {self.shadow.cause}"
+        elif self.shadow:
+            yield from self.shadow.notes
+        if self.ledger.is_blank:
+            yield "there is no illustration, so only the guarantee is relied on"
+        else:
+            yield from self._ledger_notes()
+
+    def _ledger_notes(self) -> Iterator[str]:
         ledger, rate = self.ledger, self.rates.rate
         yield from ledger.notes()
         if not ledger.has_statement:
@@ -174,9 +218,11 @@ class Plan:
             yield "loan_rate is blank and taken as 0"
         if self.cover.premium_end_assumed:
             yield "no maturity or premium_end_age is on file, so the ledger need only reach age 100"
-        end = self.months[-1] + 1
-        if end + 1 < self.needed_to:
-            yield f"nothing is funded after the ledger ends on {ledger.start_of(end)}"
+        if self.charged_to < self.end:
+            yield f"the real account is taken to bear no charges from {ledger.start_of(self.charged_to)}"
+        end = min(self.end, self.charged_to)
+        if self.end + 1 < self.needed_to:
+            yield f"nothing is funded after the ledger ends on {ledger.start_of(self.end)}"
         if end > self.needed_to + 1 and not self.cover.premium_end_assumed:
             yield f"the last premium also funds the ledger's charges until {ledger.start_of(end)}"
         if years := self._years(np.append(False, (rate[1:] < (1 - _SUSPECT_FALL) * rate[:-1]))):
@@ -188,24 +234,39 @@ class Plan:
 
 
 def make_plan(
-    ledger: Ledger, rates: SolvedRates, cover: Cover, payments: tuple[Dates, Floats], date: Dates
+    ledger: Ledger, rates: SolvedRates, cover: Cover, payments: Paid, date: Dates, guarantee: Guarantee | None
 ) -> Plan:
     """Lay out the months to fund, and credit each premium paid on the next monthly anniversary."""
     known_on, value = ledger.account_date, ledger.account_value
     if not ledger.has_statement:
         known_on, value = ledger.start_of(ledger.first_month), ledger.opening()[1]
     first_due, needed_to = ledger.month_from(date + 1), ledger.month_from(cover.premium_end)
-    guaranteed_to = _guaranteed_to(ledger, cover.born)
-    end = max(_charged_to(ledger, rates, needed_to), min(guaranteed_to, needed_to))
-    if not np.isnat(cover.maturity):
-        end = min(end, ledger.month_from(cover.maturity.astype("datetime64[M]")))
-    months = np.arange(ledger.month_from(known_on), end)
-    starts, (when, amount) = ledger.start_of(months), payments
-    counted = (when >= known_on + int(ledger.has_statement)) & (when <= date) & np.isfinite(amount)
-    credited = np.bincount(np.searchsorted(starts, when[counted]), amount[counted], len(months))
-    paid = credited[: len(months)].astype(np.float64)
+    matures = _NEVER if np.isnat(cover.maturity) else ledger.month_from(cover.maturity.astype("M8[M]"))
+    shadow = standing(guarantee, ledger, cover.born, matures, payments, date) if guarantee else None
+    shown_to = _charged_to(ledger, rates, needed_to)
+    if isinstance(shadow, Standing):
+        guaranteed_to, end = 0, max(shown_to, shadow.end)
+        charged_to = shown_to if shown_to >= needed_to - _SHORT_MONTHS and not ledger.is_blank else _NEVER
+    else:
+        guaranteed_to, charged_to = _guaranteed_to(ledger, cover.born), _NEVER
+        end = max(shown_to, min(guaranteed_to, needed_to))
+    months = np.arange(ledger.month_from(known_on), min(end, matures))
+    starts = ledger.start_of(months)
     return Plan(
-        ledger, rates, cover, date, known_on, value, first_due, needed_to, guaranteed_to, months, starts, paid
+        ledger=ledger,
+        rates=rates,
+        cover=cover,
+        date=date,
+        known_on=known_on,
+        known_value=value,
+        first_due=first_due,
+        needed_to=needed_to,
+        guaranteed_to=guaranteed_to,
+        months=months,
+        starts=starts,
+        paid=payments.credited(starts, known_on + int(ledger.has_statement), date),
+        charged_to=charged_to,
+        shadow=shadow,
     )
 
 
@@ -220,8 +281,7 @@ def _guaranteed_to(ledger: Ledger, born: Dates) -> int:
     """The month in which a usable guarantee ends: the anniversary at or before that birthday."""
     if _guarantee_gap(ledger) or np.isnan(ledger.guarantee_premium):
         return 0
-    birthday = add_months(born, 12 * int(ledger.guarantee_end_age))
-    return int(completed_months(ledger.issue_date, birthday)) // 12 * 12
+    return ledger.anniversary_by_age(born, int(ledger.guarantee_end_age))
 
 
 def _guarantee_gap(ledger: Ledger) -> str | None:

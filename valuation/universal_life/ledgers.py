@@ -30,6 +30,19 @@ class LedgerLines(NamedTuple):
     surrender_value: Floats
 
 
+class Paid(NamedTuple):
+    """The premiums that one policy's events record as paid."""
+
+    date: Dates
+    amount: Floats
+
+    def credited(self, starts: Dates, first: Dates, last: Dates) -> Floats:
+        """By month, those paid from `first` to `last`, each on the next monthly anniversary."""
+        counted = (self.date >= first) & (self.date <= last) & np.isfinite(self.amount)
+        by_month = np.bincount(np.searchsorted(starts, self.date[counted]), self.amount[counted], len(starts))
+        return by_month[: len(starts)].astype(np.float64)
+
+
 @dataclass(frozen=True, eq=False)
 class Ledger:
     """An illustration and its policy, by the book's column names. A blank is NaN or NaT, unless `assumed`."""
@@ -57,8 +70,13 @@ class Ledger:
     guarantee_paid: float
 
     @property
+    def is_blank(self) -> bool:
+        """Whether it only stands in for the illustration of a policy that has a shadow account and none."""
+        return bool(np.isnat(self.as_of))
+
+    @property
     def place(self) -> str:
-        return f"Policy {self.policy_id}, illustration of {self.as_of}"
+        return f"Policy {self.policy_id}" + f", illustration of {self.as_of}" * (not self.is_blank)
 
     @property
     def first_month(self) -> int:
@@ -74,6 +92,10 @@ class Ledger:
 
     def start_of(self, month: Ints | int) -> Dates:
         return add_months(self.issue_date, month)
+
+    def anniversary_by_age(self, born: Dates, age: int) -> int:
+        """The policy month of the anniversary at or before that birthday."""
+        return int(completed_months(self.issue_date, add_months(born, 12 * age))) // 12 * 12
 
     def line_of(self, months: Ints) -> Ints:
         """The ledger's line for each policy month, or the nearest."""

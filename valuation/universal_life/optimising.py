@@ -1,14 +1,15 @@
-"""The least premiums of the policies that have an illustration, as schedules that the pricer reads."""
+"""The least premiums of the policies with an illustration or a shadow account, as premium schedules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Bools, Dates, Floats, padded, rounded, total
+from valuation.arrays import padded
 from valuation.book.in_force import birthday, maturity_date, youngest_birth
+from valuation.book.inputs import Inputs
 from valuation.book.kinds import PREMIUMS
 from valuation.book.records import Book, Records
 from valuation.dates import days
@@ -16,9 +17,14 @@ from valuation.errors import Problem
 from valuation.pricer.premiums import ASSUMED_END_AGE
 from valuation.pricing.schedules import pack
 from valuation.universal_life.account import Account, roll_forward
+from valuation.universal_life.discounting import Discounting, Weights
 from valuation.universal_life.funding import Cover, Plan, Target, make_plan
+from valuation.universal_life.guaranteed import fund_guaranteed
+from valuation.universal_life.guarantees import Guarantee, Standing, blank_illustrations, newest_guarantees
 from valuation.universal_life.least_premiums import Funding, least_premiums
-from valuation.universal_life.ledgers import MODE_MONTHS, Ledger, newest_ledgers, solve_ledgers
+from valuation.universal_life.ledgers import MODE_MONTHS, Ledger, Paid, newest_ledgers, solve_ledgers
+from valuation.universal_life.optimum import Optimum
+from valuation.universal_life.two_accounts import DUST
 
 _BLOCK = 512
 # An imported schedule of the same date is edition 0, so both stay on file and the later counts.
@@ -27,129 +33,70 @@ _EDITION = 1
 Refusals = dict[str, list[Problem]]  # by policy id
 
 
-@dataclass(frozen=True)
-class Summary:
-    """One policy's least premiums in brief, in dollars. `account_value` is before the first is due."""
-
-    policy_id: str
-    illustration: Dates
-    account_value: float
-    first_due: Dates | None
-    first_premium: float
-    premiums_next_year: float
-    illustrated_next_year: float
-    last_on_guarantee: Dates | None
-    funded_to: Dates
-    notes: str
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """One policy's least premiums. The arrays run over `plan.months`."""
-
-    plan: Plan
-    target: Target
-    due: Bools
-    premiums: Floats
-    on_guarantee: Bools
-    cost_of_insurance: Floats
-    closing: Floats
-
-    @property
-    def policy_id(self) -> str:
-        return self.plan.policy_id
-
-    @property
-    def origin(self) -> str:
-        return f"optimised from the illustration of {self.plan.ledger.as_of}: {self.target}"
-
-    def summary(self) -> Summary:
-        plan = self.plan
-        ahead = plan.months - plan.first_due
-        account = np.append(plan.known_value, self.closing)[np.argmax(ahead == 0)]
-        paying = np.flatnonzero(self.premiums)
-        guaranteed = plan.starts[self.on_guarantee]
-        notes = list(plan.notes())
-        if account < 0 and plan.guaranteed_to <= plan.first_due:
-            notes.insert(0, "the account is already overdrawn, so check that the policy is in force")
-        year_ahead = plan.ledger.line_of(plan.first_due + np.arange(12))
-        return Summary(
-            policy_id=self.policy_id,
-            illustration=plan.ledger.as_of,
-            account_value=round(float(account), 2),
-            first_due=plan.starts[paying[0]] if len(paying) else None,
-            first_premium=self.premiums[paying[0]] if len(paying) else 0.0,
-            premiums_next_year=total(self.premiums[ahead < 12]),
-            illustrated_next_year=round(float(plan.ledger.lines.premium[year_ahead].mean()), 2),
-            last_on_guarantee=guaranteed[-1] if len(guaranteed) else None,
-            funded_to=plan.ledger.start_of(plan.months[-1] + 1)[()],
-            notes="; ".join(notes),
-        )
-
-    def months(self) -> pd.DataFrame:
-        """From the last known account on. `paid` is what was paid before the schedule starts."""
-        return pd.DataFrame(
-            {
-                "policy_id": self.policy_id,
-                "date": self.plan.starts,
-                "policy_year": self.plan.months // 12 + 1,
-                "paid": self.plan.paid,
-                "premium": self.premiums,
-                "on_guarantee": self.on_guarantee,
-                "cost_of_insurance": rounded(self.cost_of_insurance),
-                "account_value": rounded(self.closing),
-            }
-        )
-
-    def rates(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "policy_id": self.policy_id,
-                "policy_year": self.plan.ledger.lines.policy_year.astype(np.int64),
-                "monthly_rate_per_1000": 1000 * self.plan.rates.rate,
-            }
-        )
-
-
 def optimise_book(
-    book: Book, policy_ids: Sequence[str], date: Any, target: Target
+    book: Book, policy_ids: Sequence[str], date: Any, target: Target, discounting: Discounting | None = None
 ) -> tuple[list[Optimum], Refusals]:
-    """Of those of these policies that have an illustration. `book` is as known at the date."""
-    plans, unsound = plan_funding(book, policy_ids, date)
+    """The least premiums of those of these policies that have a plan, and why the others have none."""
+    plans, unsound = plan_funding(book, policy_ids, date, discounting)
     optima, unsolved = optimise(plans, [target] * len(plans))
     return optima, dict(sorted((unsound | unsolved).items()))
 
 
-def plan_funding(book: Book, policy_ids: Sequence[str], date: Any) -> tuple[list[Plan], Refusals]:
-    """A plan for each of these policies that has a sound illustration. `book` is as known at the date."""
-    ledgers, problems = _sound(newest_ledgers(book, policy_ids))
+def plan_funding(
+    book: Book, policy_ids: Sequence[str], date: Any, discounting: Discounting | None = None
+) -> tuple[list[Plan], Refusals]:
+    """A plan for each of these policies that has a sound illustration or shadow account.
+
+    `book` is as known at the date. Only a shadow account needs `discounting`, by default the default basis's.
+    """
+    guarantees = newest_guarantees(book, policy_ids)
+    ledgers = _ledgers(book, policy_ids, guarantees)
+    problems = {ledger.policy_id: found for ledger in ledgers if (found := list(ledger.faults()))}
+    ledgers = [ledger for ledger in ledgers if ledger.policy_id not in problems]
     policies = book.policies.rows.take(book.policy_rows([ledger.policy_id for ledger in ledgers]))
     born, maturity = youngest_birth(policies), maturity_date(policies)
     stated = np.fmin(birthday(born, policies["premium_end_age"].to_numpy()), maturity.astype("M8[M]"))
     assumed = np.isnat(stated)
     end = np.where(assumed, birthday(born, np.full(len(born), float(ASSUMED_END_AGE))), stated)
-    payments, none = _payments(book), (days([]), np.zeros(0))
+    payments, none = _payments(book, policies["policy_id"]), Paid(days([]), np.zeros(0))
     covers = map(Cover, born, end, assumed.tolist(), maturity)
     plans = [
-        make_plan(ledger, rates, cover, payments.get(ledger.policy_id, none), days(date))
+        make_plan(
+            ledger,
+            rates,
+            cover,
+            payments.get(ledger.policy_id, none),
+            days(date),
+            guarantees.get(ledger.policy_id),
+        )
         for ledger, rates, cover in zip(ledgers, solve_ledgers(ledgers), covers, strict=True)
     ]
-    plans, more = _sound(plans)
-    return plans, problems | more
+    problems |= {plan.policy_id: found for plan in plans if (found := plan.refusal(*plan.faults()))}
+    weights: dict[str, Weights] = {}
+    if standing := [
+        p.policy_id for p in plans if isinstance(p.shadow, Standing) and p.policy_id not in problems
+    ]:
+        weights, lifeless = (discounting or Discounting(Inputs.of(book))).weights(standing, days(date))
+        problems |= lifeless
+    sound = (plan for plan in plans if plan.policy_id not in problems)
+    return [replace(plan, weights=weights.get(plan.policy_id)) for plan in sound], problems
 
 
-def _sound(candidates: Sequence[Ledger] | Sequence[Plan]) -> tuple[list[Any], Refusals]:
-    faults = {each.policy_id: found for each in candidates if (found := list(each.faults()))}
-    return [each for each in candidates if each.policy_id not in faults], faults
+def _ledgers(book: Book, policy_ids: Sequence[str], guarantees: dict[str, Guarantee]) -> list[Ledger]:
+    """In order of id, with a blank one for each guarantee that has no illustration."""
+    ledgers, illustrated = newest_ledgers(book, policy_ids), set(book.illustrations.rows["policy_id"])
+    if alone := {name: guarantee for name, guarantee in guarantees.items() if name not in illustrated}:
+        ledgers += newest_ledgers(replace(book, illustrations=blank_illustrations(alone)), list(alone))
+    return sorted(ledgers, key=lambda ledger: ledger.policy_id)
 
 
-def _payments(book: Book) -> dict[Any, tuple[Dates, Floats]]:
+def _payments(book: Book, policy_ids: "pd.Series[str]") -> dict[Any, Paid]:
     events = book.events.rows
-    paid = events[
-        (events["kind"] == "premium_paid") & events["policy_id"].isin(book.illustrations.rows["policy_id"])
-    ]
+    paid = events[(events["kind"] == "premium_paid") & events["policy_id"].isin(policy_ids)]
     when, amount = days(paid["date"]), paid["amount"].to_numpy()
-    return {policy: (when[rows], amount[rows]) for policy, rows in paid.groupby("policy_id").indices.items()}
+    return {
+        policy: Paid(when[rows], amount[rows]) for policy, rows in paid.groupby("policy_id").indices.items()
+    }
 
 
 def optimise(
@@ -161,7 +108,7 @@ def optimise(
         block = slice(start, start + _BLOCK)
         for optimum in _optimise_block(plans[block], targets[block], increase):
             if len(unknown := optimum.plan.months[np.isnan(optimum.premiums)]):
-                problems[optimum.policy_id] = [optimum.plan.unknown_rate(unknown[0])]
+                problems[optimum.policy_id] = optimum.plan.refusal(optimum.plan.unknown_rate(unknown[0]))
             else:
                 optima.append(optimum)
     return optima, problems
@@ -178,11 +125,23 @@ def _optimise_block(plans: Sequence[Plan], targets: Sequence[Target], increase: 
     )
     account, opening = Account.stack(accounts), np.array([plan.known_value for plan in plans])
     least = least_premiums(account, opening, funding)
+    guaranteed = {}
+    for row, (plan, own, target) in enumerate(each):
+        if isinstance(plan.shadow, Standing) and plan.weights:
+            guaranteed[row] = fund_guaranteed(plan, plan.shadow, plan.weights, own, target)
+            least.premiums[row, : len(plan.months)] = guaranteed[row].premiums
     rolled = roll_forward(account, opening, least.premiums + funding.paid)
+    carries = np.isneginf(funding.floor) | (rolled.after_deductions > funding.floor - DUST)
+    least.on_guarantee[list(guaranteed)] = ~carries[list(guaranteed)]
     columns: list[Any] = [funding.due, least.premiums, least.on_guarantee]
-    columns += [rolled.cost_of_insurance, rolled.closing]
+    columns += [rolled.cost_of_insurance, rolled.closing, carries]
     return [
-        Optimum(plan, target, *(column[row, : len(plan.months)] for column in columns))
+        Optimum(
+            plan,
+            target,
+            *(column[row, : len(plan.months)] for column in columns),
+            guaranteed=guaranteed.get(row),
+        )
         for row, (plan, _, target) in enumerate(each)
     ]
 

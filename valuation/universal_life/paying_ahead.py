@@ -36,17 +36,19 @@ class _Steps:
     floor: Floats  # -inf in a month that the account need not carry
 
 
-def pay_ahead(policy: TwoAccounts, present: Payments, weights: Floats, *, hopeful: bool = False) -> Floats:
+def pay_ahead(
+    policy: TwoAccounts, present: Payments, weights: Floats, reached: Bools | None = None
+) -> Floats:
     """The cheapest premiums with which each month is carried by the account that carries it at present.
 
-    If `hopeful`, the shadow account is taken to reach every tier that favours it. Months too distant to
-    matter get no premium, and all get none if the solver fails.
+    `reached` is the months in which the shadow account is taken to be in a tier that favours it, by default
+    those in which it is. Months too distant to matter get no premium, and all get none if the solver fails.
     """
     matters = [period.stop for period in policy.periods if weights[period.start] > _LEAST_WEIGHT]
     count, premiums = max(matters, default=0), np.zeros(len(policy))
     by_shadow = carried_by_shadow(policy, present)[:count]
     accounts = [] if by_shadow.all() else [_real_steps(policy, present, ~by_shadow)]
-    accounts += [_shadow_steps(policy, present, by_shadow, hopeful)] if by_shadow.any() else []
+    accounts += [_shadow_steps(policy, present, by_shadow, reached)] if by_shadow.any() else []
     if not accounts:
         return premiums
     on_premiums, on_own, limits = zip(*(_constraints(steps, count) for steps in accounts), strict=True)
@@ -97,17 +99,19 @@ def _real_steps(policy: TwoAccounts, present: Payments, carried: Bools) -> _Step
     )
 
 
-def _shadow_steps(policy: TwoAccounts, present: Payments, carried: Bools, hopeful: bool) -> _Steps:
+def _shadow_steps(policy: TwoAccounts, present: Payments, carried: Bools, reached: Bools | None) -> _Steps:
     floor = _floors(policy.shadow_floor, carried)
     shadow, own, zero = policy.shadow[: len(floor)], np.s_[0, : len(floor)], np.zeros(len(floor))
-    in_year, reach = _to_date(shadow.years) @ present.premiums[own], np.inf if hopeful else 0.0
+    in_year, left = _to_date(shadow.years) @ present.premiums[own], present.shadow_left[own]
+    if reached is not None:
+        in_year = left = np.where(reached[: len(floor)], np.inf, 0)
     return _Steps(
         opening=policy.shadow_opening,
         years=shadow.years,
-        net_premiums=_ceilings(shadow.credit, in_year + reach),
+        net_premiums=_ceilings(shadow.credit, in_year),
         charge=shadow.charge,
         after_insurance=[(zero + 1, zero), (1 + shadow.rate, -shadow.rate * shadow.benefit)],
-        closing=_ceilings(shadow.growth, present.shadow_left[own] + reach),
+        closing=_ceilings(shadow.growth, left),
         floor=floor,
     )
 

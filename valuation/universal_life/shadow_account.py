@@ -23,10 +23,6 @@ class Tiers:
     above: Floats
     threshold: Floats
 
-    @classmethod
-    def level(cls, factor: Floats) -> Self:
-        return cls(factor, factor, np.zeros(len(factor)))
-
     def __getitem__(self, months: slice) -> Self:
         return type(self)(self.below[months], self.above[months], self.threshold[months])
 

@@ -27,6 +27,7 @@ from valuation.pricing.yields import LOWEST_YIELD
 from valuation.spread.wording import NO_EVIDENCE
 from valuation.store.database import DbLocation, reading
 from valuation.text import doubts_of_le
+from valuation.universal_life.discounting import Discounting
 from valuation.universal_life.funding import Target
 from valuation.universal_life.optimising import as_schedules, optimise_book
 from valuation.workflows.display import Result
@@ -154,7 +155,9 @@ def _priced(
         notes.append(NO_EVIDENCE)
     refused: Mapping[str, Sequence[Problem]] = {}
     if optimise is not None:
-        inputs, refused = _with_least_premiums(inputs, list(asking.index), view.date, Target(optimise), notes)
+        inputs, refused = _with_least_premiums(
+            inputs, list(asking.index), view.date, Target(optimise), target_return, notes
+        )
     quotes = quote(
         inputs, asking, view.date, model, target_return=target_return, market=market, refused=refused
     )
@@ -235,9 +238,10 @@ def _with_any_curve(inputs: Inputs, date: dt.date) -> Inputs:
 
 
 def _with_least_premiums(
-    inputs: Inputs, policy_ids: list[str], date: dt.date, target: Target, notes: list[str]
+    inputs: Inputs, policy_ids: list[str], date: dt.date, target: Target, rate: float | None, notes: list[str]
 ) -> tuple[Inputs, dict[str, list[Problem]]]:
-    optima, refused = optimise_book(inputs.book, policy_ids, date, target)
+    discounting = Discounting(inputs, {} if rate is None else dict.fromkeys(policy_ids, rate))
+    optima, refused = optimise_book(inputs.book, policy_ids, date, target, discounting)
     notes.append(
         f"{len(optima):,} of {len(policy_ids):,} pay the least premiums of an illustration ({target})."
     )
