@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from valuation.workflows.month_end import close
     from valuation.workflows.offer import offer
     from valuation.workflows.optimising import optimise
+    from valuation.workflows.premium_calendar import calendar
     from valuation.workflows.query import query
     from valuation.workflows.quoting import price, what_if
     from valuation.workflows.reporting import report
@@ -40,6 +41,7 @@ _WORKFLOWS = {
     "month_end": ["close"],
     "offer": ["offer"],
     "optimising": ["optimise"],
+    "premium_calendar": ["calendar"],
     "query": ["query"],
     "quoting": ["price", "what_if"],
     "reporting": ["report"],
@@ -50,9 +52,9 @@ _WORKFLOWS = {
 
 __all__ = [
     "CalibrationError", "NotFoundError", "Problem", "ValuationError", "__version__",
-    "approve", "backtest", "basis", "calibrate", "cashflows", "close", "compare", "explain", "import_files",
-    "marks", "offer", "optimise", "price", "query", "report", "rollforward", "run", "runs", "simulate",
-    "stress", "study", "validate", "verify", "what_if",
+    "approve", "backtest", "basis", "calendar", "calibrate", "cashflows", "close", "compare", "explain",
+    "import_files", "marks", "offer", "optimise", "price", "query", "report", "rollforward", "run", "runs",
+    "simulate", "stress", "study", "validate", "verify", "what_if",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

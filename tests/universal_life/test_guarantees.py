@@ -174,8 +174,9 @@ def test_lifelibs_shadow_account_is_reproduced_and_fails_in_the_same_month(share
     theirs = pd.read_csv(shared / "real" / "lifelib" / "shadow_account.csv")
     years = theirs.drop_duplicates("policy_year")
     terms = years[["policy_year"]].assign(
-        policy_id="L", as_of="2024-12-31", balance=118_000, end_age=121, discount_rate=0.055, premium_load=0.08,
-        monthly_charge=25, monthly_rate_per_1000=years["shadow_coi_rate_per_1000"], interest_rate=0.055,
+        policy_id="L", as_of="2024-12-31", balance=118_000, end_age=121, discount_rate=0.055,
+        premium_load=0.08, monthly_charge=25, interest_rate=0.055,
+        monthly_rate_per_1000=years["shadow_coi_rate_per_1000"],
     )  # fmt: skip
     tape = pd.DataFrame([policy("L", face_amount=500_000, issue_date="2000-01-01")])
     valuation.import_files({"policies": tape, "shadow_accounts": terms}, db=tmp_path / "l.db")

@@ -23,7 +23,8 @@ OPEN_TO = [
         GET /api/runs/{run}/marks/{policy_id:path}, GET /api/runs/{run}/calibration,
         GET /api/runs/{run}/trades, GET /api/runs/{run}/experience, POST /api/runs/{run}/pdf,
         POST /api/prices, POST /api/what-ifs, GET /api/jobs, GET /api/jobs/{job}, GET /api/jobs/{job}/file,
-        GET /api/tokens, DELETE /api/tokens/{token}""",
+        GET /api/tokens, DELETE /api/tokens/{token},
+        GET /calendar, GET /api/calendar, GET /api/calendar.csv""",
     ),
     (
         INSIDERS,

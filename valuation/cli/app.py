@@ -23,7 +23,7 @@ TASKS = {
     "A close, step by step": ["import", "layouts", "withdraw", "ready", "basis", "override", "run"],
     "Reading and checking a run": ["marks", "explain", "rollforward", "runs", "compare", "verify"],
     "Buying and selling": ["price", "what-if", "offer", "optimise"],
-    "Looking ahead": ["cashflows", "simulate", "stress"],
+    "Looking ahead": ["calendar", "cashflows", "simulate", "stress"],
     "Testing the model": ["calibrate", "backtest", "validate", "study", "published"],
     "The database": ["query", "batches", "history", "backup", "restore", "copy", "migrate"],
     "The web service": ["serve", "user", "token"],

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from valuation.service import browsing, marks, policy, sql
 from valuation.service.figures import Calibration, Experience, Overview, Run, Trade
 from valuation.service.paging import Page, Window
+from valuation.service.premium_calendar import CalendarFilter, CalendarPage, calendar_page, export_calendar
 from valuation.web.api.routing import Paged, api_router
 from valuation.web.guard import INSPECT, READ, Visiting
 from valuation.web.rendering import csv_file
@@ -89,6 +90,18 @@ def list_trades(visit: Visiting, run: int, window: Paged) -> Page[Trade]:
 def get_experience(visit: Visiting, run: int) -> Experience:
     """Actual against expected deaths."""
     return browsing.experience(run, db=visit.db)
+
+
+@router.get("/calendar", openapi_extra=READ)
+def get_calendar(visit: Visiting, wanted: Annotated[CalendarFilter, Query()]) -> CalendarPage:
+    """The premiums that fall due next, and those due and not paid."""
+    return calendar_page(wanted, visit.newest, by=visit.user, db=visit.db)
+
+
+@router.get("/calendar.csv", openapi_extra=READ, response_class=Response)
+def export_premium_calendar(visit: Visiting, wanted: Annotated[CalendarFilter, Query()]) -> Response:
+    """The whole premium calendar, as CSV."""
+    return csv_file(export_calendar(wanted, visit.newest, by=visit.user, db=visit.db), "premium-calendar.csv")
 
 
 @router.get("/query", openapi_extra=INSPECT)
