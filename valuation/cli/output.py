@@ -106,7 +106,7 @@ def print_sections(
     for name in names:
         if name != names[0]:
             print()
-        printer = print_record if isinstance(sections[name], Mapping) else print_rows
+        printer = print_record if isinstance(plain(sections[name]), Mapping) else print_rows
         printer(sections[name], output, formats)
 
 
