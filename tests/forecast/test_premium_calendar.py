@@ -85,6 +85,14 @@ def test_an_optimised_schedule_has_used_earlier_payments_and_makes_up_earlier_sh
     assert owed(short, days=0) == [("2024-12-15", "overdue", 1000)]
 
 
+def test_payments_from_before_a_schedule_do_not_pay_it_ahead():
+    late = without("2024-12-13", "2025-01-13") | {"2024-12-22": 1000.0}
+    held = replace(on_file(late), premiums=schedule("A", MONTHLY[6:], [1000.0] * len(MONTHLY[6:])))
+    assert owed(held, days=30) == [("2025-01-15", "overdue", 1000), ("2025-02-15", "due", 1000)]
+    assert "do not reach back to 2024-07-01" in listed(held).unknown[0].cause
+    assert not listed(held, months_back=1).unknown
+
+
 def test_nothing_is_owed_after_a_death_and_what_cannot_be_checked_is_named():
     assert not listed(on_file({}, {"policy_id": "A", "kind": "death", "date": "2025-01-02"})).premiums
     held = on_file()

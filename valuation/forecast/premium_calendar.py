@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Dates, Floats, Ints, rounded
+from valuation.arrays import Bools, Dates, Floats, Ints, rounded
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book
 from valuation.dates import add_months, days
 from valuation.errors import Problem, ValuationError
-from valuation.forecast.settling import outstanding
+from valuation.forecast.settling import NEAR_DAYS, outstanding
 from valuation.fund.holdings import Holdings, holdings
 from valuation.pricer.contracts import Contracts
 from valuation.pricer.model_points import Faults, ModelPoints
@@ -66,6 +66,14 @@ class Listing(NamedTuple):
     notes: list[str]
 
 
+class _Schedules(NamedTuple):
+    """A policy's schedules in order. Each holds for the premiums due after its start."""
+
+    start: Dates
+    interval_months: Ints
+    optimised: Bools
+
+
 class _Policy(NamedTuple):
     policy_id: str
     carrier: str | None
@@ -75,7 +83,7 @@ class _Policy(NamedTuple):
     since: Dates  # premiums and payments from this day are matched
     paid_on: Dates
     paid: Floats
-    optimised_on: Dates
+    schedules: _Schedules
     scheduled_to: Dates  # NaT unless the schedule is extended
     notes: list[str]
 
@@ -90,13 +98,16 @@ def list_premiums(
         return Listing([], position.problems, [f"{fund} holds no policy on {date}."])
     earliest = add_months(today, -span.months_back)
     # Matching starts with the ledger, so that a late payment is not mistaken for an early one.
-    opened = np.min(days(position.payments["date"]).astype("M8[M]").astype("M8[D]"), initial=earliest)
+    opened = np.append(days(days(position.payments["date"]).astype("M8[M]")), earliest).min()
     bought = position.lots.groupby(level=0)["trade_date"].min().reindex(position.held.index)
     since, faults = np.fmax(days(bought), opened), Faults(position.held.index)
     points = ModelPoints.marks(book.policy_rows(position.held.index), date)
     contracts = Contracts.of(inputs, replace(points, date=since))
     plan = PremiumPlan.of(
-        inputs, replace(points, premiums_from=since, premiums_after=since - 1), contracts, faults
+        inputs,
+        replace(points, premiums_from=np.maximum(since, earliest), premiums_after=since - 1),
+        contracts,
+        faults,
     )
     policies = list(_policies(book, position, plan, since, values, span))
     found = [
@@ -104,7 +115,7 @@ def list_premiums(
         for row, due, amounts in _scheduled(plan, today + span.days)
         for premium in _premiums(policies[row], due, amounts, today)
     ]
-    listed = [each for each in found if each.due_date >= earliest.item()]
+    listed = [each for each in found if days(each.due_date) >= earliest]
     listed.sort(key=lambda each: (0, each.grace_ends) if each.due_date < date else (1, each.due_date))
     notes = _notes(position, len(found) - len(listed), earliest, span)
     return Listing(listed, [*position.problems, *faults.problems], list(notes))
@@ -120,8 +131,12 @@ def _policies(
         ledger["amount"].to_numpy(),
         ledger.groupby("policy_id").indices,
     )
-    optimised = plan.layers[plan.layers["origin"].notna()]
-    optimised_on, own_schedules = days(optimised["as_of"]), optimised.groupby("policy_id").indices
+    layers, own_schedules = plan.layers, plan.layers.groupby("policy_id").indices
+    schedules = _Schedules(
+        days(layers["span_start"]),
+        layers["interval_months"].to_numpy(np.int64),
+        layers["origin"].notna().to_numpy(),
+    )
     guaranteed = {
         *book.shadow_accounts.rows["policy_id"],
         *book.illustrations.rows.dropna(subset="guarantee_premium")["policy_id"],
@@ -145,7 +160,7 @@ def _policies(
             since=since[row],
             paid_on=paid_on[own_payments.get(name, [])],
             paid=paid[own_payments.get(name, [])],
-            optimised_on=np.sort(optimised_on[own_schedules.get(name, [])]),
+            schedules=_Schedules._make(column[own_schedules.get(name, [])] for column in schedules),
             scheduled_to=key_date(plan.last_due[row]) if plan.extended[row] else days("NaT"),
             notes=[remark for remark, holds in remarks.items() if holds],
         )
@@ -159,18 +174,14 @@ def _scheduled(plan: PremiumPlan, last: Dates) -> Iterator[tuple[int, Dates, Flo
         paid = paid.where((paid.day_key <= day_key(last)) & (paid.amount > 0))
         daily = pd.Series(paid.amount).groupby([rows[paid.policy_index], key_date(paid.day_key)]).sum()
         row, due = daily.index.get_level_values(0).to_numpy(), days(daily.index.get_level_values(1))
-        amounts = rounded(daily.to_numpy())
+        amounts = rounded(daily.to_numpy(np.float64))
         for own in np.split(np.arange(len(row)), np.flatnonzero(np.diff(row)) + 1) if len(row) else ():
             yield int(row[own[0]]), due[own], amounts[own]
 
 
 def _premiums(policy: _Policy, due: Dates, amounts: Floats, today: Dates) -> Iterator[PremiumDue]:
-    """The policy's premiums from today on, and the earlier ones that are not settled.
-
-    An optimised schedule starts from the account as it stood. So it has used every earlier payment, and
-    makes up every earlier shortfall.
-    """
-    counts_after = np.append(policy.since - 1, policy.optimised_on)[np.searchsorted(policy.optimised_on, due)]
+    """The policy's premiums from today on, and the earlier ones that are not settled."""
+    counts_after, schedules = _counts_after(policy, due), policy.schedules
     left = outstanding(
         _numbers(due),
         amounts,
@@ -179,7 +190,8 @@ def _premiums(policy: _Policy, due: Dates, amounts: Floats, today: Dates) -> Ite
         policy.paid,
         policy.grace_days,
     )
-    made_up = due <= policy.optimised_on.max(initial=policy.since - 1)
+    # An optimised schedule starts from the account as it stood, so it makes up every earlier shortfall.
+    made_up = due <= np.append(schedules.start[schedules.optimised], policy.since - 1).max()
     grace_ends = due + policy.grace_days
     for at in np.flatnonzero((due >= today) | ((left > 0) & ~(made_up & (grace_ends < today)))):
         status: Status = "due" if left[at] else "paid"
@@ -203,6 +215,20 @@ def _premiums(policy: _Policy, due: Dates, amounts: Floats, today: Dates) -> Ite
             value_at_risk=policy.value if left[at] else 0.0,
             notes="; ".join([*policy.notes, *(remark for remark, holds in remarks.items() if holds)]),
         )
+
+
+def _counts_after(policy: _Policy, due: Dates) -> Dates:
+    """For each premium, the last day whose payments belong to the time before its schedule.
+
+    An imported schedule starts on the due date before its first, whose premium may have been paid late.
+    """
+    start, interval, optimised = policy.schedules
+    if not len(start):
+        return np.full(len(due), policy.since - 1)
+    own = np.maximum(np.searchsorted(start, due) - 1, 0)
+    lateness = np.minimum(NEAR_DAYS * interval[own], policy.grace_days)
+    imported = np.minimum(start[own] + lateness, due[np.searchsorted(own, own)] - NEAR_DAYS - 1)
+    return days(np.maximum(np.where(optimised[own], start[own], imported), policy.since - 1))
 
 
 def _numbers(dates: Dates) -> Ints:

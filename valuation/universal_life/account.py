@@ -64,7 +64,7 @@ class Account:
         left = charged - cost
         return cost, left, np.where(left > 0, left * self.growth[:, month], left)
 
-    def value_leaving(self, month: int, left: Floats) -> Floats:
+    def value_leaving(self, month: int | Ints, left: Floats) -> Floats:
         """The inverse of `step`: the value, premium included, from which the deductions leave `left`."""
         rate = self.rate[:, month]
         overdrawn = left + rate * self.benefit[:, month]

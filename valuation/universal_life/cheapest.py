@@ -57,7 +57,7 @@ def _improved(policy: TwoAccounts, start: Payments, weights: Floats) -> Floats:
     starts += [
         _in_cents(policy, start, pay_ahead(policy, start, weights, each)) for each in _tiers_to_try(policy)
     ]
-    best = start.premiums[0]
+    best: Floats = start.premiums[0]
     for present in starts:
         for _ in range(_MOST_ROUNDS):
             cost = present.premiums[0] @ weights

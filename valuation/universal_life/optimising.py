@@ -133,17 +133,23 @@ def _optimise_block(plans: Sequence[Plan], targets: Sequence[Target], increase: 
     rolled = roll_forward(account, opening, least.premiums + funding.paid)
     carries = np.isneginf(funding.floor) | (rolled.after_deductions > funding.floor - DUST)
     least.on_guarantee[list(guaranteed)] = ~carries[list(guaranteed)]
-    columns: list[Any] = [funding.due, least.premiums, least.on_guarantee]
-    columns += [rolled.cost_of_insurance, rolled.closing, carries]
-    return [
-        Optimum(
-            plan,
-            target,
-            *(column[row, : len(plan.months)] for column in columns),
-            guaranteed=guaranteed.get(row),
+    optima = []
+    for row, (plan, _, target) in enumerate(each):
+        own_months = np.s_[row, : len(plan.months)]
+        optima.append(
+            Optimum(
+                plan=plan,
+                target=target,
+                due=funding.due[own_months],
+                premiums=least.premiums[own_months],
+                on_guarantee=least.on_guarantee[own_months],
+                cost_of_insurance=rolled.cost_of_insurance[own_months],
+                closing=rolled.closing[own_months],
+                account_carries=carries[own_months],
+                guaranteed=guaranteed.get(row),
+            )
         )
-        for row, (plan, _, target) in enumerate(each)
-    ]
+    return optima
 
 
 def as_schedules(optima: Sequence[Optimum], date: Any) -> Records:

@@ -61,7 +61,7 @@ class ShadowAccount:
     @property
     def years(self) -> Ints:
         """Each month's policy year, counted from 0 for the first month's."""
-        return np.cumsum(self.new_year) - self.new_year[:1].sum()
+        return np.asarray(np.cumsum(self.new_year) - self.new_year[:1].sum())
 
     def after_paying(self, amount: float) -> Self:
         """The account once `amount` of its first policy year's target premium is used."""

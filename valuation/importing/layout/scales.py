@@ -85,7 +85,7 @@ def _read_grid(form: Form, rows: pd.DataFrame, years: dict[int, int]) -> pd.Data
         row, column = divmod(cell, len(columns))
         return sheet.place(table.rows[row] + 1, form.headings[columns[column]].label)
 
-    codes = sheet.cells[np.ix_(table.rows, columns)].ravel()
+    codes = sheet.cells[table.rows][:, columns].ravel()
     cells = Column.of(sheet, codes, heading("rate"), place, form.options, form.findings)
     rates = parsed(cells, form.fields["rate"])[cells.index]
     cells.refuse(~cells.present, "A required value is missing", "Fill it in")
