@@ -26,7 +26,7 @@ def is_true(column: "pd.Series[bool]") -> Bools:
 
 def amount(column: "pd.Series[float]") -> Floats:
     """The column with zero for a blank: a feature that a policy does not state, it does not have."""
-    return column.to_numpy(np.float64, na_value=0.0)
+    return np.asarray(column.to_numpy(np.float64, na_value=0.0), np.float64)
 
 
 def settlement_date(book: Book, policies: pd.DataFrame) -> Dates:
