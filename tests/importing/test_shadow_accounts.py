@@ -61,6 +61,11 @@ def test_a_guarantee_with_a_term_missing_or_impossible_is_refused(desk, old, new
     assert named in desk.refusal(policies=True, shadow_accounts=TERMS.replace(old, new))
 
 
+def test_a_heavy_excess_load_may_be_a_plain_fraction(desk):
+    read = desk.read(policies=True, guarantee=TERMS.replace("30%", "0.3"))
+    assert read.book.shadow_accounts.lines["excess_load"].max() == 0.3
+
+
 def test_rates_per_dollar_are_refused(desk):
     text = TERMS.replace("4.74", "0.00474").replace("5.21", "0.00521").replace("5.75", "0.00575")
     assert "per dollar" in desk.refusal(policies=True, shadow_accounts=text)

@@ -174,7 +174,7 @@ def _scheduled(plan: PremiumPlan, last: Dates) -> Iterator[tuple[int, Dates, Flo
         paid = paid.where((paid.day_key <= day_key(last)) & (paid.amount > 0))
         daily = pd.Series(paid.amount).groupby([rows[paid.policy_index], key_date(paid.day_key)]).sum()
         row, due = daily.index.get_level_values(0).to_numpy(), days(daily.index.get_level_values(1))
-        amounts = rounded(daily.to_numpy(np.float64))
+        amounts = rounded(np.asarray(daily, np.float64))
         for own in np.split(np.arange(len(row)), np.flatnonzero(np.diff(row)) + 1) if len(row) else ():
             yield int(row[own[0]]), due[own], amounts[own]
 

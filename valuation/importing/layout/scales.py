@@ -74,7 +74,8 @@ def read_scale(form: Form) -> pd.DataFrame:
 def _read_grid(form: Form, rows: pd.DataFrame, years: dict[int, int]) -> pd.DataFrame:
     table, sheet, columns = form.table, form.sheet, list(years)
     for at, head in form.unmapped():
-        if at > columns[0] and at not in years:
+        among = columns[0] < at < columns[-1] or (at > columns[-1] and re.search(r"\d", head.label))
+        if among and at not in years:
             form.refuse("A heading among the years is not a year", "Correct it", f": {shown(head.label)}")
     ages = form.column(columns[0] - 1)
     found = [_AGE.fullmatch(sheet.text(code)) for code in table.codes(columns[0] - 1)]

@@ -24,7 +24,7 @@ _SCALES = {
 _LARGEST = 1e12
 _MOST_YEARS = 30  # of a life expectancy; a larger number is of months
 _HIGHEST_USUAL_FACTOR = 25
-_HIGHEST_USUAL_RATE = {"discount_rate": 1.0, "rate": 1.0, "premium_load": 0.5}
+_HIGHEST_USUAL_RATE = {"discount_rate": 1.0, "rate": 1.0, "premium_load": 0.5, "excess_load": 0.9}
 _BARE_M = re.compile(r"(?i)(?<=[\d ])m$")
 _TWO_NUMBERS = re.compile(r"^(\d\d?) ?[-/: ] ?(\d\d?)$")
 _EXTRA = re.compile(r"\b(?:extra|excess|debits?|loading)\b")
