@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PANGO := libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0
-BENCHMARKS ?= kernel scale months startup importing workbooks report backtest price_fit fit_accuracy equilibrium study simulation web
+BENCHMARKS ?= kernel scale months startup importing workbooks report backtest price_fit fit_accuracy equilibrium study guarantees simulation web
 
 # Modules are compiled when first used, and tests start many processes that should not do it again.
 unexport PYTHONDONTWRITEBYTECODE
