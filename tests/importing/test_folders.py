@@ -50,3 +50,22 @@ def test_a_guessed_fund_does_not_take_over_the_markets_trades_on_file(desk):
     desk.send(policies=True, trades=TRADES)
     with pytest.raises(RefusedError, match="names no buyer"):
         desk.send({"fund": "Alpha", "fund_is_a_guess": True}, trades=TRADES)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "kind"),
+    [
+        ("quotes.csv", "Policy,Due Date,Amount,Source\nP1,2026-01-15,2000,Carrier", "premiums"),
+        ("surrender quotes.csv", "Policy,Date,Source,CSV\nP1,2025-11-15,Carrier,9000", "policies"),
+        ("quotes.txt", "Quote Date,Broker,Quoted Rate\n2025-12-15,B,13%", "policies"),
+        ("opening values.csv", "Policy,As Of Date,CSV\nP1,2025-01-01,9000", "policies"),
+        ("opening_values.csv", "fund,policy_id,date,fair_value,reason\nA,P1,2025-12-31,9000,Old", "overrides"),
+        ("opening values.txt", "Policy,Carrying amount\nP1,9000", "policies"),
+    ],
+)
+def test_a_file_named_like_a_newer_kind_is_read_or_skipped_as_it_always_was(desk, name, text, kind):
+    desk.write(policies=True)
+    (desk.folder / name).write_text(text)
+    result = import_files(desk.folder, dry_run=True, user="preparer", db=desk.db)
+    assert {count.kind for count in result.counts} == {"policies", kind}
+    assert ("named as quotes" in str(result.warnings)) == (name == "quotes.txt")

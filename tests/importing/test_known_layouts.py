@@ -2,6 +2,7 @@
 
 import pytest
 
+import valuation
 from valuation.errors import ValuationError
 from valuation.store.database import reading
 from valuation.workflows.importing import RefusedError
@@ -105,3 +106,25 @@ def test_a_refused_sheet_is_previewed_for_mapping(desk):
         ("Summe", ("'750'",)),
     ]
     assert {"face_amount", "le_months", "ignore"} <= set(field_choices("policies"))
+
+
+def test_runs_carry_the_exception_and_verify_after_it_is_settled(desk, cli):
+    tape = "Policy,Sex,DOB,Face,Annual Premium,Purchase Date,Cost,Market,Reserve\n"
+    tape += "P1,M,1941-03-15,900000,30000,2024-02-15,200000,S,4000"
+    files = desk.write(
+        tape=tape,
+        les="policy_id,underwriter,report_date,le_months\nP1,AVS,2024-01-15,84",
+        curves="date,tenor_years,zero_rate\n2025-12-31,1,0.04\n2025-12-31,10,0.04",
+    )
+    basis = {"discount": {"method": "fixed", "rate": 0.15}, "simulation": {"trials": 100}}
+
+    def close():
+        made = valuation.close(files, fund="Alpha", date="2025-12-31", basis=basis, output=False, db=desk.db)
+        return made.run, [each["meaning"] for each in made.exceptions if each["code"] == "columns_unread"]
+
+    run, [meaning] = close()
+    assert '"Reserve"' in meaning and close()[0] == run
+    assert "Reserve" in cli("layouts", "--db", desk.db).out
+    assert cli("layouts", "1", "--ignore", "Reserve", "--db", desk.db).code == 0
+    assert close() == (run + 1, [])
+    assert valuation.verify(run, db=desk.db).problems == ()

@@ -8,6 +8,7 @@ from valuation.fund.flags import Flag, describe_flags
 from valuation.spread.published import preset
 from valuation.spread.wording import describe_fixed
 
+_HEADINGS_NAMED, _LONGEST_HEADING = 12, 60
 # Those of the whole fund. A meaning is filled in from the exception's `figures`.
 _OF_THE_FUND = {
     "defaults_taken": Flag(
@@ -15,6 +16,11 @@ _OF_THE_FUND = {
         "This run was given no basis and the fund has none stored, so it took the defaults. They differ from "
         "the basis of run {run} in {assumptions} of its assumptions. If that was not meant, store that run's "
         "basis for the fund and run again.",
+    ),
+    "columns_unread": Flag(
+        "Imported columns that were not read",
+        "These columns hold numbers or dates, and no value rests on them: {columns}. Map each to its field "
+        "and import its file again, or mark it as not needed, with `valuation layouts`.",
     ),
     "method_changed": Flag(
         "New edition of the method",
@@ -93,12 +99,18 @@ def worded(exceptions: Iterable[ReviewException], basis: Basis) -> list[ReviewEx
     ]
 
 
+def _named(headings: list[str]) -> str:
+    more = f" and {len(headings) - _HEADINGS_NAMED:,} more" if len(headings) > _HEADINGS_NAMED else ""
+    return ", ".join(f'"{heading[:_LONGEST_HEADING]}"' for heading in headings[:_HEADINGS_NAMED]) + more
+
+
 def _meaning(exception: ReviewException, wording: Flag, basis: Basis) -> str:
     if exception.meaning:  # format 1 kept the sentence, and not the figures in it
         return exception.meaning
     change, rate = exception.figures.get("change") or 0.0, basis.discount.rate
     return wording.meaning.format(
         **exception.figures,
+        columns=_named(exception.columns),
         size=abs(change),
         points=100 * abs(change),
         direction="higher" if change >= 0 else "lower",

@@ -443,6 +443,7 @@ class ReviewException(Figures):
     fair_value: Dollars | None
     share_of_value: Ratio | None
     largest: list[str]
+    columns: list[str] = []  # the headings that it concerns, of imported sheets
 
     @classmethod
     def of(cls, code: str, effect: float | None = None, **figures: float) -> Self:

@@ -22,9 +22,9 @@ from valuation.spread.price_calibration import THIN_EVIDENCE, PriceCalibration
 from valuation.spread.published import Preset
 
 _NAMED = 12
-DEFAULTS_TAKEN = "defaults_taken"
+DEFAULTS_TAKEN, COLUMNS_UNREAD = "defaults_taken", "columns_unread"
 # Facts about how a run was asked for. They rest on its seal, since its data cannot give them again.
-OF_THE_REQUEST = frozenset({DEFAULTS_TAKEN})
+OF_THE_REQUEST = frozenset({DEFAULTS_TAKEN, COLUMNS_UNREAD})
 
 
 def exceptions(

@@ -25,7 +25,7 @@ from valuation.importing.layout.lists import read_events, read_list, read_with_l
 from valuation.importing.layout.looks import account_for_looks, as_seen
 from valuation.importing.layout.premiums import read_premiums
 from valuation.importing.layout.recall import find_layout, recalled, warn_of_scale
-from valuation.importing.layout.recognition import recognise
+from valuation.importing.layout.recognition import is_named_quotes, recognise
 from valuation.importing.layout.rows import check_alignment, next_table, with_rows
 from valuation.importing.layout.scales import read_scale, recognise_scale
 from valuation.importing.layout.sections import with_captions_as_columns, without_skipped_rows
@@ -150,6 +150,9 @@ def _read_file(file: File, delivery: Delivery) -> None:
         raise UnreadableError(cause, remedy)
     for sheet in notes:
         findings.note(f"{sheet.title}: skipped, as it holds no table that is recognised")
+        if is_named_quotes(sheet):
+            remedy = "To read it, set it to quotes under [sheets] in a --mapping file; otherwise, to ignore"
+            findings.warnings.add("The sheet is named as quotes, and is left out", remedy, sheet.title)
     if len(delivery.sources) > before:
         delivery.synthetic |= file.marked_synthetic or any(
             map(says_synthetic, [file.name, *map(_top, notes)])

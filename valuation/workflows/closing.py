@@ -11,7 +11,7 @@ from valuation.closing.closing import REVISIONS, Progress, close
 from valuation.closing.exception_wording import worded
 from valuation.closing.figures import ReviewException
 from valuation.closing.results import RunRequest
-from valuation.closing.review import DEFAULTS_TAKEN
+from valuation.closing.review import COLUMNS_UNREAD, DEFAULTS_TAKEN
 from valuation.errors import Advice, ValuationError
 from valuation.fund.holdings import require_fund
 from valuation.store import books, closes, runs
@@ -30,6 +30,7 @@ from valuation.workflows.inputs import (
     stated,
     with_prior,
 )
+from valuation.workflows.layouts import unread_columns
 
 _ATTEMPTS = 3
 _SAY_WHY = Advice("Say why with --reason", "Say why under Reason", code="reason")
@@ -124,7 +125,7 @@ def _attempt(
     with reading(db) as conn:
         cutoff, standing = books.latest_batch(conn), _Standing.of(conn, fund, date)
         reason = reason or _reason_on_file(conn, standing, found)
-        of_the_request = _defaults_taken(conn, fund, date, standing, found)
+        of_the_request = _defaults_taken(conn, fund, date, standing, found) + _columns_unread(conn, fund)
         inputs = with_prior(conn, current_inputs(conn, basis), standing.opening)
         require_fund(inputs.book, fund)
         opening = load_opening(conn, standing.opening, inputs.book)
@@ -176,6 +177,12 @@ def result_of(conn: Connection, run_id: int) -> RunResult:
         seal=header.seal,
         exceptions=[each.to_json() for each in worded(figures.exceptions, basis)],
     )
+
+
+def _columns_unread(conn: Connection, fund: str) -> list[ReviewException]:
+    """The columns of numbers or dates that the fund's imports left unread, if there are any."""
+    unread = unread_columns(conn, fund)
+    return [ReviewException.of(COLUMNS_UNREAD, count=len(unread)).replace(columns=unread)] if unread else []
 
 
 def _defaults_taken(

@@ -12,8 +12,10 @@ from valuation.closing import profile
 from valuation.errors import ValuationError
 from valuation.fund.valuing import value_fund
 from valuation.store import books, closes, runs
+from valuation.workflows.closing import result_of
 from valuation.workflows.finding_basis import BasisSource, FoundBasis, basis_of_run
 from valuation.workflows.inputs import run_inputs
+from valuation.workflows.layouts import unread_columns
 
 _CENT = 0.0101  # another processor may round a last digit differently
 
@@ -34,7 +36,7 @@ def standing_run(
     for run_id in newest["run_id"][newest["status"] == "draft"].tolist():
         request = runs.load_header(conn, run_id).request
         approvable = request.restates_run == approved and reason in (None, request.reason)
-        if approvable and _is_current(conn, run_id, found.basis):
+        if approvable and _is_current(conn, run_id, found.basis) and _lists_unread(conn, run_id, fund):
             return StandingRun(run_id, f"Nothing has changed since run {run_id}, so no new run was made.")
     if approved is None:
         return None
@@ -59,6 +61,12 @@ def _is_current(conn: Connection, run_id: int, basis: Basis) -> bool:
         and request.edition == NEWEST.number
         and basis_of_run(conn, run_id).basis == basis
     )
+
+
+def _lists_unread(conn: Connection, run_id: int, fund: str) -> bool:
+    """Whether the run's exceptions name the columns that are unread today, which no batch records."""
+    listed = [heading for each in result_of(conn, run_id).exceptions for heading in each.get("columns", ())]
+    return listed == unread_columns(conn, fund)
 
 
 def _values_hold(conn: Connection, run_id: int) -> bool:

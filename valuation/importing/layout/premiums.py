@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -209,11 +208,12 @@ def _mark_read(form: Form, columns: list[int], without_payments: pd.DataFrame, n
     form.findings.warn(without_payments, "policy_id", cause, "If nothing is due, mark the policy paid_up")
 
 
-def _span_start(due: Dates) -> Any:
+def _span_start(due: Dates) -> np.datetime64:
     """The start of a grid's span: one column before the first, whichever a policy pays in."""
     if len(due) == 1 or np.isnat(due).any():
-        return add_months(due, -1)[0]
-    return pack(np.zeros(len(due), np.int64), due, np.zeros(len(due)))[0]["span_start"].iloc[0]
+        return np.datetime64(add_months(due, -1)[0])
+    spans, _ = pack(np.zeros(len(due), np.int64), due, np.zeros(len(due)))
+    return np.datetime64(days(spans["span_start"])[0])
 
 
 def _refuse_stray_headings(form: Form, columns: list[int]) -> None:

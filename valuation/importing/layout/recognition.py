@@ -110,6 +110,10 @@ def policy_in_name(sheet: Sheet) -> str:
     return name if re.search(r"\d", name) else ""
 
 
+def is_named_quotes(sheet: Sheet) -> bool:
+    return bool(_NAMED_QUOTES.search(sheet.name_words))
+
+
 def is_ledger(sheet: Sheet) -> bool:
     return bool(re.search(r"ledger|history|\bpaid\b", sheet.name_words))
 
@@ -121,9 +125,10 @@ def recognise(sheet: Sheet, options: Options, *, optional: bool = False) -> tupl
     named = [forced] if forced else [kind for kind, pattern in _NAMED.items() if re.search(pattern, name)]
     notes = (optional or sheet.name is not None) and bool(_NOTES.search(name))
     best = _best(_fits(sheet, named if forced else list(_NAMED), named, options), named, notes=notes)
-    if not (forced or notes):
-        best = _as_quotes(sheet, best, options, optional=optional) or best
-    if not notes and (found := _other_layout(sheet, best, named, options, optional=optional)):
+    skipped = best is None and (optional or sheet.name is not None)  # as a workbook's other sheets are
+    if not (forced or notes or skipped):
+        best = _as_quotes(sheet, best, options) or best
+    if not (notes or (skipped and not named)) and (found := _other_layout(sheet, best, named, options)):
         return found
     if best is None:
         return None
@@ -154,14 +159,12 @@ def _best(fits: list[_Fit], named: list[str], *, notes: bool) -> _Fit | None:
 
 
 def _other_layout(
-    sheet: Sheet, best: _Fit | None, named: list[str], options: Options, *, optional: bool
+    sheet: Sheet, best: _Fit | None, named: list[str], options: Options
 ) -> tuple[str, Table] | None:
     """A layout tried only where no kind's own fits: a certificate, years across, or modal premiums."""
     whole = best if best and not best.missing else None
     if whole and not (whole.sheet.transposed or whole.kind == "mortality_tables"):
         return None
-    if best is None and (optional or sheet.name is not None) and not named:
-        return None  # a workbook's other sheets are skipped
     forced = options.kind_of(sheet.given_name)
     if forced in (None, "le_reports") and not (whole and whole.sheet.transposed and whole.mostly_understood):
         certificate = certificate_table(sheet, options)
@@ -190,10 +193,9 @@ def candidate_rows(sheet: Sheet) -> Ints:
     return start + np.flatnonzero(np.count_nonzero(top, axis=1) > 1)[:_ROWS_SEARCHED]
 
 
-def _as_quotes(sheet: Sheet, other: _Fit | None, options: Options, *, optional: bool) -> _Fit | None:
+def _as_quotes(sheet: Sheet, other: _Fit | None, options: Options) -> _Fit | None:
     """The sheet as quotes, unless it reads as the `other` kind: trades and LEs have dates and sources too."""
-    named = ["quotes"] if _NAMED_QUOTES.search(sheet.name_words) else []
-    skipped = other is None and (optional or sheet.name is not None)  # as a workbook's other sheets are
+    named = ["quotes"] if is_named_quotes(sheet) else []
     if other and not other.missing:
         headings = table_at(other.sheet, other.header, options, _COLUMNS_SEARCHED).headings
         own_column = any(field_of(other.kind, head) and not field_of("quotes", head) for head in headings)
@@ -202,8 +204,8 @@ def _as_quotes(sheet: Sheet, other: _Fit | None, options: Options, *, optional: 
             return None
     quotes = _best(_fits(sheet, ["quotes"], named, options), named, notes=False)
     if quotes is None or not named:
-        return quotes if quotes and quotes.plain and not skipped else None
-    readable = skipped or (other and not other.missing and other.kind != "transactions")
+        return quotes if quotes and quotes.plain else None
+    readable = other and not other.missing and other.kind != "transactions"
     return None if quotes.missing and readable else quotes
 
 

@@ -48,7 +48,7 @@ def policy_rows(parts: Mapping[str, list[pd.DataFrame]], intake: Intake) -> pd.D
     reports = parts.get("le_reports", ())
     named = {each for part in reports if "insured_id" in part for each in part["insured_id"].dropna()}
     # A column headed only "Insured" gives way to an id on file, and to reports filed under the policy's id.
-    implied = rows["implied_insured"].mask(rows["policy_id"].isin(named))
+    implied = rows["implied_insured"].mask(pd.Series(rows["policy_id"].isin(named).any(), rows.index))
     rows["insured_id"] = rows["insured_id"].fillna(implied).fillna(rows["policy_id"])
     joint = rows[_SECOND_LIFE].notna().any(axis=1)
     rows["insured2_id"] = rows["insured2_id"].fillna((rows["policy_id"] + "-2").where(joint))

@@ -36,7 +36,9 @@ def _ended(book: Book, today: dt.date) -> set[str]:
     """The policies that are sold or no longer in force, or will be by an event that is on record."""
     policies = book.policies.rows
     expired = (maturity_date(policies) <= days(today)) & ~matures_young(policies)
-    by_events = policy_status(book, policies.assign(maturity_date=pd.NaT, maturity_age=np.nan), _END_OF_TIME)
+    by_events = policy_status(
+        book, policies.assign(maturity_date=np.datetime64("NaT", "s"), maturity_age=np.nan), _END_OF_TIME
+    )
     return set(policies["policy_id"][expired | (by_events["status"] != IN_FORCE)]) | _sold(book)
 
 
