@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from valuation.workflows.forecasting import cashflows, simulate, stress
     from valuation.workflows.fund_basis import basis
     from valuation.workflows.importing import import_files
+    from valuation.workflows.layouts import layouts, map_columns
     from valuation.workflows.month_end import close
     from valuation.workflows.offer import offer
     from valuation.workflows.optimising import optimise
@@ -38,6 +39,7 @@ _WORKFLOWS = {
     "forecasting": ["cashflows", "simulate", "stress"],
     "fund_basis": ["basis"],
     "importing": ["import_files"],
+    "layouts": ["layouts", "map_columns"],
     "month_end": ["close"],
     "offer": ["offer"],
     "optimising": ["optimise"],
@@ -53,7 +55,8 @@ _WORKFLOWS = {
 __all__ = [
     "CalibrationError", "NotFoundError", "Problem", "ValuationError", "__version__",
     "approve", "backtest", "basis", "calendar", "calibrate", "cashflows", "close", "compare", "explain",
-    "import_files", "marks", "offer", "optimise", "price", "query", "report", "rollforward", "run", "runs",
+    "import_files", "layouts", "map_columns",
+    "marks", "offer", "optimise", "price", "query", "report", "rollforward", "run", "runs",
     "simulate", "stress", "study", "validate", "verify", "what_if",
 ]  # fmt: skip
 

@@ -25,6 +25,7 @@ def with_reference(page):
     parts = [page.partition(MADE_BELOW)[0] + MADE_BELOW.rstrip()]
     for task, commands in TASKS.items():
         names = ["import_files" if name == "import" else name.replace("-", "_") for name in commands]
+        names += ["map_columns"] * ("layouts" in names)
         if entries := [_entry(name) for name in names if name in valuation.__all__]:
             parts += [f"## {task}", *entries]
     return "\n\n".join(parts) + "\n"

@@ -59,7 +59,11 @@ def test_a_guessed_fund_does_not_take_over_the_markets_trades_on_file(desk):
         ("surrender quotes.csv", "Policy,Date,Source,CSV\nP1,2025-11-15,Carrier,9000", "policies"),
         ("quotes.txt", "Quote Date,Broker,Quoted Rate\n2025-12-15,B,13%", "policies"),
         ("opening values.csv", "Policy,As Of Date,CSV\nP1,2025-01-01,9000", "policies"),
-        ("opening_values.csv", "fund,policy_id,date,fair_value,reason\nA,P1,2025-12-31,9000,Old", "overrides"),
+        (
+            "opening_values.csv",
+            "fund,policy_id,date,fair_value,reason\nA,P1,2025-12-31,9000,Old",
+            "overrides",
+        ),
         ("opening values.txt", "Policy,Carrying amount\nP1,9000", "policies"),
     ],
 )

@@ -297,3 +297,35 @@ def test_a_summary_gives_way_to_a_schedule_that_comes_later(desk):
     desk.send(premiums="Policy,As Of,Due Date,Amount\nP1,2025-06-30,2026-02-01,7")
     book = desk.book()
     assert without_summaries(book.premiums.rows, book)["as_of"].astype("str").tolist() == ["2025-06-30"]
+
+
+def test_the_caption_of_a_second_tape_counts(desk):
+    first = TAPE.format("Purchase Date,Cost", "2024-02-15,200000")
+    tape = first + "\n\n{}\nPolicy,Sex,DOB,Face,Cost,Purchase Date\nP2,F,1944-02-29,500000,90000,2024-02-15"
+    assert desk.read(ALPHA, tape=tape.format("Fund: Beta")).column("transactions", "buyer") == [
+        "Alpha",
+        "Beta",
+    ]
+    assert "'Policies no longer held'" in desk.refusal(ALPHA, tape=tape.format("Policies no longer held"))
+
+
+def test_a_certificate_with_its_labels_side_by_side(desk):
+    text = "Policy Number:,P1,Underwriter:,AVS\nReport Date:,1/15/2024,Median LE:,80\nYear,Alive\n1,0.97"
+    found = desk.read(policies=True, certificate=text)
+    assert rows(found, "le_reports", "underwriter", "le_months", "le_type") == [("AVS", 80, "median")]
+
+
+def test_a_history_with_each_policy_named_once(desk):
+    values = "Policy,As Of Date,CSV\nP1,2025-10-31,8000\n,2025-11-30,7800\nP2,2025-10-31,60\n,2025-11-30,50"
+    assert desk.read(policies=True, values=values).column("policies", "cash_surrender_value") == [7800, 50]
+
+
+def test_remedies_work_when_they_are_followed(desk):
+    orders = "Policy,Due Date,Amount,Mode\nP1,2026-01-20,3100,Monthly"
+    assert "map the amount to modal_premium" in desk.refusal(policies=True, premiums=orders)
+    found = desk.read({"mapping": {"Amount": "modal_premium"}}, policies=True, premiums=orders)
+    assert paid_in(found.book, "P1", "2027") == 37200
+    tape = TAPE.format("Status,Status Date", "Rescinded,2025-05-20")
+    assert 'such as "lapsed"' in desk.refusal(tape=tape)
+    found = desk.read({"mapping": {"words": {"Rescinded": "lapsed"}}}, tape=tape)
+    assert rows(found, "events", "kind", "date") == [("lapse", "2025-05-20")]

@@ -202,7 +202,7 @@ def _read_tables(kind: str, table: Table, sha256: str, options: Options, deliver
             delivery.findings.warnings.add(cause, remedy, f"{rest.title}, from {below}")
             return
         delivery.findings.note(f"{rest.title}: another table is read from {below}")
-        kind, table = found
+        kind, table = found[0], replace(found[1], continues=found[0] == kind)
 
 
 def _plain(kind: str, table: Table, options: Options, findings: Findings) -> Table:

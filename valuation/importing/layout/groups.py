@@ -27,9 +27,10 @@ def with_labels_filled(kind: str, table: Table, options: Options, findings: Find
 
     A blank usually means unknown, so it is filled only where the mapping or the sheet's form says otherwise.
     """
+    listing = kind in _LISTS or (kind == "policies" and not table.columns_of(kind, "sex"))  # or their values
     for at, head in enumerate(table.headings):
         name, choice = field_name(kind, head), options.blanks.get(squashed(head.label))
-        groups = name in ("buyer", "carrier") or (name in _IDS and kind in _LISTS)
+        groups = name in ("buyer", "carrier") or (name in _IDS and listing)
         if choice == "unknown" or not (choice or (groups and _is_written_once(kind, table, at))):
             continue
         fills = bool(choice) or _labels_groups(kind, table, at)

@@ -162,7 +162,7 @@ def _other_layout(
     sheet: Sheet, best: _Fit | None, named: list[str], options: Options
 ) -> tuple[str, Table] | None:
     """A layout tried only where no kind's own fits: a certificate, years across, or modal premiums."""
-    whole = best if best and not best.missing else None
+    whole = best if best and not best.missing and not _is_labelled(best) else None
     if whole and not (whole.sheet.transposed or whole.kind == "mortality_tables"):
         return None
     forced = options.kind_of(sheet.given_name)
@@ -170,7 +170,7 @@ def _other_layout(
         certificate = certificate_table(sheet, options)
         if not _fit("le_reports", certificate, named, options).missing:
             return "le_reports", certificate
-    for row in () if whole else candidate_rows(sheet).tolist():
+    for row in () if best and not best.missing else candidate_rows(sheet).tolist():
         table = table_at(sheet, row, options)
         if not table.columns_of("premiums", "policy_id"):
             continue
@@ -184,6 +184,12 @@ def _other_layout(
         if best and moded and forced in (None, "policies") and any(map(is_modal_premium, table.headings)):
             return "policies", table
     return None
+
+
+def _is_labelled(fit: _Fit) -> bool:
+    """Whether the supposed header is labels beside their values: `Policy:`, `P1`, `Provider:`, `AVS`."""
+    texts = fit.sheet.texts(fit.sheet.cells[fit.header, :_COLUMNS_SEARCHED])
+    return not fit.sheet.transposed and all(text.endswith(":") != at % 2 for at, text in enumerate(texts))
 
 
 def candidate_rows(sheet: Sheet) -> Ints:

@@ -16,7 +16,7 @@ from valuation.importing.headings import Heading, heading, squashed
 from valuation.importing.layout.recognition import grid_columns
 from valuation.importing.layout.rows import STATUS_CAPTION
 from valuation.importing.layout.spellings import field_name, field_of
-from valuation.importing.layout.tables import RowUse, Table
+from valuation.importing.layout.tables import RowUse, Table, stated_money_unit
 from valuation.importing.options import IGNORE, Options
 
 CAPTIONS = "(captions)"
@@ -50,7 +50,10 @@ def _captions(kind: str, table: Table, options: Options) -> Captions:
     titles = {} if sheet.transposed else _lines(table, RowUse.TITLE)
     above = dict(_said(kind, text, options) for text in titles.values())
     labelled_above = {head.key for head, _ in table.preamble}
-    for row, text in _lines(table, RowUse.CAPTION).items():
+    captions = _lines(table, RowUse.CAPTION)
+    if table.continues:
+        captions = {row: text for row, text in titles.items() if not stated_money_unit(text)} | captions
+    for row, text in captions.items():
         head, value = _said(kind, text, options)
         if head.label != CAPTIONS or heading(text.partition(":")[0]).key not in labelled_above:
             found[head][row] = value

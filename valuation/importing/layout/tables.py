@@ -50,6 +50,7 @@ class Table:
     preamble: list[tuple[Heading, Cell]]  # the labelled values above the header
     row_uses: NDArray[np.int8] = field(default_factory=lambda: np.zeros(0, np.int8))  # of every row
     total: int | None = None  # the row of totals, if there is just one
+    continues: bool = False  # another table of its kind lies above, so its titles are captions
     rows_beside: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # of a certificate, not used
 
     @cached_property

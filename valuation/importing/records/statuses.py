@@ -97,8 +97,9 @@ def check_statuses(tape: pd.DataFrame, listed: set[str], book: Book, intake: Int
             "status",
             f"The status says that the policy has ended, and no {kind} is on record, so it would be "
             "valued as in force",
-            f"Give the {kind} in {columns} or in a file of its own; or, under [words] in a --mapping file, "
-            'set the status to "ignore" to leave the row out',
+            f"Give the {kind} in {columns} or in a file of its own. Or, under [words] in a --mapping file, "
+            'set the status to "ignore" to leave the row out, or to one that a Status Date can date, such as '
+            '"lapsed"',
         )
     understood = _says(tape, "|".join([_IN_FORCE, *ENDINGS.values()]))
     findings.warn(
