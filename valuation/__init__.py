@@ -11,6 +11,7 @@ from valuation.errors import CalibrationError, NotFoundError, Problem, Valuation
 from valuation.version import __version__
 
 if TYPE_CHECKING:
+    from valuation.workflows.accounts import journal, rollforward
     from valuation.workflows.assurance import approve, verify
     from valuation.workflows.calibrating import calibrate
     from valuation.workflows.closing import run
@@ -26,12 +27,13 @@ if TYPE_CHECKING:
     from valuation.workflows.query import query
     from valuation.workflows.quoting import price, what_if
     from valuation.workflows.reporting import report
-    from valuation.workflows.results import compare, marks, rollforward, runs
+    from valuation.workflows.results import compare, marks, runs
     from valuation.workflows.study import study
     from valuation.workflows.validating import backtest, validate
 
 # No name may be a subpackage's too: importing that would put the package in the function's place.
 _WORKFLOWS = {
+    "accounts": ["journal", "rollforward"],
     "assurance": ["approve", "verify"],
     "calibrating": ["calibrate"],
     "closing": ["run"],
@@ -47,7 +49,7 @@ _WORKFLOWS = {
     "query": ["query"],
     "quoting": ["price", "what_if"],
     "reporting": ["report"],
-    "results": ["compare", "marks", "rollforward", "runs"],
+    "results": ["compare", "marks", "runs"],
     "study": ["study"],
     "validating": ["backtest", "validate"],
 }
@@ -55,7 +57,7 @@ _WORKFLOWS = {
 __all__ = [
     "CalibrationError", "NotFoundError", "Problem", "ValuationError", "__version__",
     "approve", "backtest", "basis", "calendar", "calibrate", "cashflows", "close", "compare", "explain",
-    "import_files", "layouts", "map_columns",
+    "import_files", "journal", "layouts", "map_columns",
     "marks", "offer", "optimise", "price", "query", "report", "rollforward", "run", "runs",
     "simulate", "stress", "study", "validate", "verify", "what_if",
 ]  # fmt: skip

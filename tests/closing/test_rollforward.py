@@ -23,9 +23,10 @@ from tests.generators.books import (
     trade,
     value,
 )
-from valuation.closing.attribution import Attribution, Opening
+from valuation.closing.attribution import Attribution
 from valuation.closing.closing import close
 from valuation.closing.hierarchy import levels
+from valuation.closing.openings import Opening
 from valuation.closing.rollforward import roll_forward
 from valuation.fund.valuing import value_fund
 

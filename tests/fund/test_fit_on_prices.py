@@ -8,8 +8,8 @@ import pytest
 
 from tests.generators.books import DATE, FUND, book, curves, fixed, inputs, policy, report, trade, valued
 from valuation.book.basis import parse_basis
-from valuation.closing.attribution import Opening
 from valuation.closing.closing import close
+from valuation.closing.openings import Opening
 from valuation.closing.reported_rate import reported_curve_rate
 from valuation.closing.uncertainty import fund_ranges
 from valuation.errors import ValuationError

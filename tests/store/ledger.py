@@ -17,8 +17,9 @@ from valuation.store.books import latest_batch
 from valuation.store.database import snapshot, writing
 from valuation.store.location import locate
 from valuation.store.migrating import apply_migrations, migration, table_names
+from valuation.store.official import opening_run
 from valuation.store.rows import fetch_fields, insert
-from valuation.store.runs import opening_run, save_approval, save_run
+from valuation.store.runs import save_approval, save_run
 
 
 def records(kind, rows, lines=None):

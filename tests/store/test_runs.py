@@ -7,7 +7,8 @@ from tests.store import ledger
 from tests.store.ledger import approve, run, store
 from valuation.errors import NotFoundError, ValuationError
 from valuation.store.database import reading
-from valuation.store.runs import list_runs, load_approval, load_header, load_run, official_run
+from valuation.store.official import approved_run
+from valuation.store.runs import list_runs, load_approval, load_header, load_run
 
 
 def test_a_run_comes_back_exactly_and_is_chained_to_the_last(db):
@@ -40,4 +41,4 @@ def test_only_a_second_person_approves_and_only_a_restatement_displaces(db):
     with reading(db) as conn:
         assert load_header(conn, 3).request.opening_run == 1  # the approved run, though 2 is newer
         assert list_runs(conn)["status"].tolist() == ["superseded", "draft", "draft", "approved"]
-        assert load_approval(conn, 1).superseded_by == official_run(conn, "Fund", dt.date(2024, 1, 31)) == 4
+        assert load_approval(conn, 1).superseded_by == approved_run(conn, "Fund", dt.date(2024, 1, 31)) == 4

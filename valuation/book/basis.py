@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field, JsonValue, ValidationError, model_validator
 
+from valuation.book.accounts import AccountSettings
 from valuation.book.simulation_settings import SimulationSettings
 from valuation.errors import Problem, ValuationError
 from valuation.figures import Figures
@@ -118,6 +119,7 @@ class Basis(Section):
     review: ReviewSettings = ReviewSettings()
     simulation: SimulationSettings = SimulationSettings()
     report: ReportSettings = ReportSettings()
+    accounts: AccountSettings = AccountSettings()
 
     @model_validator(mode="before")
     @classmethod
@@ -165,13 +167,13 @@ class BasisChange(Figures):
 
 
 def changes(before: Basis, after: Basis) -> list[BasisChange]:
-    """Each assumption that differs. The report's wording is not an assumption."""
+    """Each assumption that differs. The report's wording and the accounts are not assumptions."""
     old, new = before.to_json(), after.to_json()
     return [
         BasisChange(section=section, key=key, before=old[section][key], after=value)
         for section, values in new.items()
         for key, value in values.items()
-        if section != "report" and old[section][key] != value
+        if section not in ("report", "accounts") and old[section][key] != value
     ]
 
 

@@ -127,7 +127,7 @@ EVENTS = Kind(
     {
         "policy_id": "text",
         "date": "date",
-        "kind": "text",  # premium_paid, death, claim_paid, lapse or surrender
+        "kind": "text",  # premium_paid, death, claim_paid, claim_written_off, lapse or surrender
         "amount": "money",  # for the whole policy
         "reported_date": "date",
         "insured_id": "text",
@@ -236,6 +236,11 @@ IMPROVEMENT_SCALES = Kind(
     # `rate` is the fall in q at that age, from the year before to `year`.
     {"age": "integer", "year": "integer", "rate": "number"},
 )
+OPENING_VALUES = Kind(
+    "opening_values",
+    ("fund", "date", "policy_id"),
+    {"fund": "text", "date": "date", "policy_id": "text", "fair_value": "money"},  # of the fund's share
+)
 
 KINDS: Mapping[str, Kind] = {
     kind.name: kind
@@ -251,6 +256,7 @@ KINDS: Mapping[str, Kind] = {
         MORTALITY_TABLES,
         OVERRIDES,
         QUOTES,
+        OPENING_VALUES,
         SHADOW_ACCOUNTS,
         IMPROVEMENT_SCALES,
     )

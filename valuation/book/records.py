@@ -95,6 +95,7 @@ class Book:
     mortality_tables: Records
     overrides: Records
     quotes: Records
+    opening_values: Records
     shadow_accounts: Records
     improvement_scales: Records
 

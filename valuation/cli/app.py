@@ -21,7 +21,7 @@ TASKS = {
     "The monthly job": ["close", "approve", "report"],
     "Getting started": ["demo", "templates"],
     "A close, step by step": ["import", "layouts", "withdraw", "ready", "basis", "override", "run"],
-    "Reading and checking a run": ["marks", "explain", "rollforward", "runs", "compare", "verify"],
+    "Reading and checking a run": ["marks", "explain", "rollforward", "journal", "runs", "compare", "verify"],
     "Buying and selling": ["price", "what-if", "offer", "optimise"],
     "Looking ahead": ["calendar", "cashflows", "simulate", "stress"],
     "Testing the model": ["calibrate", "backtest", "validate", "study", "published"],

@@ -1,6 +1,5 @@
 """Why values moved: the opening book is turned into the closing one an input at a time, and revalued."""
 
-import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,8 +14,10 @@ from valuation.book.history import EVERY_BATCH, policies_at, schedule_spells, se
 from valuation.book.inputs import Inputs
 from valuation.book.kinds import BENEFITS
 from valuation.book.records import Book, Records
-from valuation.closing.method_change import MethodChange, revalue_opening
-from valuation.closing.results import Close
+from valuation.closing.figures import TakeOn
+from valuation.closing.method_change import MethodChange, revalue_opening, values_of
+from valuation.closing.openings import Opening
+from valuation.closing.take_on import compare_with_reported, value_at_take_on
 from valuation.dates import days
 from valuation.fund.discounting import SpreadModel, Uncalibrated, inputs_for
 from valuation.fund.holdings import Holdings, holdings
@@ -27,19 +28,6 @@ from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Projection, project
 
 Step = tuple[str, Floats]
-# The figures that a close carries forward. The others are not read, since some list every trade.
-OPENING_SECTIONS = ("rollforward", "look_back", "history", "method_changes")
-
-
-@dataclass(frozen=True, eq=False)
-class Opening:
-    """The fund's previous valuation: its stored results, and the inputs as they stood for it."""
-
-    run_id: int
-    date: dt.date
-    cutoff_batch: int
-    inputs: Inputs
-    close: Close
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +41,26 @@ class Attribution:
         return holdings(self.opening.inputs, self.closing.fund, self.opening.date)
 
     @cached_property
+    def _at_take_on(self) -> FundValuation:
+        return value_at_take_on(self.opening, self.closing.fund)
+
+    @property
+    def take_on(self) -> TakeOn | None:
+        """How the opening values differ from ours, if the period opens from them."""
+        return None if self.opening.run_id else compare_with_reported(self.opening, self._at_take_on)
+
+    @cached_property
     def _revalued(self) -> tuple[pd.DataFrame, list[MethodChange]]:
         opening, closing = self.opening, self.closing
+        if opening.run_id is None:
+            return values_of(self._at_take_on, opening.close.marks.set_index("policy_id")), []
         return revalue_opening(
             opening.inputs, closing.fund, opening.date, opening.close.marks, closing.inputs.edition
         )
 
     @property
     def revalued(self) -> pd.DataFrame:
-        """The opening `fair_value` and `model_value` by policy, under the closing run's edition."""
+        """The opening `fair_value` and `model_value` by policy, by the closing run's method."""
         return self._revalued[0]
 
     @property

@@ -14,9 +14,10 @@ from valuation.book.basis import changes
 from valuation.book.inputs import Inputs
 from valuation.book.kinds import typed
 from valuation.closing import evidence, profile
-from valuation.closing.attribution import Attribution, Opening
+from valuation.closing.attribution import Attribution
 from valuation.closing.figures import BasisChanges, MethodChange, Sections, Valued
 from valuation.closing.hierarchy import levels
+from valuation.closing.openings import Opening, Year
 from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
 from valuation.closing.review import exceptions
 from valuation.closing.rollforward import roll_forward
@@ -26,6 +27,7 @@ from valuation.experience.actual_expected import experience_figures
 from valuation.forecast.liquidity import liquidity_figures
 from valuation.fund.discounting import model_to_store
 from valuation.fund.flags import joined, raise_flags
+from valuation.fund.lots import cost_held
 from valuation.fund.valuing import FundValuation, value_fund
 
 Progress = Callable[[str], None]
@@ -33,7 +35,7 @@ Progress = Callable[[str], None]
 # The revision of the code behind each part of a close, where it is not the first. Raise one whenever that
 # part would come out differently on the same data: older runs' then rests on its seal. The marks and the
 # calibration have none, since they change only with the edition.
-REVISIONS: Mapping[str, int] = {}
+REVISIONS: Mapping[str, int] = dict.fromkeys(("summary", "receivables", "liquidity", "rollforward"), 2)
 
 
 def close(
@@ -43,6 +45,7 @@ def close(
     opening: Opening | None = None,
     progress: Progress | None = None,
     *,
+    year: Year | None = None,
     accounts: bool = True,
 ) -> Close:
     """Value the fund, analyse its marks and, unless `accounts` is false, account for the period."""
@@ -56,7 +59,7 @@ def close(
         if accounts:
             say("Rolling forward")
             attribution = Attribution(opening, valuation, inputs.book) if opening else None
-            closed = _account(valuation, closed, attribution)
+            closed = _account(valuation, closed, attribution, year)
     return Close(typed(closed.marks, MARK_COLUMNS), typed(closed.movements, MOVEMENT_COLUMNS), closed.figures)
 
 
@@ -88,10 +91,12 @@ def _analyse(valuation: FundValuation) -> Close:
     return Close(marks, pd.DataFrame(), figures)
 
 
-def _account(valuation: FundValuation, analysed: Close, attribution: Attribution | None) -> Close:
+def _account(
+    valuation: FundValuation, analysed: Close, attribution: Attribution | None, year: Year | None
+) -> Close:
     """Add the roll-forward from the opening run, and what rests on it."""
     opening = attribution.opening if attribution else None
-    rolled = roll_forward(valuation, analysed.marks["level"].to_numpy(), attribution)
+    rolled = roll_forward(valuation, analysed.marks["level"].to_numpy(), attribution, year)
     flags = raise_flags(valuation, rolled.relative_move)
     marks = analysed.marks.assign(flags=joined(flags, ";"))
     changed = changes(opening.inputs.basis, valuation.stated_inputs.basis) if opening else []
@@ -99,7 +104,9 @@ def _account(valuation: FundValuation, analysed: Close, attribution: Attribution
         hierarchy=profile.hierarchy(marks, rolled.movements),
         basis_changes=BasisChanges(changes=changed, effects=rolled.basis_effects),
         method_changes=_method_changes(attribution),
+        take_on=rolled.take_on,
         rollforward=rolled.figures,
+        claims=profile.claim_movements(valuation.holdings, attribution),
         look_back=evidence.look_back(valuation, attribution),
         exceptions=exceptions(valuation, flags, attribution, analysed.figures),
         history=_history(valuation, opening),
@@ -139,6 +146,7 @@ def mark_table(valuation: FundValuation) -> pd.DataFrame:
         model_value=owned(whole["model_value"]),
         fair_value=valuation.fair_values,
         premiums_next_year=owned(whole["premiums_next_year"]),
+        cost=cost_held(valuation.holdings).to_numpy(),
     )
 
 

@@ -23,6 +23,7 @@ _WORDING = {"title", "meaning", "label", "notes", "unavailable", "reason", "conc
 _CODES = {"code", "model", "method", "rule", "policy_id", "transaction_id", "largest", "regressors"}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 # The columns of the marks that come from another part's code, and stand or fall with it.
+_LATER_COLUMNS = ("cost",)  # which an older run does not have
 _COLUMNS_OF = {"uncertainty": ("value_low", "value_high"), "hierarchy": ("level",)}
 
 
@@ -36,6 +37,7 @@ def differences(stored: Close, recomputed: Close, sections: Collection[str]) -> 
     """In the marks, and in these sections of the figures."""
     skipped = {"flags", "level_reason"}
     skipped.update(name for part, names in _COLUMNS_OF.items() if part not in sections for name in names)
+    skipped.update(name for name in _LATER_COLUMNS if stored.marks[name].isna().all())
     columns = {name: kind for name, kind in MARK_COLUMNS.items() if name not in skipped}
     yield from _rows("Mark of", stored.marks, recomputed.marks, ["policy_id"], columns)
     if "rollforward" in sections:

@@ -194,7 +194,8 @@ def _last_marks(attribution: Attribution | None) -> pd.DataFrame:
     opening, trades = attribution.opening, attribution.closing.holdings.trades
     marks = opening.close.marks.rename(columns={"share": "held"})[["policy_id", "held", "fair_value"]]
     earlier = pd.DataFrame(
-        [dict(sale) for sale in opening.close.figures.look_back.sales], columns=list(types)
+        [dict(sale) for sale in (opening.close.figures.look_back.sales if opening.run_id else ())],
+        columns=list(types),
     ).astype(types)
     known = attribution.opening_holdings.trades["transaction_id"]
     new = trades.loc[~trades["transaction_id"].isin(known), ["transaction_id", "policy_id"]].merge(marks)

@@ -85,7 +85,33 @@ _OF_THE_FUND = {
     ),
     "claims_short": Flag(
         "Claims paid short",
-        "Claims settled in the last year paid ${amount:,.0f} less than their receivables.",
+        "${amount:,.0f} is still owed on claims that were paid in part, and is carried as a receivable. If "
+        "no more will come, import a claim_written_off event for each policy, with a blank amount.",
+    ),
+    "claims_overpaid": Flag(
+        "Claims paid far above the benefit",
+        "${amount:,.0f} above the benefits is shown as interest. Check that no payment is on file twice, and "
+        "that each face amount and loan is right.",
+    ),
+    "sold_after_death": Flag(
+        "Sold after the insured's death",
+        "Benefits of ${amount:,.0f} fell due before these policies were sold. The sales are booked as made. "
+        "If the fund can claim the benefit, withdraw the sale; if a date is wrong, correct it.",
+    ),
+    "premiums_unknown": Flag(
+        "Premiums of the period unknown",
+        "No schedule reaches back over the whole period and no payment is on file, so the gain on these "
+        "policies is before premiums. Import what was paid.",
+    ),
+    "taken_on": Flag(
+        "Taken on from another valuation",
+        "The period opens from the ${reported:,.0f} last reported. Our value at that date is ${size:,.0f} "
+        "{direction}, which is shown as a change of technique.",
+    ),
+    "opening_values_unused": Flag(
+        "Opening values not used",
+        "Opening values dated in the period are on file, but the fund has an earlier run, so the period "
+        "opens from that.",
     ),
 }
 

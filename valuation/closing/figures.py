@@ -60,6 +60,21 @@ class Receivable(Figures):
     amount: Dollars
 
 
+class ClaimMovements(Figures):
+    """Receivables over the period. `interest` was paid on top of them, and is no part of the movement.
+
+    `reinstated` is what an earlier release treated as settled, though it was paid short.
+    """
+
+    opening: Dollars
+    reinstated: Dollars
+    arisen: Dollars
+    received: Dollars
+    written_off: Dollars
+    closing: Dollars
+    interest: Dollars
+
+
 class InputRange(Figures):
     """One unobservable input over the Level 3 policies, in that input's own unit (IFRS 13.93(d))."""
 
@@ -428,6 +443,28 @@ class MethodChange(Figures):
     effect: Dollars
 
 
+class TakenOn(Figures):
+    """A policy's last reported value against ours. At `implied_rate`, the two would agree."""
+
+    policy_id: str
+    reported: Dollars
+    fair_value: Dollars
+    difference: Dollars
+    discount_rate: Rate
+    implied_rate: Rate | None
+
+
+class TakeOn(Figures):
+    """The values that the fund came with, against ours at their date: a change of technique (IFRS 13.66)."""
+
+    date: dt.date
+    policies: int
+    not_compared: int  # policies that could not be valued at that date
+    reported: Dollars
+    difference: Dollars
+    largest: list[TakenOn]
+
+
 class ReviewException(Figures):
     """Something that a reviewer should look into. `largest` names the chief policies that it concerns.
 
@@ -486,7 +523,9 @@ class Sections(Figures):
     hierarchy: Hierarchy
     basis_changes: BasisChanges
     method_changes: list[MethodChange] = []  # of earlier periods too
+    take_on: TakeOn | None = None  # in the financial year of the take-on
     rollforward: RollForwardTotals
+    claims: ClaimMovements | None = None
     look_back: LookBack
     exceptions: list[ReviewException]
     history: list[Valued]

@@ -9,7 +9,16 @@ from valuation.arrays import rounded, total
 from valuation.book.editions import Edition, rule_changes
 from valuation.book.inputs import Inputs
 from valuation.closing.figures import MethodChange as MethodChange
-from valuation.fund.valuing import mark_fund
+from valuation.fund.valuing import FundValuation, mark_fund
+
+
+def values_of(valuation: FundValuation, otherwise: pd.DataFrame) -> pd.DataFrame:
+    """`fair_value` and `model_value` for the policies of `otherwise`, whose own stand where there is none."""
+    modelled = rounded(valuation.whole_policy_marks["model_value"].to_numpy() * valuation.share)
+    values = pd.DataFrame(
+        {"fair_value": valuation.fair_values, "model_value": modelled}, valuation.held.index
+    )
+    return values.reindex(otherwise.index).fillna(otherwise)
 
 
 def revalue_opening(
@@ -22,12 +31,7 @@ def revalue_opening(
     """
     values, changes = marks.set_index("policy_id")[["fair_value", "model_value"]], []
     for rule, rules in rule_changes(inputs.edition, edition):
-        valuation = mark_fund(replace(inputs, edition=rules), fund, date)
-        modelled = rounded(valuation.whole_policy_marks["model_value"].to_numpy() * valuation.share)
-        revalued = pd.DataFrame(
-            {"fair_value": valuation.fair_values, "model_value": modelled}, valuation.held.index
-        )
-        revalued = revalued.reindex(values.index).fillna(values)
+        revalued = values_of(mark_fund(replace(inputs, edition=rules), fund, date), values)
         moved = rounded((revalued["fair_value"] - values["fair_value"]).to_numpy())
         if moved.any():
             change = MethodChange(

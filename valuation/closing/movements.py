@@ -8,8 +8,7 @@ import pandas as pd
 
 from valuation.arrays import Floats, Ints, to_cents
 from valuation.closing.attribution import Attribution
-from valuation.closing.results import CAUSE_LINES, MOVEMENT_LINES
-from valuation.dates import days
+from valuation.closing.results import MOVEMENT_LINES
 from valuation.fund.holdings import Holdings
 from valuation.fund.valuing import FundValuation
 
@@ -157,24 +156,3 @@ def by_level(table: pd.DataFrame, before: "pd.Series[Any]", after: "pd.Series[An
         .rename_axis(["policy_id", "level"])
         .sort_index()
     )
-
-
-def year_to_date(period: pd.DataFrame, earlier: pd.DataFrame | None, held: "pd.Index[str]") -> pd.DataFrame:
-    """Add the period to the year so far. Gains on a policy that has since gone are realised."""
-    table = period.copy()
-    if earlier is not None:
-        table = pd.concat([earlier.assign(closing=0), period.assign(opening=0)]).groupby(level=[0, 1]).sum()
-    gone = ~table.index.get_level_values("policy_id").isin(held)
-    causes = [line for line in CAUSE_LINES if line not in ("method", "corrections")]
-    table.loc[gone, "realised_gain"] += table.loc[gone, causes].sum(axis=1)
-    table.loc[gone, causes] = 0
-    return table
-
-
-def stored_year(opening_movements: pd.DataFrame, opening_date: Any, date: Any) -> pd.DataFrame | None:
-    """The opening run's year to date in cents, if it is of the same year."""
-    if days(opening_date).astype("datetime64[Y]") != days(date).astype("datetime64[Y]"):
-        return None
-    rows = opening_movements[opening_movements["period"] == "ytd"].astype({"level": np.int64})
-    rows = rows.set_index(["policy_id", "level"])[AMOUNTS]
-    return pd.DataFrame(to_cents(rows.to_numpy()), rows.index, rows.columns)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import rounded, to_cents, total
+from valuation.arrays import Floats, rounded, to_cents, total
+from valuation.closing.attribution import Attribution
 from valuation.closing.figures import (
+    ClaimMovements,
     Group,
     Hierarchy,
     InputRange,
@@ -20,6 +22,8 @@ from valuation.closing.figures import (
 from valuation.closing.reported_rate import reported_curve_rate
 from valuation.dates import days
 from valuation.figures import fraction, weighted_mean
+from valuation.fund.claims import CLAIM_PARTS
+from valuation.fund.holdings import Holdings
 from valuation.fund.valuing import FundValuation
 from valuation.pricer.curves import newest_curve
 
@@ -49,16 +53,37 @@ def summary(valuation: FundValuation, marks: pd.DataFrame) -> Summary:
         reported_curve_rate=reported_curve_rate(valuation),
         curve_date=curve["date"].date(),
         curve_origin=curve["origin"] if pd.notna(curve["origin"]) else None,
-        receivables=total(owed["maturities"].to_numpy()),
+        receivables=valuation.holdings.owed,
         receivable_policies=len(owed),
     )
 
 
 def receivables(valuation: FundValuation) -> list[Receivable]:
     owed = valuation.holdings.receivables
-    listed = pd.DataFrame({"cause": owed["status"], "date": owed["end_date"], "amount": owed["maturities"]})
+    listed = pd.DataFrame({"cause": owed["status"], "date": owed["end_date"], "amount": owed["owed"]})
     return Receivable.each_row(
         listed.rename_axis("policy_id").reset_index().sort_values(["date", "policy_id"])
+    )
+
+
+def claim_movements(closing: Holdings, attribution: Attribution | None) -> ClaimMovements:
+    """From the receivables last reported to today's."""
+
+    def to_date(position: Holdings) -> Floats:
+        parts = [position.ledger["maturities"], *(position.claims[name] for name in CLAIM_PARTS)]
+        return np.array([total(part.to_numpy()) for part in parts])
+
+    moved, owed, reported = to_date(closing), 0.0, 0.0
+    if attribution:
+        moved -= to_date(attribution.opening_holdings)
+        owed = reported = attribution.opening_holdings.owed
+        if attribution.opening.run_id is not None:
+            reported = attribution.opening.close.figures.summary.receivables
+    return ClaimMovements(
+        opening=reported,
+        reinstated=round(owed - reported, 2),
+        **dict(zip(("arisen", *CLAIM_PARTS), rounded(moved).tolist(), strict=True)),
+        closing=closing.owed,
     )
 
 

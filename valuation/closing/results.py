@@ -47,6 +47,7 @@ MARK_COLUMNS: Columns = {
     "level": "integer",
     "level_reason": "text",
     "flags": "text",  # codes joined by semicolons
+    "cost": "money",  # price and premiums paid, for the share still held
 }
 
 # One row a period ("month" or "ytd"), policy and hierarchy level. Opening plus the lines is closing.
@@ -103,3 +104,6 @@ class RunRequest:
     edition: int = 1
     versions: Mapping[str, str] = field(default_factory=dict)  # of the service, Python and the libraries
     revisions: Mapping[str, int] = field(default_factory=dict)  # of each section's code, where not the first
+    trial: bool = False
+    year_opening_run: int | None = None
+    year_carried: bool = False  # the year to date adds this period to the opening run's

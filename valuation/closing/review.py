@@ -9,10 +9,12 @@ from valuation.arrays import total
 from valuation.book.related_parties import RELATED, RELATED_SOURCE
 from valuation.closing.attribution import Attribution
 from valuation.closing.figures import CalibrationEvidence, ReviewException, Sections
+from valuation.closing.take_on import reported_values
 from valuation.dates import add_months, days
 from valuation.experience.figures import Experience
 from valuation.figures import fraction
 from valuation.fund.discounting import is_calibrated
+from valuation.fund.holdings import sold_after_death
 from valuation.fund.valuing import FundValuation
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.premiums import premiums_between
@@ -22,6 +24,7 @@ from valuation.spread.price_calibration import THIN_EVIDENCE, PriceCalibration
 from valuation.spread.published import Preset
 
 _NAMED = 12
+_MOST_INTEREST = 0.2  # of a benefit
 DEFAULTS_TAKEN, COLUMNS_UNREAD = "defaults_taken", "columns_unread"
 # Facts about how a run was asked for. They rest on its seal, since its data cannot give them again.
 OF_THE_REQUEST = frozenset({DEFAULTS_TAKEN, COLUMNS_UNREAD})
@@ -33,11 +36,13 @@ def exceptions(
     """Those of the whole fund, then each flag with its largest policies. See `exception_wording`."""
     return [
         *_method(attribution),
+        *_take_on(valuation, attribution),
         *_market(valuation),
         *_evidence(valuation, figures.calibration),
         *_deaths(figures.experience),
         *_ledger(valuation, attribution),
         *_claims(valuation),
+        *_sales_after_death(valuation),
         *_policies(valuation, flags),
     ]
 
@@ -47,6 +52,18 @@ def _method(attribution: Attribution | None) -> Iterator[ReviewException]:
         editions = {"from_edition": changes[0].from_edition, "to_edition": changes[0].to_edition}
         change = round(sum(each.effect for each in changes), 2)
         yield ReviewException.of("method_changed", None, **editions, change=change)
+
+
+def _take_on(valuation: FundValuation, attribution: Attribution | None) -> Iterator[ReviewException]:
+    if attribution is None:
+        return
+    if compared := attribution.take_on:
+        largest = [each.policy_id for each in compared.largest[:_NAMED]]
+        named = ReviewException.of("taken_on", reported=compared.reported, change=compared.difference)
+        yield named.replace(largest=largest)
+    reported = reported_values(attribution.book.opening_values, valuation.fund, valuation.date)
+    if reported and reported[0] > attribution.opening.date:
+        yield ReviewException.of("opening_values_unused")
 
 
 def _policies(valuation: FundValuation, flags: pd.DataFrame) -> Iterator[ReviewException]:
@@ -112,26 +129,39 @@ def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterat
     if attribution:
         start = np.maximum(start, days(attribution.opening.date))
     points = ModelPoints.marks(valuation.projection.points.policy, valuation.date)
-    due = premiums_between(inputs, points, start, Faults(valuation.held.index))
+    faults = Faults(valuation.held.index)
+    due = premiums_between(inputs, points, start, faults)
     counted = days(payments["date"]) > days(
         pd.Series(start, valuation.held.index).reindex(payments["policy_id"])
     )
     scheduled, paid = total(due * valuation.share), total(payments["amount"].to_numpy()[counted])
     if abs(paid - scheduled) > inputs.basis.review.premium_gap * scheduled:
         yield ReviewException.of("premiums_differ", paid=paid, scheduled=scheduled)
+    unpaid = ~faults.sound & ~valuation.held.index.isin(payments["policy_id"][counted])
+    if unpaid.any():
+        yield _naming("premiums_unknown", pd.Series(valuation.fair_values, valuation.held.index)[unpaid])
 
 
 def _claims(valuation: FundValuation) -> Iterator[ReviewException]:
-    months, owed = valuation.inputs.basis.review.overdue_claim_months, valuation.holdings.receivables
-    overdue = owed.loc[days(owed["end_date"]) < add_months(days(valuation.date), -months), "maturities"]
+    """Receivables that are old or were paid short, and payments too large to be interest."""
+    months, position = valuation.inputs.basis.review.overdue_claim_months, valuation.holdings
+    owed, claims = position.receivables, position.claims
+    overdue = owed.loc[days(owed["end_date"]) < add_months(days(valuation.date), -months), "owed"]
     if len(overdue):
         yield _naming("claims_overdue", overdue, amount=total(overdue.to_numpy()), months=months)
-    ledger = valuation.holdings.ledger
-    recent = days(ledger["claim_date"]) > add_months(days(valuation.date), -12)
-    short = ledger[recent & (ledger["claim_amount"] < ledger["maturities"] - 1)]
-    if len(short):
-        amount = total((short["maturities"] - short["claim_amount"]).to_numpy())
-        yield _naming("claims_short", short["maturities"], amount=amount)
+    if len(short := owed["owed"][owed.index.isin(claims["policy_id"][claims["received"] > 0])]):
+        named = _naming("claims_short", short, amount=total(short.to_numpy()))
+        yield named.replace(largest=short.sort_values(ascending=False).index.tolist())
+    recent = claims[days(claims["date"]) > add_months(days(valuation.date), -12)]
+    interest = recent.groupby("policy_id")["interest"].sum()
+    if len(over := interest[interest > _MOST_INTEREST * position.ledger["maturities"][interest.index]]):
+        yield _naming("claims_overpaid", over, amount=total(over.to_numpy()))
+
+
+def _sales_after_death(valuation: FundValuation) -> Iterator[ReviewException]:
+    """The benefit fell due while the fund held the policy, so the sale may be void."""
+    if len(at_stake := sold_after_death(valuation.inputs, valuation.holdings)):
+        yield _naming("sold_after_death", at_stake, amount=total(at_stake.to_numpy()))
 
 
 def _naming(code: str, amounts: "pd.Series[float]", **figures: float) -> ReviewException:

@@ -1,17 +1,23 @@
 """The roll-forward as a run stores it: by policy and in total, for the period and the year to date."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Floats, Ints
+from valuation.arrays import Floats, Ints, to_cents
 from valuation.closing.attribution import Attribution
-from valuation.closing.figures import Move, Period, RollForwardTotals, Totals
-from valuation.closing.movements import by_level, period_movements, stored_year, year_to_date
+from valuation.closing.figures import Move, Period, RollForwardTotals, TakeOn, Totals
+from valuation.closing.movements import AMOUNTS, by_level, period_movements
+from valuation.closing.openings import PeriodStart, Year
+from valuation.closing.realised import followed_by, split_gains, with_corrections_sold
 from valuation.closing.results import CAUSE_LINES, MOVEMENT_LINES, REALISED_LINES
 from valuation.errors import ValuationError
+from valuation.fund.holdings import Holdings
 from valuation.fund.valuing import FundValuation
 
 
@@ -21,38 +27,76 @@ class RollForward:
     figures: RollForwardTotals
     relative_move: Floats  # each held policy's gain over its opening value
     basis_effects: dict[str, float]
+    take_on: TakeOn | None
 
 
-def roll_forward(closing: FundValuation, levels: Ints, attribution: Attribution | None) -> RollForward:
-    held = closing.held.index
-    table, effects = period_movements(closing, attribution)
-    before, earlier = pd.Series(dtype=float), None
-    starts: dict[str, dt.date | None] = {"month": None, "ytd": None}
-    if attribution:
-        opening = attribution.opening
-        before = opening.close.marks.set_index("policy_id")["level"]
-        earlier = stored_year(opening.close.movements, opening.date, closing.date)
-        starts = dict.fromkeys(starts, opening.date)
-        if earlier is not None:
-            starts["ytd"] = opening.close.figures.rollforward.ytd.start
-    month = year_to_date(by_level(table, before, pd.Series(levels, held)), None, held)
-    periods = {"month": month, "ytd": year_to_date(month, earlier, held)}
-    gain = table[list(CAUSE_LINES)].sum(axis=1).reindex(held)
-    opening_value = table["opening"].reindex(held)
-    figures = RollForwardTotals(
-        opening_run=attribution.opening.run_id if attribution else None,
-        **{name: _period(cents, starts[name], held) for name, cents in periods.items()},
-        largest_moves=_largest_moves(table.loc[held], gain),
+class OneStep(NamedTuple):
+    """A period's movements by policy and level, in cents, and each basis section's effect in dollars."""
+
+    cents: pd.DataFrame
+    basis_effects: dict[str, float]
+
+
+def roll_forward(
+    closing: FundValuation, levels: Ints, attribution: Attribution | None, year: Year | None = None
+) -> RollForward:
+    """The period since the opening valuation, and the financial year to date."""
+    position, opening = closing.holdings, attribution.opening if attribution else None
+    year = year or Year.continuing(
+        opening, closing.stated_inputs.basis.accounts.year_end_before(closing.date)
     )
-    movements = pd.concat(
-        {name: cents / 100 for name, cents in periods.items()}, names=["period"]
-    ).reset_index()
+    month, effects = in_one_step(closing, levels, attribution)
+    ytd, take_on = month, attribution.take_on if attribution else None
+    if year.carried and opening:
+        so_far = opening.close.movements
+        ytd = summed([in_cents(so_far[so_far["period"] == "ytd"]), month], position, year.start)
+        take_on = opening.close.figures.take_on
+    elif attribution and year.opening is not opening:
+        of_the_year = Attribution(year.opening, closing, attribution.book) if year.opening else None
+        ytd = in_one_step(closing, levels, of_the_year).cents
+        take_on = take_on or (of_the_year.take_on if of_the_year else None)
+    table = month.groupby(level="policy_id").sum().reindex(closing.held.index)
+    gain = table[list(CAUSE_LINES)].sum(axis=1)
+    figures = RollForwardTotals(
+        opening_run=opening.run_id if opening else None,
+        month=period_totals(month, opening.date if opening else None, position),
+        ytd=period_totals(ytd, year.start.date, position),
+        largest_moves=_largest_moves(table, gain),
+    )
+    movements = pd.concat({"month": month / 100, "ytd": ytd / 100}, names=["period"]).reset_index()
+    opened = table.index.isin(opening.close.marks["policy_id"] if opening else [])
     with np.errstate(divide="ignore", invalid="ignore"):
-        relative = np.where(held.isin(before.index) & (gain != 0), gain / opening_value, 0.0)
-    return RollForward(movements, figures, relative, effects)
+        relative = np.where(opened & (gain != 0), gain / table["opening"], 0.0)
+    return RollForward(movements, figures, relative, effects, take_on)
 
 
-def _period(cents: pd.DataFrame, start: dt.date | None, held: "pd.Index[str]") -> Period:
+def in_one_step(closing: FundValuation, levels: Ints, attribution: Attribution | None) -> OneStep:
+    """From the opening valuation, or from inception, straight to the closing one."""
+    table, effects = period_movements(closing, attribution)
+    before, start = pd.Series(dtype=float), PeriodStart()
+    if attribution:
+        before, start = (
+            attribution.opening.close.marks.set_index("policy_id")["level"],
+            attribution.opening.start,
+        )
+    cents = with_corrections_sold(by_level(table, before, pd.Series(levels, closing.held.index)))
+    return OneStep(split_gains(cents, closing.holdings, start), effects)
+
+
+def summed(periods: Sequence[pd.DataFrame], position: Holdings, start: PeriodStart) -> pd.DataFrame:
+    """Consecutive periods as one, in cents. `position` is at the end of the last."""
+    return split_gains(reduce(followed_by, periods), position, start)
+
+
+def in_cents(stored: pd.DataFrame) -> pd.DataFrame:
+    """One period of a run's stored movements, by policy and level."""
+    rows = stored.astype({"level": np.int64}).set_index(["policy_id", "level"])[AMOUNTS]
+    return pd.DataFrame(to_cents(rows.to_numpy()), rows.index, rows.columns)
+
+
+def period_totals(cents: pd.DataFrame, start: dt.date | None, position: Holdings) -> Period:
+    """The fund's totals, and those of Level 3."""
+    held = position.held.index
     _require_footing(cents)
     level_3 = cents[cents.index.get_level_values("level") == 3]
     return Period(start=start, all=_totals(cents, held), level_3=_totals(level_3, held))
@@ -75,14 +119,16 @@ def _totals(cents: pd.DataFrame, held: "pd.Index[str]") -> Totals:
     def dollars(*lines: str) -> float:
         return sum(int(sums[line]) for line in lines) / 100
 
+    gain = sum(int(sums[line]) for line in ("lapses", *REALISED_LINES, *CAUSE_LINES))
+    on_held = int(cents.loc[still_held, list(CAUSE_LINES)].to_numpy().sum())
     return Totals(
         opening=dollars("opening"),
         movements={line: dollars(line) for line in MOVEMENT_LINES},
         closing=dollars("closing"),
-        realised=dollars(*REALISED_LINES),
+        realised=(gain - on_held) / 100,
         unrealised=dollars(*CAUSE_LINES),
-        unrealised_on_policies_held=int(cents.loc[still_held, list(CAUSE_LINES)].to_numpy().sum()) / 100,
-        gain=dollars("lapses", *REALISED_LINES, *CAUSE_LINES),
+        unrealised_on_policies_held=on_held / 100,
+        gain=gain / 100,
     )
 
 

@@ -46,7 +46,7 @@ class Position:
                 "fair_value": valuation.fair_values,
             }
         )
-        receivables = total(valuation.holdings.receivables["maturities"].to_numpy())
+        receivables = valuation.holdings.owed
         return cls(valuation.projection, marks, days(valuation.date), receivables)
 
     def __iter__(self) -> Iterator[tuple[Block, Floats, Floats]]:

@@ -21,7 +21,7 @@ _UNPAID_MONTHS = 13  # even an annual premium falls due within this time
 def return_to_date(book: Book, holdings: Holdings, fair_value: float, date: Any) -> ReturnToDate:
     cash = _dated_cash(holdings)
     lines = {name: total(rows["amount"].to_numpy()) for name, rows in cash.items()}
-    receivables = total(holdings.receivables["maturities"].to_numpy())
+    receivables = holdings.owed
     paid = lines["purchases"] + lines["premiums_paid"]
     worth = lines["sales"] + lines["claims"] + lines["surrenders"] + receivables + fair_value
     signs = [-1 if name in ("purchases", "premiums_paid") else 1 for name in cash]
@@ -43,15 +43,12 @@ def return_to_date(book: Book, holdings: Holdings, fair_value: float, date: Any)
 def _dated_cash(holdings: Holdings) -> dict[str, pd.DataFrame]:
     ledger = holdings.ledger
     trades = holdings.trades.rename(columns={"trade_date": "date", "price": "amount"})
-    claimed = ledger[ledger["claim_date"].notna() & ledger["status"].isin(["death", "matured"])]
     surrendered = ledger[ledger["status"] == "surrender"]
     return {
         "purchases": trades[trades["bought"]],
         "premiums_paid": holdings.payments,
         "sales": trades[~trades["bought"]],
-        "claims": pd.DataFrame(
-            {"date": claimed["claim_date"], "amount": claimed["claim_amount"].fillna(claimed["maturities"])}
-        ),
+        "claims": holdings.claims.assign(amount=holdings.claims["received"] + holdings.claims["interest"]),
         "surrenders": pd.DataFrame({"date": surrendered["end_date"], "amount": surrendered["surrenders"]}),
     }
 

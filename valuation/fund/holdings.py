@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import rounded
+from valuation.arrays import Floats, rounded, total
 from valuation.book.in_force import IN_FORCE, first_events, policy_status
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book
 from valuation.dates import days
 from valuation.errors import Advice, NotFoundError, Problem
+from valuation.fund.claims import claim_events, settle
 from valuation.pricer.benefits import BenefitPlan
 from valuation.pricer.contracts import Contracts
 from valuation.pricer.model_points import Faults, ModelPoints
@@ -28,11 +29,13 @@ class Holdings:
 
     `status` is held, sold, death, matured, lapse or surrender. `share` is what the trades leave the fund.
     `purchases`, `premiums_paid`, `sales`, `maturities` and `surrenders` are its cash, or claims, to date.
+    `owed` is what is left of a maturity to collect.
     """
 
     ledger: pd.DataFrame
     trades: pd.DataFrame
     payments: pd.DataFrame  # the fund's share of each premium paid
+    claims: pd.DataFrame  # each payment or write-off of a claim, as `settle` divides it
     problems: list[Problem]
 
     @cached_property
@@ -58,8 +61,13 @@ class Holdings:
         return left.assign(weight=left["weight"] / left.groupby(level=0)["weight"].transform("sum"))
 
     @property
+    def owed(self) -> float:
+        """The receivables, in total."""
+        return total(self.ledger["owed"].to_numpy())
+
+    @property
     def receivables(self) -> pd.DataFrame:
-        return self.ledger[(self.ledger["maturities"] > 0) & self.ledger["claim_date"].isna()]
+        return self.ledger[self.ledger["owed"] > 0]
 
 
 def require_fund(book: Book, fund: str) -> None:
@@ -87,12 +95,30 @@ def holdings(inputs: Inputs, fund: str, date: Any) -> Holdings:
     ledger = _with_proceeds(ledger, inputs, faults)
     _check_positions(ledger, trades, faults)
     ledger["traded_since"] = _check_later_trades(ledger, book, fund, faults)
+    claimed = claim_events(book, ledger["purchase_date"])
+    ended = ledger.index[ledger["status"].isin(["death", "matured"])]
+    claims = settle(claimed[claimed["policy_id"].isin(ended)], ledger["maturities"], ledger["share"])
+    settled = (claims["received"] + claims["written_off"]).groupby(claims["policy_id"]).sum()
+    ledger["owed"] = rounded(
+        (ledger["maturities"] - settled.reindex(ledger.index, fill_value=0.0)).to_numpy()
+    )
     faults.add(
-        ((ledger["status"] == "held") & ledger["claim_date"].notna()).to_numpy(),
-        "a claim was paid on it, but no death that ends it is on file",
+        (ledger["status"] == "held").to_numpy() & ledger.index.isin(claimed["policy_id"]),
+        "a claim was paid or written off on it, but no death that ends it is on file",
         Advice("Import the death, or withdraw the claim", code="claim_without_death"),
     )
-    return Holdings(ledger, trades, payments, faults.problems)
+    return Holdings(ledger, trades, payments, claims, faults.problems)
+
+
+def sold_after_death(inputs: Inputs, position: Holdings) -> "pd.Series[float]":
+    """By policy, the net benefit on the shares that were sold after the death that ended it."""
+    book, sales = inputs.book, position.trades[~position.trades["bought"]]
+    if sales.empty:
+        return pd.Series(dtype=float)
+    sold, policies = days(sales["trade_date"]), book.policies.rows.take(book.policy_rows(sales["policy_id"]))
+    ended = policy_status(book, policies, sold.max(), sold).set_axis(pd.Index(sales["policy_id"]))
+    late = (ended["status"] == "death").to_numpy() & (days(ended["end_date"]) < sold)
+    return (sales["share"][late] * benefits_due(inputs, ended[late])).groupby(sales["policy_id"][late]).sum()
 
 
 def own_trades(book: Book, fund: str) -> pd.DataFrame:
@@ -132,16 +158,11 @@ def _with_endings(ledger: pd.DataFrame, book: Book, policies: pd.DataFrame, date
     """Add how and when each policy left the fund: sold, lapsed, surrendered, matured or ended by death."""
     bought = days(ledger["purchase_date"])
     policy = policy_status(book, policies, date, bought).set_axis(ledger.index)
-    claim, surrender = (
-        first_events(book, kind, ledger.index, bought).set_axis(ledger.index)
-        for kind in ("claim_paid", "surrender")
-    )
+    surrender = first_events(book, "surrender", ledger.index, bought).set_axis(ledger.index)
     sold = ledger["share"] <= 0
     return ledger.assign(
         status=policy["status"].replace(IN_FORCE, "held").mask(sold, "sold"),
         end_date=policy["end_date"].mask(sold, ledger["last_trade"]),
-        claim_date=claim["date"],
-        claim_amount=claim["amount"] * ledger["share"],
         surrenders=surrender["amount"],
     )
 
@@ -149,25 +170,34 @@ def _with_endings(ledger: pd.DataFrame, book: Book, policies: pd.DataFrame, date
 def _premiums_paid(book: Book, trades: pd.DataFrame) -> pd.DataFrame:
     """The fund's share of each premium paid. It belongs to whoever owns the policy at the end of its day."""
     events = book.events.rows
-    paid = events.loc[events["kind"] == "premium_paid", ["policy_id", "date", "amount"]].sort_values("date")
+    paid = events.loc[
+        events["kind"] == "premium_paid", ["policy_id", "date", "amount", "batch_id"]
+    ].sort_values("date")
     owned = trades[["policy_id", "trade_date", "position"]]
     paid = pd.merge_asof(paid, owned, left_on="date", right_on="trade_date", by="policy_id")
     paid = paid[paid["position"] > 0]
     share = paid["amount"].fillna(0.0) * paid["position"]
-    return paid[["policy_id", "date"]].assign(amount=rounded(share.to_numpy()))
+    return paid[["policy_id", "date", "batch_id"]].assign(amount=rounded(share.to_numpy()))
+
+
+def benefits_due(inputs: Inputs, ended: pd.DataFrame, faults: Faults | None = None) -> Floats:
+    """The whole net benefit of each policy whose `status` is death or matured, on its `end_date`; else 0."""
+    status, benefit = ended["status"].to_numpy(), np.zeros(len(ended))
+    if len(rows := np.flatnonzero((status == "death") | (status == "matured"))):
+        book, own = inputs.book, Faults(ended.index[rows])
+        points = ModelPoints.marks(book.policy_rows(ended.index[rows]), days(ended["end_date"])[rows])
+        plan = BenefitPlan.of(inputs, points, Contracts.of(inputs, points), own)
+        if faults is not None:
+            for row, problems in own.by_point.items():
+                faults.by_point[int(rows[row])] += problems
+        at_maturity = plan.maturity_benefit(np.arange(len(rows)))
+        benefit[rows] = np.where(status[rows] == "death", plan.net, at_maturity)
+    return benefit
 
 
 def _with_proceeds(ledger: pd.DataFrame, inputs: Inputs, faults: Faults) -> pd.DataFrame:
     status, share = ledger["status"].to_numpy(), ledger["share"].to_numpy()
-    benefit = np.zeros(len(ledger))
-    if len(rows := np.flatnonzero((status == "death") | (status == "matured"))):
-        book, own = inputs.book, Faults(ledger.index[rows])
-        points = ModelPoints.marks(book.policy_rows(ledger.index[rows]), days(ledger["end_date"])[rows])
-        plan = BenefitPlan.of(inputs, points, Contracts.of(inputs, points), own)
-        for row, problems in own.by_point.items():
-            faults.by_point[int(rows[row])] += problems
-        at_maturity = plan.maturity_benefit(np.arange(len(rows)))
-        benefit[rows] = np.where(status[rows] == "death", plan.net, at_maturity)
+    benefit = benefits_due(inputs, ledger, faults)
     proceeds = np.where(status == "surrender", ledger["surrenders"], 0.0)
     faults.add(
         np.isnan(proceeds),

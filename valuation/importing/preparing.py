@@ -9,6 +9,7 @@ from valuation.book.kinds import KINDS, POLICIES, Kind
 from valuation.book.records import Book, Records
 from valuation.deals.on_offer import overlaid
 from valuation.importing.reading import Delivery
+from valuation.importing.records.accounts import check_claims, check_opening_values, opening_value_rows
 from valuation.importing.records.consistency import check_book
 from valuation.importing.records.curves import curve_records
 from valuation.importing.records.events import event_rows
@@ -40,6 +41,7 @@ _CHECKED: Mapping[str, Callable[[list[pd.DataFrame], Intake], pd.DataFrame | Rec
     "mortality_tables": table_records,
     "overrides": override_rows,
     "quotes": quote_rows,
+    "opening_values": opening_value_rows,
     "shadow_accounts": shadow_records,
     "improvement_scales": scale_records,
 }
@@ -92,6 +94,9 @@ def prepare(delivery: Delivery, stored: Book, resent: Mapping[int, int] | None =
         listed = set(tape["policy_id"]).union(*(part["policy_id"] for part in parts["policies"]))
         missing = check_statuses(tape, listed, book, intake)
         asking = dict(tape[["policy_id", "asking_price"]].dropna().itertuples(index=False))
+    findings.stop_if_refused()
+    check_claims(book, findings)  # these value the book, which must first be sound
+    check_opening_values(book, findings)
     findings.stop_if_refused()
     return Prepared(records, book, intake.left, missing, asking)
 

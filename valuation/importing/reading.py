@@ -250,6 +250,7 @@ _READERS: dict[str, Callable[[Form], pd.DataFrame]] = {
     "illustrations": read_list,
     "mortality_tables": read_rates,
     "overrides": read_list,
+    "opening_values": read_list,
     "quotes": read_with_le,
     "shadow_accounts": read_list,
     "improvement_scales": read_scale,

@@ -30,7 +30,7 @@ class Run(BaseModel):
     run: int = Field(validation_alias="run_id")
     fund: str
     date: dt.date
-    status: Literal["draft", "approved", "superseded"]
+    status: Literal["draft", "trial", "approved", "superseded"]
     policies: int
     fair_value: float
     receivables: float

@@ -123,6 +123,9 @@ class Run(Base):
     edition: Mapped[int | None]  # of the method; null is the first
     versions: Mapped[str | None]
     revisions: Mapped[str | None]
+    trial: Mapped[bool | None]
+    year_opening_run: Mapped[int | None]
+    year_carried: Mapped[bool | None]
 
 
 class Figure(Base):

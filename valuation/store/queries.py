@@ -27,6 +27,7 @@ VIEWS = {
     "curves": "Zero rates by date and tenor",
     "benefits": "Changes of death benefit",
     "overrides": "Manual rates and values",
+    "opening_values": "The marks last reported before a fund was taken on",
     "quotes": "Brokers' bids and quoted market rates",
     "shadow_accounts": "No-lapse guarantees: one row an account and policy year",
     "improvement_scales": "Imported improvement rates by sex, age and year",

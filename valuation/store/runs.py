@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import ColumnElement, Connection, Table, func, select, text
+from sqlalchemy import Connection, Table, func, select, text
 
 from valuation.arrays import total
 from valuation.closing.results import Close, RunRequest
@@ -93,6 +93,9 @@ def save_run(conn: Connection, request: RunRequest, close: Close) -> RunHeader:
         "edition": request.edition if request.edition > 1 else None,
         "versions": to_json(request.versions) if request.versions else None,
         "revisions": to_json(request.revisions) if request.revisions else None,
+        "trial": 1 if request.trial else None,
+        "year_opening_run": request.year_opening_run,
+        "year_carried": 1 if request.year_carried else None,
         "created_at": now(),
         "policies": len(close.marks),
         "fair_value_cents": round(total(close.marks["fair_value"].to_numpy()) * 100),
@@ -132,6 +135,9 @@ def load_header(conn: Connection, run_id: int | None = None) -> RunHeader:
             edition=int(row["edition"] or 1),
             versions=json.loads(row["versions"] or "{}"),
             revisions=json.loads(row["revisions"] or "{}"),
+            trial=bool(row["trial"]),
+            year_opening_run=row["year_opening_run"],
+            year_carried=bool(row["year_carried"]),
         )
         return RunHeader(
             **{name: row[name] for name in ("id", "policies", "seal", "previous_seal")},
@@ -164,7 +170,7 @@ def run_row(conn: Connection, run_id: int | None) -> Fields:
 
 
 def list_runs(conn: Connection, fund: str | None = None) -> pd.DataFrame:
-    """Oldest first. `status` is draft, approved, or superseded by an approved restatement."""
+    """Oldest first. `status` is draft, trial, approved, or superseded by an approved restatement."""
     where = "" if fund is None else "WHERE fund = :fund"
     rows = conn.execute(
         text(f"SELECT {', '.join(_LISTING)} FROM runs {where} ORDER BY run_id"), {"fund": fund}
@@ -172,29 +178,12 @@ def list_runs(conn: Connection, fund: str | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows.all(), columns=list(_LISTING)).astype(_LISTING)
 
 
-def official_run(conn: Connection, fund: str, date: dt.date) -> int | None:
-    """The run with the standing approval for this fund and date."""
-    return _newest_approved(conn, fund, APPROVALS.c.date == date)
-
-
-def last_approved_run(conn: Connection, fund: str, on_or_before: dt.date) -> int | None:
-    return _newest_approved(conn, fund, APPROVALS.c.date <= on_or_before)
-
-
-def opening_run(conn: Connection, fund: str, date: dt.date) -> int | None:
-    """At the fund's previous valuation date: the approved run, else the newest."""
-    earlier = select(RUNS.c.id, RUNS.c.date).where(RUNS.c.fund == fund, RUNS.c.date < date)
-    newest = conn.execute(earlier.order_by(RUNS.c.date.desc(), RUNS.c.id.desc()).limit(1)).first()
-    return None if newest is None else official_run(conn, fund, newest.date) or int(newest.id)
-
-
 def runs_needed(conn: Connection, run_id: int) -> list[int]:
-    """The run, its opening run and that run's opening, newest first: all that recomputing it reads."""
-    openings = {row[0]: row[1] for row in fetch(conn, RUNS, ["id", "opening_run"])}
-    needed = [run_id]
-    while len(needed) < 3 and openings.get(needed[-1]) in openings:
-        needed.append(openings[needed[-1]])
-    return needed
+    """All that recomputing a run reads: itself, the openings of its period and year, and theirs."""
+    openings = {row[0]: row[1:] for row in fetch(conn, RUNS, ["id", "opening_run", "year_opening_run"])}
+    direct = [each for each in openings.get(run_id, ()) if each in openings]
+    theirs = [openings[each][0] for each in direct if openings[each][0] in openings]
+    return list(dict.fromkeys([run_id, *direct, *theirs]))
 
 
 def save_approval(conn: Connection, run_id: int | None, *, user: str) -> Approval:
@@ -239,6 +228,8 @@ def _approvals_beside(conn: Connection, run: Fields) -> list[Fields]:
 
 
 def _require_approvable(run: Fields, earlier: Collection[Fields], user: str) -> None:
+    if run["trial"]:
+        raise ValuationError(f"Run {run['id']} is a trial, which cannot be approved. Run it without --trial.")
     if _person(user) == _person(run["prepared_by"]):
         raise ValuationError(
             f"Run {run['id']} was prepared by {run['prepared_by']}, who cannot also approve it. "
@@ -257,13 +248,6 @@ def _require_approvable(run: Fields, earlier: Collection[Fields], user: str) -> 
 
 def _person(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _newest_approved(conn: Connection, fund: str, when: ColumnElement[bool]) -> int | None:
-    newest_first = APPROVALS.c.date.desc(), APPROVALS.c.edition.desc()
-    approved = select(APPROVALS.c.run_id).where(APPROVALS.c.fund == fund, when)
-    run_id: int | None = conn.scalar(approved.order_by(*newest_first).limit(1))
-    return run_id
 
 
 def _newest_seal(conn: Connection, table: Table) -> str | None:

@@ -94,19 +94,29 @@ def show_columns(view: str, columns: str) -> None:
 
 def extend_view(view: str, expressions: str) -> None:
     """Append to a view's columns. Users' grants on it, and their own views over it, stay."""
-    conn = op.get_bind()
-    if _on_sqlite():
-        created = conn.scalar(sa.text("SELECT sql FROM sqlite_master WHERE name = :view"), {"view": view})
-        op.execute(f"DROP VIEW {view}")
-    else:
-        query = conn.scalar(sa.text("SELECT pg_get_viewdef(CAST(:view AS regclass))"), {"view": view})
-        created = f"CREATE OR REPLACE VIEW {view} AS {query}"
+    created = _view_to_replace(view)
     outermost = next(
         found.start()
         for found in re.finditer(r"\sFROM\s", created)
         if created.count("(", 0, found.start()) == created.count(")", 0, found.start())
     )
-    conn.exec_driver_sql(f"{created[:outermost]}, {expressions}{created[outermost:]}")
+    op.get_bind().exec_driver_sql(f"{created[:outermost]}, {expressions}{created[outermost:]}")
+
+
+def rewrite_view(view: str, old: str, new: str) -> None:
+    """Replace an expression in a view by another of the same type."""
+    op.get_bind().exec_driver_sql(_view_to_replace(view).replace(old, new))
+
+
+def _view_to_replace(view: str) -> str:
+    """The statement that creates the view as it is. SQLite cannot replace one, so there it is dropped."""
+    conn = op.get_bind()
+    if _on_sqlite():
+        created = conn.scalar(sa.text("SELECT sql FROM sqlite_master WHERE name = :view"), {"view": view})
+        op.execute(f"DROP VIEW {view}")
+        return str(created)
+    query = conn.scalar(sa.text("SELECT pg_get_viewdef(CAST(:view AS regclass))"), {"view": view})
+    return f"CREATE OR REPLACE VIEW {view} AS {query}"
 
 
 def _on_sqlite() -> bool:

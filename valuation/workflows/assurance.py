@@ -12,13 +12,14 @@ from valuation.book.basis import parse_basis
 from valuation.closing.closing import REVISIONS, close
 from valuation.closing.differences import differences
 from valuation.errors import Advice, Problem, ValuationError
-from valuation.store import runs, seals
+from valuation.store import official, runs, seals
 from valuation.store.database import DbLocation, reading, writing
 from valuation.version import __version__
 from valuation.workflows.closing import require_same_basis
 from valuation.workflows.display import Result
 from valuation.workflows.identity import acting_user
-from valuation.workflows.inputs import load_opening, run_inputs
+from valuation.workflows.inputs import run_inputs
+from valuation.workflows.openings import Openings, find_openings, load_openings
 
 _MOST_DIFFERENCES = 200
 
@@ -108,8 +109,10 @@ def _recompute(conn: Connection, run_id: int, *, seals_hold: bool) -> tuple[list
         if request.revisions.get(name, 1) == REVISIONS.get(name, 1)
     ]
     accounts = "rollforward" in unchanged
-    opening = load_opening(conn, request.opening_run, inputs.book) if accounts else None
-    recomputed = close(inputs, request.fund, request.date, opening, accounts=accounts)
+    opening, year = None, None
+    if accounts:
+        opening, year = load_openings(conn, Openings.of(request), inputs, request.fund, request.date)
+    recomputed = close(inputs, request.fund, request.date, opening, year=year, accounts=accounts)
     sections = [name for name in unchanged if name in recomputed.figures]
     parts = _Parts(
         ("marks", *sections), tuple(name for name in stored.close.figures.given if name not in sections)
@@ -156,7 +159,7 @@ def approve(run: int | None = None, *, user: str | None = None, db: DbLocation =
 
 def _sign(conn: Connection, header: runs.RunHeader, approver: str) -> runs.Approval:
     request = header.request
-    last_approved = runs.last_approved_run(conn, request.fund, request.date)
+    last_approved = official.last_approved_run(conn, request.fund, request.date)
     approval = runs.save_approval(conn, header.id, user=approver)
     if last_approved is not None and request.reason is None:
         require_same_basis(
@@ -166,22 +169,37 @@ def _sign(conn: Connection, header: runs.RunHeader, approver: str) -> runs.Appro
             Advice("Run this date again with --reason", "Run this date again with a reason", code="reason"),
         )
     _require_official_opening(conn, header)
+    _require_official_year_end(conn, header)
     return approval
 
 
 def _require_official_opening(conn: Connection, header: runs.RunHeader) -> None:
     """Approved months must chain: each opens from the approved value before it."""
     request = header.request
-    due = runs.last_approved_run(conn, request.fund, request.date - dt.timedelta(days=1))
+    due = official.last_approved_run(conn, request.fund, request.date - dt.timedelta(days=1))
     if due is None or due == request.opening_run:
         return
-    official = runs.load_header(conn, due)
+    approved = runs.load_header(conn, due)
     if request.opening_run is not None:
         opening = runs.load_header(conn, request.opening_run)
-        same = (opening.request.date, opening.fair_value) == (official.request.date, official.fair_value)
-        if same or opening.request.date > official.request.date:
+        same = (opening.request.date, opening.fair_value) == (approved.request.date, approved.fair_value)
+        if same or opening.request.date > approved.request.date:
             return
     raise ValuationError(
         f"Run {header.id} does not open from run {due}, which has since been approved for "
-        f"{official.request.date}. Run {request.date} again, and approve the new run."
+        f"{approved.request.date}. Run {request.date} again, and approve the new run."
     )
+
+
+def _require_official_year_end(conn: Connection, header: runs.RunHeader) -> None:
+    """An approved year to date opens from the approved value of the last year end."""
+    request = header.request
+    due = find_openings(conn, request.fund, request.date, parse_basis(request.basis)).year_opening_run
+    if request.year_opening_run is None or due is None or runs.load_approval(conn, due) is None:
+        return
+    year_end, opened = (runs.load_header(conn, run) for run in (due, request.year_opening_run))
+    if (year_end.request.date, year_end.fair_value) != (opened.request.date, opened.fair_value):
+        raise ValuationError(
+            f"The year to date of run {header.id} does not open from run {due}, which has since been "
+            f"approved for {year_end.request.date}. Run {request.date} again, and approve the new run."
+        )

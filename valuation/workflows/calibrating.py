@@ -11,7 +11,7 @@ from valuation.fund.discounting import spread_model
 from valuation.spread.calibration import Calibration
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.wording import worded_calibration
-from valuation.store import runs
+from valuation.store import official
 from valuation.store.database import DbLocation, reading
 from valuation.workflows.display import Result
 from valuation.workflows.finding_basis import on_file
@@ -58,7 +58,7 @@ def calibrate(
     with reading(db) as conn:
         inputs, synthetic, _ = on_file(conn, basis, fund)
         if fund is not None:
-            inputs = with_prior(conn, inputs, runs.opening_run(conn, fund, day))
+            inputs = with_prior(conn, inputs, official.opening_run(conn, fund, day))
     known = inputs.known_at(day)
     model = spread_model(known, day, fund=fund)
     figures = worded_calibration(calibration_figures(model, known, fund), inputs.basis.discount)

@@ -14,7 +14,7 @@ from valuation.closing.results import RunRequest
 from valuation.closing.review import COLUMNS_UNREAD, DEFAULTS_TAKEN
 from valuation.errors import Advice, ValuationError
 from valuation.fund.holdings import require_fund
-from valuation.store import books, closes, runs
+from valuation.store import books, closes, official, runs
 from valuation.store.database import DbLocation, reading, writing
 from valuation.version import __version__, software_versions
 from valuation.workflows.display import Result
@@ -26,11 +26,11 @@ from valuation.workflows.inputs import (
     as_date,
     current_inputs,
     load_basis,
-    load_opening,
     stated,
     with_prior,
 )
 from valuation.workflows.layouts import unread_columns
+from valuation.workflows.openings import Openings, find_openings, load_openings
 
 _ATTEMPTS = 3
 _SAY_WHY = Advice("Say why with --reason", "Say why under Reason", code="reason")
@@ -57,14 +57,14 @@ class RunResult(Result):
 class _Standing(NamedTuple):
     """The earlier runs that a new one depends on."""
 
-    opening: int | None
-    official: int | None
+    openings: Openings
+    approved: int | None
     last_approved: int | None
 
     @classmethod
-    def of(cls, conn: Connection, fund: str, date: dt.date) -> "_Standing":
-        finders = (runs.opening_run, runs.official_run, runs.last_approved_run)
-        return cls(*(find(conn, fund, date) for find in finders))
+    def of(cls, conn: Connection, fund: str, date: dt.date, basis: Basis) -> "_Standing":
+        approved = (find(conn, fund, date) for find in (official.approved_run, official.last_approved_run))
+        return cls(find_openings(conn, fund, date, basis), *approved)
 
 
 def run(
@@ -73,6 +73,7 @@ def run(
     basis: BasisLike = None,
     *,
     reason: str | None = None,
+    trial: bool = False,
     user: str | None = None,
     progress: Progress | None = None,
     db: DbLocation = None,
@@ -80,7 +81,8 @@ def run(
     """Recalibrate, mark every policy that `fund` holds at `date`, and store the run.
 
     With no `basis` it takes the fund's stored one, else the defaults. A `reason` is needed to restate an
-    approved date, or to change the basis of the last approved run.
+    approved date, or to change the basis of the last approved run. A `trial` needs none: it can never be
+    approved, and no run opens from it.
     """
     day, given, preparer = as_date(date), None if basis is None else load_basis(basis), acting_user(user)
     with reading(db) as conn:
@@ -88,7 +90,7 @@ def run(
     say = progress or (lambda _: None)
     if found.note:
         say(found.note)
-    return run_on(fund, day, found, reason, preparer, say, db)
+    return run_on(fund, day, found, reason, preparer, say, db, trial=trial)
 
 
 def run_on(
@@ -99,12 +101,14 @@ def run_on(
     preparer: str,
     say: Progress,
     db: DbLocation,
+    *,
+    trial: bool = False,
 ) -> RunResult:
     """Make and store a run, on a basis that has been found already."""
     date, reason = as_date(date), stated(reason)
     # The work is done outside the write lock, so another run or approval can overtake it.
     for _ in range(_ATTEMPTS):
-        if result := _attempt(fund, date, found, reason, preparer, say, db):
+        if result := _attempt(fund, date, found, reason, preparer, say, db, trial):
             return result
     raise ValuationError(
         f"Other runs of {fund} kept overtaking this one, so nothing was stored. Run it again."
@@ -119,18 +123,19 @@ def _attempt(
     preparer: str,
     say: Progress,
     db: DbLocation,
+    trial: bool,
 ) -> RunResult | None:
     say("Reading the book")
     basis = found.basis
     with reading(db) as conn:
-        cutoff, standing = books.latest_batch(conn), _Standing.of(conn, fund, date)
-        reason = reason or _reason_on_file(conn, standing, found)
+        cutoff, standing = books.latest_batch(conn), _Standing.of(conn, fund, date, basis)
+        reason = reason or (None if trial else _reason_on_file(conn, standing, found))
         of_the_request = _defaults_taken(conn, fund, date, standing, found) + _columns_unread(conn, fund)
-        inputs = with_prior(conn, current_inputs(conn, basis), standing.opening)
+        inputs = with_prior(conn, current_inputs(conn, basis), standing.openings.opening_run)
         require_fund(inputs.book, fund)
-        opening = load_opening(conn, standing.opening, inputs.book)
+        opening, year = load_openings(conn, standing.openings, inputs, fund, date)
         synthetic = books.is_synthetic(conn, cutoff)
-    closed = close(inputs, fund, date, opening, say)
+    closed = close(inputs, fund, date, opening, say, year=year)
     exceptions = [*of_the_request, *closed.figures.exceptions]
     closed = replace(closed, figures=closed.figures.replace(exceptions=exceptions))
     request = RunRequest(
@@ -139,8 +144,9 @@ def _attempt(
         cutoff_batch=cutoff,
         basis=basis.to_json(),
         mortality_rates=inputs.mortality.to_json(),
-        opening_run=standing.opening,
-        restates_run=standing.official,
+        **standing.openings._asdict(),
+        restates_run=None if trial else standing.approved,
+        trial=trial,
         reason=reason,
         prepared_by=preparer,
         software_version=__version__,
@@ -151,7 +157,7 @@ def _attempt(
     )
     say("Storing the run")
     with writing(db) as conn:
-        if _Standing.of(conn, fund, date) != standing:
+        if _Standing.of(conn, fund, date, basis) != standing:
             return None
         return result_of(conn, runs.save_run(conn, request, closed).id)
 
@@ -191,7 +197,10 @@ def _defaults_taken(
     """A forgotten `--basis`: the run before this one, or the one that it opens from, had another basis."""
     if found.source is not BasisSource.DEFAULTS:
         return []
-    for earlier in (*runs_nearest(conn, fund, date)["run_id"].head(1).tolist(), standing.opening):
+    for earlier in (
+        *runs_nearest(conn, fund, date)["run_id"].head(1).tolist(),
+        standing.openings.opening_run,
+    ):
         if earlier and (changed := changes(basis_of_run(conn, earlier).basis, found.basis)):
             return [ReviewException.of(DEFAULTS_TAKEN, run=earlier, assumptions=len(changed))]
     return []
@@ -199,8 +208,8 @@ def _defaults_taken(
 
 def _reason_on_file(conn: Connection, standing: _Standing, found: FoundBasis) -> str | None:
     """For a run given no reason: that of a basis stored since the last approved run, if it needs one."""
-    if standing.official is not None:
-        cause = f"Run {standing.official} is the approved run for that date, so a new one is a restatement."
+    if standing.approved is not None:
+        cause = f"Run {standing.approved} is the approved run for that date, so a new one is a restatement."
         raise ValuationError(_SAY_WHY.after(cause))
     if (approved := standing.last_approved) is None:
         return None

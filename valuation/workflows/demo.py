@@ -16,7 +16,7 @@ import pandas as pd
 from valuation.closing.closing import Progress
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
-from valuation.store import books, runs
+from valuation.store import books, official, runs
 from valuation.store.database import DbLocation, reading
 from valuation.store.location import locate
 from valuation.synthetic.files import DemoFiles, write_files
@@ -137,8 +137,8 @@ def _close(
         paths, basis = [folder / path for path in arrived], folder / files.basis
         run_id = close(paths, fund=FUND, date=date, basis=basis, output=False, user=PREPARER, db=db).run
     with reading(db) as conn:
-        official = runs.official_run(conn, FUND, date)
-    if date != CLOSES[-1] and official is None:
+        approved = official.approved_run(conn, FUND, date)
+    if date != CLOSES[-1] and approved is None:
         say(f"Verifying and approving {date}")
         approve(run_id, user=REVIEWER, db=db)
 

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from valuation.book.basis import Basis, changes
 from valuation.book.recommended import recommended_basis
 from valuation.errors import Advice, NotFoundError, UsageError, ValuationError
-from valuation.store import books, runs
+from valuation.store import books, official, runs
 from valuation.store.bases import StoredBasis, save_basis, stored_basis
 from valuation.store.database import DbLocation, reading, writing
 from valuation.text import did_you_mean
@@ -116,7 +116,7 @@ def _doubts(conn: Connection, saved: StoredBasis) -> tuple[str, ...]:
         return (
             f"No transaction on file has {saved.fund!r} as its buyer. {did_you_mean(saved.fund, buyers)}.",
         )
-    approved = runs.last_approved_run(conn, saved.fund, dt.date.max)
+    approved = official.last_approved_run(conn, saved.fund, dt.date.max)
     if approved and not saved.reason and changes(basis_of_run(conn, approved).basis, saved.basis):
         cause = f"This basis differs from that of approved run {approved}, so the next run needs a reason."
         again = "then, or store the basis again with one"

@@ -12,7 +12,6 @@ from valuation.book.basis import Basis, parse_basis
 from valuation.book.editions import edition
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book, Records
-from valuation.closing.attribution import OPENING_SECTIONS, Opening
 from valuation.errors import Problem, ValuationError
 from valuation.mortality.rates import Mortality
 from valuation.pricer.lives import CLOSING_LE, OTHER_UNDERWRITERS
@@ -89,16 +88,6 @@ def with_prior(conn: Connection, inputs: Inputs, opening_run: int | None) -> Inp
         return inputs
     model = closes.load_figures(conn, opening_run, ["spread_model"]).spread_model
     return replace(inputs, prior=model.coefficients or None)
-
-
-def load_opening(conn: Connection, run_id: int | None, book: Book) -> Opening | None:
-    """The run that a close rolls forward from. `book` is the closing one."""
-    if run_id is None:
-        return None
-    stored = runs.load_run(conn, run_id, OPENING_SECTIONS)
-    request = stored.header.request
-    inputs = run_inputs(conn, run_id, books.read_book(conn, request.cutoff_batch, beside=book))
-    return Opening(run_id, request.date, request.cutoff_batch, inputs, stored.close)
 
 
 def policy_book(conn: Connection, policy_ids: Collection[str], date: dt.date, cutoff: int | None) -> Book:

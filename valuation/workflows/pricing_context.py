@@ -13,7 +13,7 @@ from valuation.dates import days
 from valuation.deals.on_offer import OFFERED_KINDS, about
 from valuation.fund.holdings import require_fund
 from valuation.pricer.curves import lacks_curve, newest_curve
-from valuation.store import books, runs
+from valuation.store import books, official, runs
 from valuation.text import SYNTHETIC
 from valuation.workflows.finding_basis import find_basis, newest_run
 from valuation.workflows.inputs import BasisLike, DateLike, as_date, current_inputs, with_prior
@@ -41,7 +41,7 @@ class PricingContext:
         if fund is not None:
             require_fund(inputs.book, fund)
         if whose is not None:
-            inputs = with_prior(conn, inputs, runs.opening_run(conn, whose, day))
+            inputs = with_prior(conn, inputs, official.opening_run(conn, whose, day))
         if books.is_synthetic(conn):
             notes.append(SYNTHETIC)
         return cls(inputs, day, whose, notes)

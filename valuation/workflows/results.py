@@ -1,6 +1,5 @@
 """Reading stored runs. Nothing here values anything."""
 
-import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,56 +38,12 @@ def marks(run: int | None = None, *, db: DbLocation = None) -> pd.DataFrame:
 
 
 def runs(fund: str | None = None, *, db: DbLocation = None) -> pd.DataFrame:
-    """The stored runs, oldest first, each with its `status`: draft, approved or superseded."""
+    """The stored runs, oldest first, each with its `status`: draft, trial, approved or superseded."""
     with reading(db) as conn:
         listed = stored.list_runs(conn)
     if fund is not None and len(listed) and fund not in set(listed["fund"]):
         raise NotFoundError(f"No run is of fund {fund!r}. {did_you_mean(fund, set(listed['fund']))}.")
     return listed if fund is None else listed[listed["fund"] == fund].reset_index(drop=True)
-
-
-@dataclass(frozen=True, eq=False)
-class RollForward(Result):
-    """A period's movement: `opening` plus `movements` is `closing`, in total and in each row of `policies`.
-
-    `start` is None for a fund's first run.
-    """
-
-    run: int
-    opening_run: int | None
-    start: dt.date | None
-    end: dt.date
-    opening: float
-    movements: dict[str, float]
-    closing: float
-    realised: float
-    unrealised: float
-    policies: pd.DataFrame
-
-
-def rollforward(
-    run: int | None = None, *, year_to_date: bool = False, level_3: bool = False, db: DbLocation = None
-) -> RollForward:
-    """The movement since the fund's previous valuation, or its last of the previous year."""
-    period = "ytd" if year_to_date else "month"
-    with reading(db) as conn:
-        header = stored.load_header(conn, run)
-        figures = closes.load_figures(conn, header.id, ["rollforward"]).rollforward
-        rows = closes.load_results(conn, "movements", header.id).astype({"level": np.int64})
-    rows = rows[(rows["period"] == period) & ((rows["level"] == 3) | (not level_3))]
-    rolled = figures.ytd if year_to_date else figures.month
-    totals = rolled.level_3 if level_3 else rolled.all
-    return RollForward(
-        run=header.id,
-        opening_run=header.request.opening_run,
-        start=rolled.start,
-        end=header.request.date,
-        **{
-            name: getattr(totals, name)
-            for name in ("opening", "movements", "closing", "realised", "unrealised")
-        },
-        policies=rows.drop(columns="period").reset_index(drop=True),
-    )
 
 
 @dataclass(frozen=True, eq=False)

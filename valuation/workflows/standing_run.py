@@ -11,11 +11,12 @@ from valuation.book.editions import NEWEST
 from valuation.closing import profile
 from valuation.errors import ValuationError
 from valuation.fund.valuing import value_fund
-from valuation.store import books, closes, runs
+from valuation.store import books, closes, official, runs
 from valuation.workflows.closing import result_of
 from valuation.workflows.finding_basis import BasisSource, FoundBasis, basis_of_run
 from valuation.workflows.inputs import run_inputs
 from valuation.workflows.layouts import unread_columns
+from valuation.workflows.openings import Openings, find_openings
 
 _CENT = 0.0101  # another processor may round a last digit differently
 
@@ -31,8 +32,8 @@ def standing_run(
     conn: Connection, fund: str, date: dt.date, found: FoundBasis, reason: str | None
 ) -> StandingRun | None:
     """The date's newest draft or its approved run, unless something calls for a new one."""
-    listed, approved = runs.list_runs(conn, fund), runs.official_run(conn, fund, date)
-    newest = listed[listed["date"] == pd.Timestamp(date)].tail(1)
+    listed, approved = runs.list_runs(conn, fund), official.approved_run(conn, fund, date)
+    newest = listed[(listed["date"] == pd.Timestamp(date)) & (listed["status"] != "trial")].tail(1)
     for run_id in newest["run_id"][newest["status"] == "draft"].tolist():
         request = runs.load_header(conn, run_id).request
         approvable = request.restates_run == approved and reason in (None, request.reason)
@@ -57,7 +58,7 @@ def _is_current(conn: Connection, run_id: int, basis: Basis) -> bool:
     request = runs.load_header(conn, run_id).request
     return (
         request.cutoff_batch == books.latest_batch(conn)
-        and request.opening_run == runs.opening_run(conn, request.fund, request.date)
+        and Openings.of(request) == find_openings(conn, request.fund, request.date, basis)
         and request.edition == NEWEST.number
         and basis_of_run(conn, run_id).basis == basis
     )

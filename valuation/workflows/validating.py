@@ -11,7 +11,7 @@ from valuation.reports.exhibits import require_suffix, write_svg
 from valuation.reports.validation import write_validation
 from valuation.spread.published import comparable_coefficients, preset
 from valuation.spread.variants import WINDOWS
-from valuation.store import books, closes, runs
+from valuation.store import books, closes, official
 from valuation.store.database import DbLocation, reading
 from valuation.validation import backtest as backtesting
 from valuation.validation import findings as validation
@@ -90,7 +90,7 @@ def validate(
         source = Source(
             cutoff_batch=books.latest_batch(conn), software_version=__version__, synthetic=synthetic
         )
-        if fund is not None and (previous := runs.opening_run(conn, fund, day)):
+        if fund is not None and (previous := official.opening_run(conn, fund, day)):
             calibration = closes.load_figures(conn, previous, ["calibration"]).calibration
             inputs = replace(inputs, prior=calibration.coefficients or None)
     figures = validation_figures(validation.validate(inputs, day, first, fund), source)

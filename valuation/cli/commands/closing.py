@@ -25,13 +25,18 @@ def run(
     date: Date,
     basis: BasisFile = None,
     reason: Reason = None,
+    trial: Annotated[
+        bool, typer.Option("--trial", help="Only a trial: never approved, and never an opening.")
+    ] = False,
     user: User = None,
     output: Output = Format.TABLE,
     db: Db = None,
 ) -> None:
     """Recalibrate, mark every policy, and store a sealed run."""
     with grouping_causes():
-        result = asdict(valuation.run(fund, date, basis, reason=reason, user=user, progress=note, db=db))
+        result = asdict(
+            valuation.run(fund, date, basis, reason=reason, trial=trial, user=user, progress=note, db=db)
+        )
     for finding in result["exceptions"]:
         count = finding["policies"]
         detail = f"{count:,} {'policy' if count == 1 else 'policies'}" if count else finding["meaning"]

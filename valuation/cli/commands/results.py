@@ -1,4 +1,4 @@
-"""Commands that read a stored run: marks, explain, rollforward, runs, compare."""
+"""Commands that read a stored run: marks, explain, runs, compare."""
 
 from typing import Annotated, Any
 
@@ -68,32 +68,6 @@ def explain(
 def _section(title: str, rows: Any, formats: Formats | None = None) -> None:
     print(f"\n{title}")
     print_rows(rows, Format.TABLE, formats)
-
-
-@commands.command()
-def rollforward(
-    run: RunId = None,
-    ytd: Annotated[bool, typer.Option("--ytd", help="For the calendar year to date.")] = False,
-    level_3: Annotated[
-        bool, typer.Option("--level-3", help="Level 3 policies only, with transfers.")
-    ] = False,
-    by_policy: Annotated[bool, typer.Option("--by-policy", help="One row a policy.")] = False,
-    output: Output = Format.TABLE,
-    db: Db = None,
-) -> None:
-    """The movement in fair value since the fund's previous valuation."""
-    rolled = valuation.rollforward(run, year_to_date=ytd, level_3=level_3, db=db)
-    lines = {"opening": rolled.opening, **rolled.movements, "closing": rolled.closing}
-    if by_policy:
-        print_rows(rolled.policies, output, dict.fromkeys(lines, MONEY))
-    elif output is Format.JSON:
-        print_json({name: value for name, value in vars(rolled).items() if name != "policies"})
-    else:
-        if output is Format.TABLE:
-            print(f"Run {rolled.run}, from {rolled.start or 'inception'} to {rolled.end}\n")
-        print_rows(
-            [{"line": line, "amount": amount} for line, amount in lines.items()], output, {"amount": MONEY}
-        )
 
 
 @commands.command()

@@ -313,6 +313,12 @@ FIELDS: Mapping[str, tuple[Field, ...]] = {
         Field("fair_value", "money", "value|override value"),
         Field("reason", "text", "justification|rationale"),
     ),
+    "opening_values": (
+        Field("fund", "text", "fund name"),
+        POLICY_ID,
+        _date("date", "valuation date|as of|as of date|opening date"),
+        Field("fair_value", "money", "value|opening value|mark|carrying value|reported value|market value"),
+    ),
     "quotes": (
         _date("date", "quote date|bid date|survey date|date quoted|as date|as"),
         Field("source", "text", "quote source|broker|bidder|quoted by|survey|publisher"),

@@ -1,4 +1,4 @@
-"""Sheets that list a record a row: events, quotes, benefits, illustrations and overrides."""
+"""Sheets that list a record a row: events, quotes, benefits, illustrations, overrides and opening values."""
 
 import re
 
@@ -59,4 +59,5 @@ def read_with_le(form: Form) -> pd.DataFrame:
 def read_list(form: Form) -> pd.DataFrame:
     name_policy_after_sheet(form)
     rows = form.frame(form.fields)
-    return rows.assign(fund=form.options.fund) if form.kind == "overrides" and "fund" not in rows else rows
+    of_a_fund = form.kind in ("overrides", "opening_values")
+    return rows.assign(fund=form.options.fund) if of_a_fund and "fund" not in rows else rows

@@ -44,9 +44,11 @@ _FORMS = {
     "mortality_tables": ["age rate|durations"],
     "policies": ["policy_id|trade_date|sale_date sex birth_date|age face_amount"],
     "shadow_accounts": ["policy_year balance monthly_rate_per_1000"],
+    "opening_values": ["policy_id date fair_value"],
     "quotes": ["date source rate", "date source policy_id price"],
 }
 _NAMED_QUOTES = re.compile(r"\b(?:quot(?:e|ation)s?|bids?)\b")
+_NAMED_OPENING = re.compile(r"\bopening|\btake ?on\b")
 _NAMED = {
     "illustrations": r"illustrat",
     "overrides": r"override",
@@ -75,6 +77,7 @@ ABOVE = {
     "benefits": {"policy_id"},
     "mortality_tables": {"name", "description"},
     "overrides": {"fund", "date"},
+    "opening_values": {"fund", "date"},
     "shadow_accounts": {field.name for field in FIELDS["shadow_accounts"]}
     - {"policy_year", "monthly_rate_per_1000"},
 }
@@ -128,6 +131,8 @@ def recognise(sheet: Sheet, options: Options, *, optional: bool = False) -> tupl
     skipped = best is None and (optional or sheet.name is not None)  # as a workbook's other sheets are
     if not (forced or notes or skipped):
         best = _as_quotes(sheet, best, options) or best
+    if not (forced or notes):
+        best = _as_opening_values(sheet, best, options, optional=optional) or best
     if not (notes or (skipped and not named)) and (found := _other_layout(sheet, best, named, options)):
         return found
     if best is None:
@@ -213,6 +218,19 @@ def _as_quotes(sheet: Sheet, other: _Fit | None, options: Options) -> _Fit | Non
         return quotes if quotes and quotes.plain else None
     readable = other and not other.missing and other.kind != "transactions"
     return None if quotes.missing and readable else quotes
+
+
+def _as_opening_values(sheet: Sheet, other: _Fit | None, options: Options, *, optional: bool) -> _Fit | None:
+    """The sheet as opening values, if it is of no `other` kind. Unless its name says so, only a plain one."""
+    if other and not other.missing:
+        return None
+    named = ["opening_values"] if _NAMED_OPENING.search(sheet.name_words) else []
+    found = _best(_fits(sheet, ["opening_values"], named, options), named, notes=False)
+    if found is None or named:
+        return found if found and not (found.missing and other is None) else None
+    headings = table_at(found.sheet, found.header, options, _COLUMNS_SEARCHED).headings
+    exact = not found.missing and found.understood == len(headings) == len(FIELDS["opening_values"])
+    return found if exact and not (optional and other is None) and not (other and other.named) else None
 
 
 def _fits(sheet: Sheet, kinds: list[str], named: list[str], options: Options) -> list[_Fit]:

@@ -135,6 +135,9 @@ def _check_trades(
     )
     remedy = f"{_CORRECT}; if the parties did not know, give the death's reported_date"
     _Pairs(trades, death, findings).refuse(known_dead, "trade_date", "date", cause, remedy)
+    remedy = "Check both dates. The benefit may belong to the seller"
+    late = (death["date"] < date) & ~known_dead & (trades["buyer"].notna() | trades["seller"].notna())
+    _Pairs(trades, death, findings).warn(late, "trade_date", "date", cause, remedy)
     price, bought = trades["price"], policy["face_amount"] * trades["share"].fillna(1.0)
     for odd, size in (
         (price > bought, "above"),
@@ -168,7 +171,7 @@ def _check_events(
     remedy = (
         "Keep one; to correct the one on file, first withdraw it with `valuation withdraw events POLICY KIND`"
     )
-    for name in ("death", CLAIM, "surrender"):
+    for name in ("death", "surrender"):
         rows, key = (deaths, "insured_id") if name == "death" else (events[kind == name], "policy_id")
         first = _with_first_on_file(rows, key, findings)
         first.refuse(

@@ -8,7 +8,7 @@ from valuation.importing.findings import Findings
 from valuation.importing.records.identifiers import is_stranger, refuse_strangers
 from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
 from valuation.importing.records.policies import check_order
-from valuation.importing.values.words import PAID
+from valuation.importing.values.words import CLAIM, PAID
 
 _DAY = ["policy_id", "date"]
 _PAYMENT = [*_DAY, "amount", "twin"]
@@ -28,7 +28,10 @@ def event_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
     cause = "A negative premium is read as a refund"
     remedy = "If it was a payment, give it as a positive amount"
     findings.warn(payments[payments["amount"] < 0], "amount", cause, remedy)
-    numbered = pd.concat([_numbered(payments, intake), rows[~paid].assign(occurrence=1.0)]).sort_index()
+    # A sheet may list a claim and its interest as two payments of one day.
+    nth = rows[rows["kind"] == CLAIM].groupby(["source_id", *_DAY])["amount"].rank("dense", ascending=False)
+    others = rows[~paid].assign(occurrence=nth.reindex(rows.index[~paid]).fillna(1.0))
+    numbered = pd.concat([_numbered(payments, intake), others]).sort_index()
     return intake.merged(EVENTS, numbered.assign(**{had_column("occurrence"): True}))
 
 

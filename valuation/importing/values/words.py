@@ -46,6 +46,7 @@ EVENTS = _words(
     premium_paid="premium|premium payment|paid premium",
     death="died|deceased|insured died",
     claim_paid="claim|claim received|death claim paid|death benefit received|death benefit paid|proceeds",
+    claim_written_off="written off|write off|claim write off",
     lapse="lapsed",
     surrender="surrendered",
 )

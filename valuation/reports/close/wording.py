@@ -19,7 +19,7 @@ LINES = {
     "lapses": "Lapses",
     "realised_gain": "Realised gains",
     "late_reported_deaths": "Deaths reported late",
-    "method": "New edition of the method",
+    "method": "Change of method",
     "corrections": "Corrected inputs",
     "ageing": "Ageing and unwinding",
     "le_updates": "LE updates",
@@ -35,7 +35,7 @@ LINES = {
     "transfers_out": "Transfers out of Level 3",
 }
 CAUSES = {
-    "method": "The opening date revalued under this edition, less the value reported then",
+    "method": "The opening date revalued by this method, less the value reported then",
     "corrections": "Data about the opening date that arrived after it was closed",
     "ageing": "Time passing on unchanged inputs, net of premiums paid",
     "le_updates": "New LE reports, and first deaths under joint policies",
@@ -86,6 +86,7 @@ TERMS = {
 def stamps(run: StoredRun) -> list[str]:
     applies = {
         "DRAFT": run.approval is None,
+        "TRIAL": run.header.request.trial,
         "SUPERSEDED": run.approval and run.approval.superseded_by,
         "SYNTHETIC": run.header.request.synthetic,
     }

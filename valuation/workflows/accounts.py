@@ -1,0 +1,192 @@
+"""A run's accounts for any period that ends at it: the roll-forward and the journal."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection
+
+from valuation.book.accounts import AccountSettings
+from valuation.book.basis import parse_basis
+from valuation.closing import rollforward as rolling
+from valuation.closing.attribution import Attribution
+from valuation.closing.figures import Period
+from valuation.closing.journal import Books, journal_entries
+from valuation.closing.openings import PeriodStart
+from valuation.closing.take_on import taken_on
+from valuation.errors import NotFoundError, ValuationError
+from valuation.fund.holdings import holdings
+from valuation.fund.valuing import value_fund
+from valuation.store import books, closes, official, runs
+from valuation.store.database import DbLocation, reading
+from valuation.workflows.display import Result
+from valuation.workflows.finding_basis import find_basis
+from valuation.workflows.inputs import BasisLike, DateLike, as_date, run_inputs
+from valuation.workflows.openings import load_opening, start_of, year_opening_of
+
+
+@dataclass(frozen=True, eq=False)
+class RollForward(Result):
+    """A period's movement: `opening` plus `movements` is `closing`, in total and in each row of `policies`.
+
+    `realised` and `unrealised_on_held` sum to the period's gain. `unrealised` is the sum of the causes'
+    lines. `start` is None for a fund's first run.
+    """
+
+    run: int
+    opening_run: int | None
+    start: dt.date | None
+    end: dt.date
+    opening: float
+    movements: dict[str, float]
+    closing: float
+    realised: float
+    unrealised: float
+    policies: pd.DataFrame
+    unrealised_on_held: float = 0.0
+    start_run: int | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Journal(Result):
+    """A period's `entries`: rows of date, account, debit, credit and memo, two for each numbered entry."""
+
+    run: int
+    start: dt.date | None
+    end: dt.date
+    entries: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+
+class _Rolled(NamedTuple):
+    start_run: int | None
+    figures: Period
+    rows: pd.DataFrame  # by policy and level, in dollars
+    notes: tuple[str, ...] = ()
+
+
+def rollforward(
+    run: int | None = None,
+    *,
+    year_to_date: bool = False,
+    since: DateLike | None = None,
+    level_3: bool = False,
+    db: DbLocation = None,
+) -> RollForward:
+    """The movement since the run's opening, the last financial year end, or the official run of `since`."""
+    with reading(db) as conn:
+        header = runs.load_header(conn, run)
+        rolled = _period(conn, header, year_to_date, since)
+    rows, totals = rolled.rows, rolled.figures.level_3 if level_3 else rolled.figures.all
+    return RollForward(
+        run=header.id,
+        opening_run=header.request.opening_run,
+        start=rolled.figures.start,
+        end=header.request.date,
+        opening=totals.opening,
+        movements=totals.movements,
+        closing=totals.closing,
+        realised=totals.realised,
+        unrealised=totals.unrealised,
+        policies=rows[(rows["level"] == 3) | (not level_3)].reset_index(drop=True),
+        unrealised_on_held=totals.unrealised_on_policies_held,
+        start_run=rolled.start_run,
+        notes=rolled.notes,
+    )
+
+
+def journal(
+    run: int | None = None,
+    *,
+    year_to_date: bool = False,
+    since: DateLike | None = None,
+    basis: BasisLike = None,
+    db: DbLocation = None,
+) -> Journal:
+    """The balanced entries of the period that `rollforward` shows for the same arguments.
+
+    Accounts are named by `[accounts]` in `basis`, else in the run's own basis, else in the fund's stored one.
+    """
+    with reading(db) as conn:
+        header = runs.load_header(conn, run)
+        request, rolled = header.request, _period(conn, header, year_to_date, since)
+        inputs, start, opening = run_inputs(conn, header.id), rolled.figures.start, None
+        names = inputs.basis.accounts
+        if basis is not None or names == AccountSettings(year_end_month=names.year_end_month):
+            names = find_basis(conn, basis, request.fund).basis.accounts
+        if rolled.start_run:
+            earlier = runs.load_header(conn, rolled.start_run)
+            book = books.read_book(conn, earlier.request.cutoff_batch, beside=inputs.book)
+            position = holdings(run_inputs(conn, earlier.id, book), request.fund, earlier.request.date)
+            opening = Books(earlier.request.date, position, earlier.receivables)
+        elif start and (first := taken_on(inputs, request.fund, start)):
+            position = holdings(first.inputs, request.fund, start)
+            opening = Books(start, position, position.owed)
+    closing = Books(request.date, holdings(inputs, request.fund, request.date), header.receivables)
+    entries = journal_entries(opening, closing, rolled.figures.all, names, taken_on=not rolled.start_run)
+    trial = (f"Run {header.id} is a trial. Do not post its entries.",) * request.trial
+    return Journal(header.id, start, request.date, entries, (*trial, *rolled.notes))
+
+
+def _period(conn: Connection, header: runs.RunHeader, year_to_date: bool, since: DateLike | None) -> _Rolled:
+    request = header.request
+    if since is not None:
+        if year_to_date:
+            raise ValuationError("A period is the year to date or runs from a date, and not both. Give one.")
+        return _since(conn, header, as_date(since))
+    year_end = parse_basis(request.basis).accounts.year_end_before(request.date)
+    start_run = year_opening_of(conn, request, year_end) if year_to_date else request.opening_run
+    stored = _stored(conn, header.id, "ytd" if year_to_date else "month", start_run)
+    start = stored.figures.start
+    standing = official.official_runs(conn, request.fund).get(start) if start and start_run else None
+    if start is None or standing in (None, start_run):
+        return stored
+    replaced = f"Run {header.id} opened from run {start_run}, but run {standing} is now official at {start}."
+    if year_to_date and "rollforward" in request.revisions:
+        note = f"{replaced} These figures open from that, and so differ from the run's report."
+        return _since(conn, header, start)._replace(notes=(note,))
+    return stored._replace(notes=(f"{replaced} To open from that, give --from {start}.",))
+
+
+def _stored(conn: Connection, run_id: int, period: str, start_run: int | None) -> _Rolled:
+    figures = getattr(closes.load_figures(conn, run_id, ["rollforward"]).rollforward, period)
+    rows = closes.load_results(conn, "movements", run_id).astype({"level": np.int64})
+    return _Rolled(start_run, figures, rows[rows["period"] == period].drop(columns="period"))
+
+
+def _since(conn: Connection, header: runs.RunHeader, date: dt.date) -> _Rolled:
+    """From the official run of that date: the stored months if they lead back to it, else in one step."""
+    request = header.request
+    standing = {
+        day: run for day, run in official.official_runs(conn, request.fund).items() if day < request.date
+    }
+    months = [_stored(conn, header.id, "month", request.opening_run)]
+    while (run_id := months[0].start_run) and (months[0].figures.start or date) > date:
+        months.insert(0, _stored(conn, run_id, "month", runs.load_header(conn, run_id).request.opening_run))
+    first = months[0]
+    reached = first.figures.start == date and first.start_run == standing.get(date)
+    if reached and len(months) == 1:
+        return first
+    if not reached and date not in standing:
+        dates = ", ".join(map(str, list(standing)[-12:])) or "none"
+        raise NotFoundError(
+            f"{request.fund} has no official run at {date} for run {header.id} to open from. Give the date "
+            f"of an earlier one ({dates}), or run that date."
+        )
+    inputs, start_run = run_inputs(conn, header.id), standing.get(date)
+    if reached:
+        start = start_of(conn, start_run) if start_run else PeriodStart(date)
+        position = holdings(inputs, request.fund, request.date)
+        cents = rolling.summed([rolling.in_cents(month.rows) for month in months], position, start)
+    else:
+        opening, closing = (
+            load_opening(conn, start_run, inputs.book),
+            value_fund(inputs, request.fund, request.date),
+        )
+        levels = closes.load_results(conn, "marks", header.id)["level"].to_numpy(np.int64)
+        attribution = Attribution(opening, closing, inputs.book) if opening else None
+        cents, position = rolling.in_one_step(closing, levels, attribution).cents, closing.holdings
+    return _Rolled(start_run, rolling.period_totals(cents, date, position), (cents / 100).reset_index())
