@@ -93,7 +93,7 @@ def spells(records: Records, kind: Kind) -> pd.DataFrame:
     """
     rows, key = records.rows, list(kind.key)
     if records.superseded is None:
-        since = rows["batch_id"].mask(rows["batch_id"].isin(records.corrections), ALWAYS)
+        since = np.where(rows["batch_id"].isin(records.corrections), ALWAYS, rows["batch_id"])
         return rows.assign(since=since, until=EVERY_BATCH)
     versions = pd.concat([records.superseded.merge(rows[key]), rows], ignore_index=True)
     record = versions.groupby(key, dropna=False, sort=False).ngroup().to_numpy()

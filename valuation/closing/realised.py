@@ -22,7 +22,7 @@ _ON_LEAVING = ["lapses", *REALISED_LINES]
 def followed_by(earlier: pd.DataFrame, month: pd.DataFrame) -> pd.DataFrame:
     """Two periods as one. What the later one sold takes its part of the earlier gains with it."""
     sold = _part_sold(month).reindex(earlier.index.get_level_values("policy_id"), fill_value=0.0)
-    parts = [_realising(earlier, _MOVABLE, sold.to_numpy()).assign(closing=0), month.assign(opening=0)]
+    parts = [_realising(earlier, _MOVABLE, sold.to_numpy(float)).assign(closing=0), month.assign(opening=0)]
     return pd.concat(parts).groupby(level=["policy_id", "level"]).sum()
 
 
@@ -47,7 +47,7 @@ def split_gains(table: pd.DataFrame, position: Holdings, start: PeriodStart) -> 
 def with_corrections_sold(month: pd.DataFrame) -> pd.DataFrame:
     """A month whose sales take their part of its corrections, as gains run from what was reported."""
     sold = _part_sold(month).reindex(month.index.get_level_values("policy_id"))
-    return _realising(month, ["corrections"], sold.to_numpy())
+    return _realising(month, ["corrections"], sold.to_numpy(float))
 
 
 def _realising(table: pd.DataFrame, lines: list[str], part: Floats) -> pd.DataFrame:

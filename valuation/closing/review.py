@@ -161,7 +161,7 @@ def _claims(valuation: FundValuation) -> Iterator[ReviewException]:
 def _sales_after_death(valuation: FundValuation) -> Iterator[ReviewException]:
     """The benefit fell due while the fund held the policy, so the sale may be void."""
     if len(at_stake := sold_after_death(valuation.inputs, valuation.holdings)):
-        yield _naming("sold_after_death", at_stake, amount=total(at_stake.to_numpy()))
+        yield _naming("sold_after_death", at_stake, amount=total(at_stake.to_numpy(float)))
 
 
 def _naming(code: str, amounts: "pd.Series[float]", **figures: float) -> ReviewException:

@@ -49,7 +49,7 @@ def taken_on(inputs: Inputs, fund: str, by: dt.date) -> Opening | None:
     if problems:
         raise ValuationError(f"The opening values do not match what {fund} held.", problems)
     marks = held[["share"]].assign(fair_value=values, model_value=values, level=3, day_one_offset=np.nan)
-    history = [Valued(date=date, policies=len(marks), fair_value=total(values.to_numpy()))]
+    history = [Valued(date=date, policies=len(marks), fair_value=total(values.to_numpy(float)))]
     close = Close(
         marks.rename_axis("policy_id").reset_index(), pd.DataFrame(), Sections.some(history=history)
     )

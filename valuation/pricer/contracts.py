@@ -91,7 +91,7 @@ class Contracts:
         """When these dates fall in their points' projections, in months. Monthly timing gives whole ones."""
         if self.exact:
             return np.maximum(12 * years_between(self.date[point], dates), 0)
-        return np.maximum(month_of(dates) - self.first_month[point], 0).astype(np.float64)
+        return np.asarray(np.maximum(month_of(dates) - self.first_month[point], 0), np.float64)
 
     def column(self, name: str) -> Floats:
         return self.policies[name].to_numpy(np.float64)

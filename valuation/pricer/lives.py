@@ -109,7 +109,8 @@ def _newest_reports(book: Book, lives: pd.DataFrame, points: ModelPoints) -> pd.
         [*_LIFE, "underwriter"], keep="last"
     )
     newest = days(reports.groupby(_LIFE)["report_date"].transform("max"))
-    return reports[days(reports["report_date"]) >= add_months(newest, -BLEND_WINDOW_MONTHS)]
+    recent: pd.DataFrame = reports[days(reports["report_date"]) >= add_months(newest, -BLEND_WINDOW_MONTHS)]
+    return recent
 
 
 def solve_reports(reports: pd.DataFrame, mortality: Mortality) -> pd.DataFrame:

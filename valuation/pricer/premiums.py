@@ -263,7 +263,7 @@ def _contract_end(contracts: Contracts) -> Ints:
 
 def _cycle_months(spanned: Ints, interval: Ints) -> Ints:
     """How much of a schedule's end repeats. One shorter than a year repeats whole: its gaps are not free."""
-    return np.minimum(12, -(-np.maximum(spanned, 1) // interval) * interval)
+    return np.asarray(np.minimum(12, -(-np.maximum(spanned, 1) // interval) * interval))
 
 
 def _chunks(rows: Ints) -> list[Ints]:

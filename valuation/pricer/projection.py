@@ -18,7 +18,8 @@ from valuation.pricer.contracts import Contracts, is_true
 from valuation.pricer.curves import curve_problem, lacks_curve, newest_curve, zero_rates
 from valuation.pricer.lives import choose_reports
 from valuation.pricer.model_points import Faults, ModelPoints
-from valuation.pricer.premiums import MonthlyPremiums, PremiumPlan
+from valuation.pricer.payments import MonthlyPremiums
+from valuation.pricer.premiums import PremiumPlan
 from valuation.pricer.survival import ReportCurves, report_curves
 from valuation.pricer.underwriting import describe_underwriting
 from valuation.pricing.cash_flows import Terms, expected_net, premiums_on_points, present_value

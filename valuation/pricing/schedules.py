@@ -95,7 +95,7 @@ def key_month(day_keys: Ints) -> Ints:
     return day_keys // _DAYS
 
 
-def months_later(day_keys: Ints, months: Ints) -> Ints:
+def months_later(day_keys: Ints, months: Ints | int) -> Ints:
     return day_keys + months * _DAYS
 
 

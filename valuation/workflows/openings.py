@@ -42,7 +42,10 @@ def find_openings(conn: Connection, fund: str, date: dt.date, basis: Basis) -> O
     carried = same_year and year_opening_of(conn, before, year_end) == year_opening
     if carried and year_opening is None and at_year_end:
         so_far = closes.load_figures(conn, opening, ["rollforward"]).rollforward.ytd
-        carried = (so_far.start, so_far.all.opening) == (at_year_end[0], total(at_year_end[1].to_numpy()))
+        carried = (so_far.start, so_far.all.opening) == (
+            at_year_end[0],
+            total(at_year_end[1].to_numpy(float)),
+        )
     return Openings(opening, year_opening, carried)
 
 
