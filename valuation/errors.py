@@ -60,5 +60,9 @@ class NotFoundError(ValuationError):
     """The fund, run, policy or record asked for is not on file."""
 
 
+class ForbiddenError(ValuationError):
+    """The user's role, or their limit to some funds, does not allow it."""
+
+
 class CalibrationError(ValuationError):
     """The trades on file cannot support the spread model."""

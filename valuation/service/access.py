@@ -5,8 +5,11 @@ import re
 from dataclasses import dataclass
 from enum import StrEnum
 
+from valuation.errors import ForbiddenError as ForbiddenError
 from valuation.errors import ValuationError
+from valuation.store.database import DbLocation as DbLocation
 from valuation.store.faults import StoreError as StoreError  # for the web, which may not import the store
+from valuation.store.limits import Limited, outside
 
 
 class Role(StrEnum):
@@ -44,21 +47,21 @@ class NotSignedInError(ValuationError):
     """No valid session, token or password was given."""
 
 
-class ForbiddenError(ValuationError):
-    """The user's role does not allow it."""
-
-
 class BusyError(ValuationError):
     """Too many attempts, jobs or queries; the same request may succeed later."""
 
 
 @dataclass(frozen=True)
 class Actor:
-    """Who is acting, and from which network address. At the command line there is none."""
+    """Who is acting, and from which network address. At the command line there is none.
+
+    `funds` are those that they are limited to; None is every fund.
+    """
 
     name: str
     role: Role
     address: str | None = None
+    funds: frozenset[str] | None = None
 
     def may(self, permission: Permission | str) -> bool:
         return Permission(permission) in GRANTS[self.role]
@@ -69,6 +72,14 @@ class Actor:
             raise ForbiddenError(
                 f"The {self.role} role does not allow this. It needs one of: {roles}. Ask an admin."
             )
+
+    def require_fund(self, fund: str) -> None:
+        if self.funds is not None and fund not in self.funds:
+            raise outside(self.funds)
+
+    def view_of(self, db: DbLocation) -> DbLocation:
+        """The database under this user's limit."""
+        return db if self.funds is None else Limited(db, self.funds, self.name)
 
     def shown(self, message: str) -> str:
         """The engine's message as this user may see it: a viewer sees no date old enough to be a birth's."""

@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import secrets
+from dataclasses import replace
 from typing import Literal
 
 from pydantic import BaseModel
@@ -12,6 +13,7 @@ from valuation.errors import NotFoundError, ValuationError
 from valuation.service.access import Actor, NotSignedInError, Permission, Role
 from valuation.service.accounts import change_user, find_user, folded, is_name
 from valuation.service.passwords import Throttle, matches
+from valuation.service.scope import read_funds
 from valuation.service.store import trail
 from valuation.service.store.tables import (
     CREDENTIALS,
@@ -53,7 +55,7 @@ def sign_in(
         if USERS.one(conn, id=user.id) != user:  # changed or disabled while the hash was checked
             raise NotSignedInError("The account has just been changed. Sign in again.")
         drop_expired_sessions(conn, now())
-        trail.record_name(conn, user.name, "login", "Signed in", address)
+        trail.record(conn, _actor(user, address), "login", "Signed in")
         return _issue(conn, user, "session", "", SESSION_LIFE)[1]
 
 
@@ -65,13 +67,13 @@ def sign_out(secret: str, actor: Actor, *, db: DbLocation = None) -> None:
 
 
 def identify(kind: Kind, secret: str, address: str | None, *, db: DbLocation = None) -> Actor | None:
-    """The user whose live secret this is, if any. Their role is read afresh, so a change acts at once."""
+    """The user whose live secret this is, if any. They are read afresh, so a change acts at once."""
     with reading(db) as conn:
         credential = CREDENTIALS.one(conn, kind=kind, digest=_digest(secret))
         if credential is None or not _is_active(credential):
             return None
         user = USERS.one(conn, id=credential.user_id, disabled_at=None)
-    return None if user is None else Actor(user.name, Role(user.role), address)
+    return None if user is None else _actor(user, address)
 
 
 def change_password(current: str, new: str, throttle: Throttle, *, by: Actor, db: DbLocation = None) -> None:
@@ -79,7 +81,7 @@ def change_password(current: str, new: str, throttle: Throttle, *, by: Actor, db
         _check_password(by.name, current, by.address, throttle, db)
     except NotSignedInError:
         raise ValuationError("The current password is wrong. Nothing was changed.") from None
-    change_user(by.name, password=new, by=Actor(by.name, Role.ADMIN, by.address), db=db)
+    change_user(by.name, password=new, by=replace(by, role=Role.ADMIN), db=db)
 
 
 def create_token(name: str, label: str, days: int, *, by: Actor, db: DbLocation = None) -> NewToken:
@@ -132,6 +134,10 @@ def _check_password(
         # An unknown name is not logged: it is often a password typed in the wrong box.
         trail.record_name(conn, name if user else "(unknown)", "login_failed", "Password refused", address)
     raise NotSignedInError("The user name or password is wrong, or the account is disabled.")
+
+
+def _actor(user: UserRow, address: str | None) -> Actor:
+    return Actor(user.name, Role(user.role), address, read_funds(user.funds))
 
 
 def _issue(

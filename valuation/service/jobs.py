@@ -16,6 +16,7 @@ from valuation.service.failures import Failure
 from valuation.service.paging import Page, Window
 from valuation.service.queues import LiveJob, Queues, folder_called, new_folder
 from valuation.service.review import record
+from valuation.service.scope import covered, covers, stored_funds
 from valuation.service.store import trail
 from valuation.service.store.tables import JOBS, JobRow, changing
 from valuation.service.tasks import TASKS, UPLOADS, JobContext
@@ -77,7 +78,7 @@ class Jobs:
         return self._submit("run", f"Run of {order.fund} at {as_date(order.date)}", order, by)
 
     def about_run(self, kind: RunJob, run_id: int, by: Actor) -> Job:
-        run = browsing.find_run(run_id, browsing.all_runs(db=self._db))
+        run = browsing.find_run(run_id, browsing.all_runs(db=by.view_of(self._db)))
         if kind == "approval" and run.prepared_by.casefold() == by.name:
             raise ForbiddenError(f"You prepared run {run_id}, so you cannot approve it. Ask a second person.")
         title, order = f"{_TITLES[kind]} of run {run_id}", orders.AboutRun(run=run_id)
@@ -104,7 +105,8 @@ class Jobs:
         before = dict(self._queues.live)
         own = (JOBS.c.owner == by.name, JOBS.c.kind.in_(_open_kinds(by)))
         with reading(self._db) as conn:
-            rows, total = JOBS.newest(conn, window, *(() if by.may(Permission.INSPECT) else own))
+            within = covered(conn, by, JOBS.c.funds)
+            rows, total = JOBS.newest(conn, window, within, *(() if by.may(Permission.INSPECT) else own))
         return Page[Job].of([self._described(row, before, by) for row in rows], window, total)
 
     def request(self, job_id: int, by: Actor) -> Fields:
@@ -125,7 +127,9 @@ class Jobs:
         self, kind: orders.JobKind, title: str, order: BaseModel, by: Actor, folder: Path | None = None
     ) -> Job:
         by.require(TASKS[kind].permission)
-        live, job, context = self._queues.live, None, JobContext(kind, by.name, folder, self._db)
+        if fund := getattr(order, "fund", None):
+            by.require_fund(fund)
+        live, job, context = self._queues.live, None, JobContext(kind, by.name, folder, by.view_of(self._db))
         try:
             with changing(self._db) as conn:
                 own = [each for each in list(live.values()) if each.owner.name == by.name]
@@ -144,6 +148,7 @@ class Jobs:
                     created_at=now(),
                     address=by.address,
                     folder=folder and folder.name,
+                    funds=stored_funds(by.funds),
                 )
                 if isinstance(order, orders.UploadOrder) and kind == "preview":
                     trail.record(conn, by, "upload", f"Job {row.id}: {', '.join(order.files)}")
@@ -159,8 +164,10 @@ class Jobs:
     def _row(self, job_id: int, by: Actor) -> JobRow:
         with reading(self._db) as conn:
             row = JOBS.one(conn, id=job_id)
-        if row and (by.may(Permission.INSPECT) or (row.owner == by.name and row.kind in _open_kinds(by))):
-            return row
+        if row and covers(by, row.funds):
+            own = row.owner == by.name and row.kind in _open_kinds(by)
+            if own or by.may(Permission.INSPECT):
+                return row
         raise NotFoundError(f"There is no job {job_id} that you can see. Check the list of jobs.")
 
     def _described(self, row: JobRow, before: dict[int, LiveJob], by: Actor) -> Job:

@@ -17,6 +17,7 @@ from valuation.spread.regressors import DEFINITIONS, INTERCEPT
 from valuation.store import books
 from valuation.store.database import DbLocation, reading
 from valuation.store.rows import Fields
+from valuation.store.withholding import shown_records
 from valuation.workflows.explaining import explain
 
 TERM_MEANINGS = {name: regressor.meaning for name, regressor in DEFINITIONS.items()}
@@ -153,7 +154,8 @@ def _without_age(rate: list[Fields]) -> list[Fields]:
 
 def _records(conn: Connection, run: Run, policy_id: str) -> dict[str, list[Fields]]:
     def read(kind: str, column: str, *values: str) -> list[Fields]:
-        rows = books.read_records(conn, kind, run.cutoff_batch, matching={column: values}).rows
+        found = books.read_records(conn, kind, run.cutoff_batch, matching={column: values})
+        rows = shown_records(conn, kind, found).rows
         return records(rows[[name for name in KINDS[kind].columns if name != "occurrence"]])
 
     policies = read("policies", "policy_id", policy_id)

@@ -77,5 +77,5 @@ def audit_log(wanted: AuditFilter, *, by: Actor, db: DbLocation = None) -> Page[
     """A page of the log, newest first. Imports, runs and approvals are there however they were made."""
     by.require(Permission.INSPECT)
     with reading(db) as conn:
-        rows, total = trail.entries(conn, wanted.actor.strip(), wanted.action, wanted.offset, wanted.limit)
+        rows, total = trail.entries(conn, by, wanted, actor=wanted.actor.strip(), action=wanted.action)
     return Page[AuditEntry].of([AuditEntry(**row) for row in rows], wanted, total)

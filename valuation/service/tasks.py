@@ -1,18 +1,22 @@
 """The work of each kind of job, as the worker process does it: a call to the command line's own workflow."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from valuation.errors import ValuationError, on_page
+from valuation.errors import Problem, ValuationError, on_page
 from valuation.figures import records
 from valuation.service import browsing, orders, uploads
 from valuation.service.access import Permission
+from valuation.service.scope import discreet
 from valuation.service.worker import Progress
+from valuation.store import books
 from valuation.store.database import DbLocation, reading
+from valuation.store.limits import Limited
+from valuation.store.withholding import shown_records
 from valuation.workflows import assurance, closing, importing, quoting
 from valuation.workflows.finding_basis import find_basis, last_approved_run
 
@@ -36,7 +40,28 @@ class JobContext:
 
 
 def perform(context: JobContext, order: BaseModel, progress: Progress) -> str:
-    return TASKS[context.kind].work(order, context, progress).model_dump_json()
+    try:
+        return TASKS[context.kind].work(order, context, progress).model_dump_json()
+    except ValuationError as error:
+        if isinstance(context.db, Limited):
+            raise discreet(error.message, error.problems, context.db) from None
+        raise
+
+
+def require_shown(policy_ids: Iterable[str], db: DbLocation) -> None:
+    """Under a limit, another fund's policy gets the same answer as one that is not on file."""
+    if not isinstance(db, Limited):
+        return
+    wanted = list(policy_ids)
+    with reading(db) as conn:
+        found = books.read_records(conn, "policies", matching={"policy_id": wanted})
+        shown = set(shown_records(conn, "policies", found).rows["policy_id"])
+    if problems := [
+        Problem(f"Policy {at} of those named", "you can see none with that id", "Check the id")
+        for at, policy_id in enumerate(wanted, 1)
+        if policy_id not in shown
+    ]:
+        raise ValuationError("Name policies that are on file.", problems)
 
 
 def _import(order: orders.UploadOrder, context: JobContext, progress: Progress) -> orders.Imported:
@@ -98,6 +123,7 @@ def _write(order: orders.AboutRun, context: JobContext, progress: Progress) -> o
 
 def _price(order: orders.PriceOrder, context: JobContext, progress: Progress) -> orders.Quote:
     progress("Calibrating and pricing")
+    require_shown([order.policy] if isinstance(order.policy, str) else [], context.db)
     offered = {"policies": order.policy} if isinstance(order.policy, str) else order.policy.model_dump()
     priced = quoting.price(**offered, **order.model_dump(exclude={"policy"}), db=context.db)
     return orders.Quote(**records(priced.policies)[0], date=priced.date, notes=priced.notes)
@@ -105,6 +131,7 @@ def _price(order: orders.PriceOrder, context: JobContext, progress: Progress) ->
 
 def _what_if(order: orders.WhatIfOrder, context: JobContext, progress: Progress) -> orders.TradeEffect:
     progress("Valuing the fund before and after")
+    require_shown([*order.buy, *order.sell], context.db)
     effect = quoting.what_if(**order.model_dump(), db=context.db)
     tables = {"measures": records(effect.measures), "trades": records(effect.trades)}
     return orders.TradeEffect.model_validate(vars(effect) | tables)

@@ -10,6 +10,7 @@ from valuation.book.basis import Basis, parse_basis
 from valuation.store.closes import to_json
 from valuation.store.digests import NO_SEAL, digest_without, sealed
 from valuation.store.faults import StoreError
+from valuation.store.limits import require_allowed
 from valuation.store.models import BASES
 from valuation.store.rows import Fields, fetch, fetch_fields, insert_fields, now
 
@@ -42,6 +43,7 @@ def save_basis(
     by_close: bool = False,
 ) -> StoredBasis:
     """Make this the fund's basis. Its defaults are filled in, so that no later release can move them."""
+    require_allowed(conn, fund)
     last, previous_seal = [(0, NO_SEAL), *fetch(conn, BASES, ["id", "seal"])][-1]
     row = sealed(
         {
@@ -62,6 +64,7 @@ def save_basis(
 
 def stored_basis(conn: Connection, fund: str) -> StoredBasis | None:
     """The fund's current basis, if it has one."""
+    require_allowed(conn, fund)
     rows = fetch_fields(conn, BASES, BASES.c.fund == fund)
     return _read(rows[-1]) if rows else None
 

@@ -13,6 +13,7 @@ from valuation.book.records import Records
 from valuation.errors import Advice, NotFoundError, ValuationError
 from valuation.store.books import in_force, is_current, kind_of, latest_batch
 from valuation.store.digests import NO_SEAL, Tally, canonical, digest_without, sealed
+from valuation.store.limited_batches import require_within_limit
 from valuation.store.models import BATCHES, LINES, RECORDS, SOURCES, stored_names
 from valuation.store.rows import Fields, Row, among, blocks, fetch, insert, insert_fields, last_id, now
 from valuation.store.versions import Envelope, Version, stored_versions, versions_of
@@ -230,6 +231,8 @@ def _store(
     if files:
         listed["sources"] = [(file["id"], file["digest"]) for file in files]
     previous = latest_batch(conn)
+    if withdraws:
+        require_within_limit(conn, withdraws)
     header = {
         "id": previous + 1,
         "created_at": now(),
@@ -246,6 +249,7 @@ def _store(
         insert_fields(conn, SOURCES, file)
     for addition in additions:
         _insert_records(conn, addition)
+    require_within_limit(conn, previous + 1, before=previous)
     return previous + 1
 
 

@@ -16,6 +16,7 @@ from valuation.store.encoding import encode
 from valuation.store.faults import StoreError
 from valuation.store.models import FIGURES, RESULT_COLUMNS, RESULTS, RUNS, stored_names
 from valuation.store.rows import BLOCK, Fields, Row, among, fetch, insert
+from valuation.store.withholding import shown_figures
 
 
 def to_json(value: Any) -> str:
@@ -78,9 +79,10 @@ def load_figures(conn: Connection, run_id: int, sections: Collection[str] | None
     stored = {row[0]: row[1] for row in fetch(conn, FIGURES, ["section", "content"], *where)}
     try:
         sealed = json.loads(str(conn.scalar(select(RUNS.c.contents).where(RUNS.c.id == run_id))))["figures"]
-        return Sections.some(**{name: json.loads(stored[name]) for name in sealed if name in stored})
+        figures = Sections.some(**{name: json.loads(stored[name]) for name in sealed if name in stored})
     except (ValueError, TypeError, KeyError) as error:
         raise StoreError(
             f"The figures of run {run_id} were edited or damaged, or stored by a later release. "
             "Restore a backup, or upgrade."
         ) from error
+    return shown_figures(conn, figures)

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from valuation.errors import NotFoundError
+from valuation.errors import ForbiddenError, NotFoundError
 from valuation.store.connections import begin_reading, begin_writing, connect, is_sqlite, refresh_statistics
 from valuation.store.faults import StoreError
+from valuation.store.limits import Limited, set_limit
 from valuation.store.location import DbLocation, Extract, Location, locate
 from valuation.store.migrating import head, migrated_copy, revision_of, upgrade
 
@@ -25,6 +26,7 @@ def reading(db: DbLocation = None, *, missing_ok: bool = False) -> Iterator[Conn
             if not is_sqlite(conn):
                 conn.exec_driver_sql("SET TRANSACTION READ ONLY")
             conn.info["extract"] = isinstance(db, Extract)
+            set_limit(conn, db)
             yield conn
             return
     if not missing_ok:
@@ -54,6 +56,7 @@ def writing(db: DbLocation = None) -> Iterator[Connection]:
             conn.rollback()
             conn.exec_driver_sql("PRAGMA journal_mode = DELETE").close()
             begin_writing(conn)
+        set_limit(conn, db)
         yield conn
         refresh_statistics(conn)
         conn.commit()
@@ -62,6 +65,8 @@ def writing(db: DbLocation = None) -> Iterator[Connection]:
 @contextmanager
 def querying(db: DbLocation = None) -> Iterator[Connection]:
     """A snapshot for `queries.run_query`, which on PostgreSQL makes it read-only after reviewing the SQL."""
+    if isinstance(db, Limited):
+        raise ForbiddenError("SQL reads every fund, so a user limited to some has none. Use the workbook.")
     location = locate(db)
     with _current_snapshot(location) as conn:
         if not conn:

@@ -54,9 +54,14 @@ class Location:
         ).render_as_string()
 
 
-def locate(db: DbLocation) -> Location:
+def setting(db: DbLocation) -> str:
     """The database given, else `VALUATION_DB`, else `valuation.db` in the current folder."""
-    text = os.fspath(db or os.environ.get("VALUATION_DB") or "valuation.db")
+    return os.fspath(db or os.environ.get("VALUATION_DB") or "valuation.db")
+
+
+def locate(db: DbLocation) -> Location:
+    """Where the database of that `setting` is."""
+    text = setting(db)
     if "://" not in text or re.match(r"[A-Za-z]:/", text):
         return _file(text)
     url = _url(text)

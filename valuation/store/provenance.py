@@ -7,12 +7,13 @@ from sqlalchemy import ColumnElement, Connection, Table, func, or_
 
 from valuation.book.kinds import Kind
 from valuation.errors import ValuationError
-from valuation.store.books import is_current, read_sources, read_where
+from valuation.store.books import is_current, read_where
 from valuation.store.digests import canonical
 from valuation.store.models import BATCHES, RECORDS
 from valuation.store.rows import Fields, among, fetch_fields, fetch_ids
 from valuation.store.tampering import contents_of
 from valuation.store.versions import Version, stored_versions
+from valuation.store.withholding import hidden_batches, shown_records, shown_sources
 
 _BATCH_COLUMNS = {
     "batch_id": "int64",
@@ -45,7 +46,7 @@ def list_batches(conn: Connection) -> pd.DataFrame:
     batches = fetch_fields(conn, BATCHES)
     withdrawn_by = {batch["withdraws_batch"]: batch["id"] for batch in batches}
     files = (
-        read_sources(conn).drop_duplicates(["batch_id", "name"]).groupby("batch_id")["name"].agg("; ".join)
+        shown_sources(conn).drop_duplicates(["batch_id", "name"]).groupby("batch_id")["name"].agg("; ".join)
     )
     for batch in batches:
         counts = {
@@ -54,14 +55,16 @@ def list_batches(conn: Connection) -> pd.DataFrame:
         batch["batch_id"], batch["records"] = batch["id"], sum(counts.values())
         batch["kinds"] = ", ".join(f"{name} {count}" for name, count in counts.items()) or None
         batch["files"], batch["withdrawn_by"] = files.get(batch["id"]), withdrawn_by.get(batch["id"])
-    return pd.DataFrame(batches, columns=list(_BATCH_COLUMNS)).astype(_BATCH_COLUMNS)
+    hidden = hidden_batches(conn)
+    shown = [batch for batch in batches if batch["id"] not in hidden]
+    return pd.DataFrame(shown, columns=list(_BATCH_COLUMNS)).astype(_BATCH_COLUMNS)
 
 
 def record_history(conn: Connection, kind: Kind, key: Sequence[str]) -> pd.DataFrame:
     """Every version, by record and then oldest first, of the records whose key starts with these values."""
     table = RECORDS[kind.name]
-    ids = fetch_ids(conn, table, _starts_with(table, kind, key))
-    records = read_where(conn, kind, among(table.c.id, ids)).rows
+    records = shown_records(conn, kind.name, read_where(conn, kind, _starts_with(table, kind, key))).rows
+    ids = records["record_id"].tolist()
     changes = pd.DataFrame(_changes(conn, kind, ids), columns=["record_key", *_VERSION_COLUMNS])
     joined = pd.concat([changes.astype(_VERSION_COLUMNS), records[list(kind.columns)]], axis=1)
     return joined.sort_values(["record_key", "batch_id"], ignore_index=True).drop(columns="record_key")
@@ -89,9 +92,10 @@ def _changes(conn: Connection, kind: Kind, ids: Sequence[int]) -> Iterator[Field
     """What each version did, in record order, against the version that was current when it arrived."""
     table = RECORDS[kind.name]
     current = set(fetch_ids(conn, table, among(table.c.id, ids), is_current(table)))
-    batches = {batch["id"]: batch for batch in fetch_fields(conn, BATCHES)}
+    hidden = {id_: {"note": None} for id_ in hidden_batches(conn)}
+    batches = {batch["id"]: batch | hidden.get(batch["id"], {}) for batch in fetch_fields(conn, BATCHES)}
     withdrawn_by = {batch["withdraws_batch"]: id_ for id_, batch in batches.items()}
-    sources = read_sources(conn).set_index("source_id")
+    sources = shown_sources(conn).set_index("source_id")
     earlier: dict[str, list[tuple[int, Version]]] = {}
     for envelope, version in stored_versions(conn, kind, ids):
         batch_id, own = envelope.batch_id, earlier.setdefault(envelope.record_key, [])

@@ -17,6 +17,7 @@ from valuation.store.batches import batch_seal
 from valuation.store.closes import EncodedClose, load_figures, load_results, to_json
 from valuation.store.digests import NO_SEAL, sealed, text_digest
 from valuation.store.faults import StoreError
+from valuation.store.limits import allows, limit_of, require_allowed
 from valuation.store.models import APPROVALS, RATES, RUNS
 from valuation.store.rows import Fields, fetch, fetch_fields, insert_fields, last_id, now
 
@@ -77,6 +78,7 @@ class StoredRun:
 
 
 def save_run(conn: Connection, request: RunRequest, close: Close) -> RunHeader:
+    require_allowed(conn, request.fund)
     encoded = EncodedClose(close)
     run_id = last_id(conn, RUNS) + 1
     opening = None if request.opening_run is None else run_row(conn, request.opening_run)
@@ -154,11 +156,12 @@ def load_header(conn: Connection, run_id: int | None = None) -> RunHeader:
 
 def run_row(conn: Connection, run_id: int | None) -> Fields:
     """The header in stored form."""
-    newest = last_id(conn, RUNS)
+    newest = _newest_allowed(conn)
     if run_id is None and not newest:
         raise NotFoundError("There are no runs yet. Make one with `valuation run`.")
     wanted = newest if run_id is None else int(run_id)
-    if not 1 <= wanted <= newest or not (rows := fetch_fields(conn, RUNS, RUNS.c.id == wanted)):
+    rows = fetch_fields(conn, RUNS, RUNS.c.id == wanted) if 1 <= wanted <= newest else []
+    if not rows or not allows(conn, rows[0]["fund"]):
         raise NotFoundError(
             Advice(
                 f"There is no run {run_id}. List them with `valuation runs`.",
@@ -175,7 +178,8 @@ def list_runs(conn: Connection, fund: str | None = None) -> pd.DataFrame:
     rows = conn.execute(
         text(f"SELECT {', '.join(_LISTING)} FROM runs {where} ORDER BY run_id"), {"fund": fund}
     )
-    return pd.DataFrame(rows.all(), columns=list(_LISTING)).astype(_LISTING)
+    allowed = [row for row in rows if allows(conn, row.fund)]
+    return pd.DataFrame(allowed, columns=list(_LISTING)).astype(_LISTING)
 
 
 def runs_needed(conn: Connection, run_id: int) -> list[int]:
@@ -248,6 +252,12 @@ def _require_approvable(run: Fields, earlier: Collection[Fields], user: str) -> 
 
 def _person(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _newest_allowed(conn: Connection) -> int:
+    if (limit := limit_of(conn)) is None:
+        return last_id(conn, RUNS)
+    return conn.scalar(select(func.max(RUNS.c.id)).where(RUNS.c.fund.in_(limit.funds))) or 0
 
 
 def _newest_seal(conn: Connection, table: Table) -> str | None:

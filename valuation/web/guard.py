@@ -16,8 +16,9 @@ from starlette.concurrency import run_in_threadpool
 from starlette.types import Message
 
 from valuation.service import browsing, credentials
-from valuation.service.access import Actor, ForbiddenError, NotSignedInError, Permission
+from valuation.service.access import Actor, DbLocation, ForbiddenError, NotSignedInError, Permission
 from valuation.service.figures import Run
+from valuation.web.fund_gate import require_open
 from valuation.web.service import Service
 
 PERMISSION = "x-permission"
@@ -48,12 +49,13 @@ class Visit:
     session: str | None
 
     @property
-    def db(self) -> str | None:
-        return self.service.db
+    def db(self) -> DbLocation:
+        """The database under this user's limit, if they have one."""
+        return self.user.view_of(self.service.db)
 
     @cached_property
     def runs(self) -> list[Run]:
-        """Every run, latest valuation date first, read once a request."""
+        """Every run that the user may see, latest valuation date first, read once a request."""
         return browsing.all_runs(db=self.db)
 
     @property
@@ -76,7 +78,7 @@ class GuardedRoute(APIRoute):
             most = service.upload_mb * 1_000_000 if _UPLOADS in declared else _BODY_BYTES
             request = _limited(original, _PUBLIC_BODY_BYTES if permission is Permission.PUBLIC else most)
             try:
-                await _admit(request, service, permission)
+                await _admit(request, service, permission, f"{request.method} {self.path}")
                 return await handle(request)
             finally:
                 await request.close()
@@ -122,7 +124,7 @@ async def _visit(request: Request) -> Visit:
 Visiting = Annotated[Visit, Depends(_visit)]
 
 
-async def _admit(request: Request, service: Service, permission: Permission) -> None:
+async def _admit(request: Request, service: Service, permission: Permission, route: str) -> None:
     if "\0" in request.scope["path"] or b"%00" in request.scope["query_string"]:
         raise HTTPException(400, "The address holds a NUL character. Remove it.")
     if permission is Permission.PUBLIC:
@@ -130,9 +132,22 @@ async def _admit(request: Request, service: Service, permission: Permission) -> 
     else:
         visit = request.state.visit = await run_in_threadpool(_identify, request, service)
         visit.user.require(permission)
+        if visit.user.funds is not None:
+            await run_in_threadpool(_require_own_funds, visit, route)
         cookie = visit.session
     if cookie is not None and request.method not in ("GET", "HEAD"):
         await _require_intent(request, service, cookie)
+
+
+def _require_own_funds(visit: Visit, route: str) -> None:
+    """The route must be open to a limited user, and any run or fund in its address must be theirs."""
+    require_open(visit.user, route)
+    request = visit.request
+    for name, value in [*request.path_params.items(), *request.query_params.multi_items()]:
+        if name == "fund" and value:
+            visit.user.require_fund(value)
+        elif name == "run" and value:
+            visit.run(int(value) if value.isascii() and value.isdecimal() and len(value) < 19 else 0)
 
 
 def _identify(request: Request, service: Service) -> Visit:

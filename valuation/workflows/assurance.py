@@ -14,6 +14,7 @@ from valuation.closing.differences import differences
 from valuation.errors import Advice, Problem, ValuationError
 from valuation.store import official, runs, seals
 from valuation.store.database import DbLocation, reading, writing
+from valuation.store.limits import unlimited
 from valuation.version import __version__
 from valuation.workflows.closing import require_same_basis
 from valuation.workflows.display import Result
@@ -82,6 +83,7 @@ def verify(run: int | str | os.PathLike[str] | None = None, *, db: DbLocation = 
 def _verify(run: int | None, db: DbLocation) -> Verification:
     with reading(db) as conn:
         row = runs.run_row(conn, run)
+    with reading(unlimited(db)) as conn:  # the figures as sealed, and not as shown
         problems = list(seals.audit(conn, row["id"]))
         parts = _Parts((), ())
         try:

@@ -12,7 +12,7 @@ from valuation.fund.discounting import restored_model
 from valuation.fund.explanation import PolicyTerms, Workings, workings
 from valuation.fund.flags import describe_flags
 from valuation.fund.valuing import mark_again
-from valuation.store import books, closes, runs
+from valuation.store import closes, runs, withholding
 from valuation.store.database import DbLocation, reading
 from valuation.text import did_you_mean
 from valuation.workflows.display import Result
@@ -81,8 +81,12 @@ def reperform(
 
 
 def _with_files(conn: Connection, steps: Workings, cutoff: int) -> pd.DataFrame:
-    files = books.read_sources(conn, cutoff)[["source_id", "name", "sheet", "sha256"]]
-    rows = steps.records.merge(files, on="source_id", how="left")
+    files = withholding.shown_sources(conn, cutoff)[["source_id", "name", "sheet", "sha256"]]
+    hidden = withholding.hidden_records(conn, "transactions", steps.records["record_id"])
+    rows = steps.records[
+        ~((steps.records["kind"] == "transactions") & steps.records["record_id"].isin(hidden))
+    ]
+    rows = rows.merge(files, on="source_id", how="left")
     rows["row"] = rows["source_row"].astype("Int64").mask(rows["source_row"] == 0)
     named = rows.rename(columns={"name": "file", "batch_id": "batch"})
     return named[["kind", "record", "file", "sheet", "row", "batch", "record_id", "sha256"]]

@@ -25,7 +25,9 @@ from valuation.reports.authorship import is_own_document
 from valuation.store.batches import append_batch, compare
 from valuation.store.books import read_book, read_records, read_sources
 from valuation.store.database import DbLocation, reading, writing
+from valuation.store.limits import Limited
 from valuation.store.location import locate
+from valuation.store.withholding import shown_book
 from valuation.workflows.display import Result
 from valuation.workflows.identity import acting_user
 from valuation.workflows.layouts import known_layouts, remember_layouts
@@ -108,9 +110,11 @@ def import_files(
     delivery = read_files(paths, options, progress, lambda path: is_own_output(path, db), known_layouts(db))
     if not delivery.sources:
         delivery.findings.stop_if_refused()
-    with reading(db, missing_ok=True) if dry_run else writing(db) as conn:
+    # A limit is checked on the batch as stored, so under one a dry run stores it and takes it back.
+    stores = not dry_run or isinstance(db, Limited)
+    with writing(db) if stores else reading(db, missing_ok=True) as conn:
         report("Checking")
-        stored = read_book(conn)
+        stored = shown_book(conn, read_book(conn))
         if fund_is_a_guess:
             _refuse_trades_of_unknown_buyer(conn, delivery)
         resent = _resent(conn, delivery)
@@ -121,7 +125,7 @@ def import_files(
             counts.append(_count(name, outcome, prepared.left.get(name, 0)))
             fresh[name] = records.where(outcome["status"] != "unchanged")
         batch = None
-        if not dry_run:
+        if stores:
             report("Storing")
             batch = append_batch(
                 conn,
@@ -132,6 +136,9 @@ def import_files(
                 synthetic=delivery.synthetic,
                 correction=correction,
             )
+            if dry_run:
+                conn.rollback()
+                batch = None
             remember_layouts(conn, delivery, prepared.book, batch or max(resent.values(), default=0), acting)
     findings = delivery.findings
     if taken_as := _taken_as(counts, correction):

@@ -12,8 +12,9 @@ from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
 from valuation.reports.pack import HTML_REPORT, has_html_report, write_pack
 from valuation.reports.pango import MissingPangoError, install_advice
-from valuation.store import books, runs, seals
+from valuation.store import books, runs, seals, withholding
 from valuation.store.database import DbLocation, reading
+from valuation.store.limits import unlimited
 from valuation.text import did_you_mean
 from valuation.workflows.explaining import reperform
 from valuation.workflows.inputs import as_list
@@ -38,8 +39,8 @@ def report(
     with reading(db) as conn:
         stored = runs.load_run(conn, run)
         chosen = _reperformed(stored, named)
-        _require_sealed(conn, stored.header.id)
-        sources = books.read_sources(conn, stored.header.request.cutoff_batch)
+        _require_sealed(stored.header.id, db)
+        sources = withholding.shown_sources(conn, stored.header.request.cutoff_batch)
         if kind == ".zip":
             documents = {
                 **_packed_report(stored, sources),
@@ -89,9 +90,11 @@ def _reperformed(stored: runs.StoredRun, named: Collection[str]) -> list[str]:
     return list(dict.fromkeys([*named, *values.nlargest(LARGEST_HOLDINGS).index]))
 
 
-def _require_sealed(conn: Connection, run_id: int) -> None:
+def _require_sealed(run_id: int, db: DbLocation) -> None:
     """Every page carries the seal, which must not lend its weight to edited figures."""
-    if problems := seals.audit(conn, run_id):
+    with reading(unlimited(db)) as conn:
+        problems = seals.audit(conn, run_id)
+    if problems:
         raise ValuationError(f"Run {run_id} no longer matches its seal, so nothing was written.", problems)
 
 
@@ -114,6 +117,6 @@ def _packed_report(stored: runs.StoredRun, sources: pd.DataFrame) -> dict[str, b
 def _workbook(conn: Connection, stored: runs.StoredRun, sources: pd.DataFrame, chosen: list[str]) -> bytes:
     from valuation.reports.close.workbook import workbook
 
-    book = books.read_book(conn, stored.header.request.cutoff_batch)
+    book = withholding.shown_book(conn, books.read_book(conn, stored.header.request.cutoff_batch))
     workings = reperform(conn, stored.header, stored.close.marks, chosen) if chosen else []
     return workbook(stored, sources, book, workings)

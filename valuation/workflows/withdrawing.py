@@ -11,6 +11,7 @@ from valuation.errors import NotFoundError, Problem, ValuationError
 from valuation.store import batches, books
 from valuation.store.database import DbLocation, reading, writing
 from valuation.store.provenance import key_value
+from valuation.store.withholding import shown_records
 from valuation.workflows.identity import acting_user
 
 
@@ -65,7 +66,7 @@ def _withdraw(
             raise ValuationError("One batch is withdrawn at a time. Give its number alone.")
         return batches.withdraw_batch(conn, int(what), user=user, reason=reason)
     kind = books.kind_of(str(what))
-    rows = _matching(kind, getattr(book, kind.name).rows, key)
+    rows = _matching(kind, shown_records(conn, kind.name, getattr(book, kind.name)).rows, key)
     return batches.withdraw_records(conn, kind, rows["record_id"], user=user, reason=reason)
 
 

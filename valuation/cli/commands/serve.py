@@ -25,6 +25,9 @@ class RoleName(StrEnum):
 
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The user's name.")]
+Funds = Annotated[
+    list[str] | None, typer.Option("--fund", help="Limit them to this fund. Repeat it for several.")
+]
 
 
 @commands.command()
@@ -49,11 +52,14 @@ def serve(
 
 @users.command("list")
 def list_users(output: Output = Format.TABLE, db: Db = None) -> None:
-    """List users and their roles."""
+    """List users, their roles, and the funds that they are limited to."""
     from valuation.service import accounts
 
     print_rows(
-        [user.model_dump() for user in accounts.users(db=db)],
+        [
+            user.model_dump() | {"funds": user.funds and "; ".join(user.funds)}
+            for user in accounts.users(db=db)
+        ],
         output,
         columns=list(accounts.User.model_fields),
     )
@@ -61,13 +67,18 @@ def list_users(output: Output = Format.TABLE, db: Db = None) -> None:
 
 @users.command("add")
 def add_user(
-    name: Name, role: Annotated[RoleName, typer.Option(help="What they may do.")], db: Db = None
+    name: Name,
+    role: Annotated[RoleName, typer.Option(help="What they may do.")],
+    funds: Funds = None,
+    db: Db = None,
 ) -> None:
     """Add a user. The password is asked for, or read from standard input."""
     from valuation.service import access, accounts
 
-    user = accounts.add_user(name, access.Role(role), _password(), by=accounts.operator(), db=db)
-    note(f"Added {user.name} as {user.role}.")
+    user = accounts.add_user(
+        name, access.Role(role), _password(), funds=funds or (), by=accounts.operator(), db=db
+    )
+    note(f"Added {user.name} as {user.role}{_limit(user.funds, db)}")
 
 
 @users.command("change")
@@ -78,22 +89,29 @@ def change_user(
         bool | None, typer.Option("--enable/--disable", help="Whether they can sign in.")
     ] = None,
     password: Annotated[bool, typer.Option("--password", help="Ask for a new password.")] = False,
+    funds: Funds = None,
+    all_funds: Annotated[bool, typer.Option("--all-funds", help="Lift their limit to some funds.")] = False,
     db: Db = None,
 ) -> None:
-    """Change a user's role or password, or disable them."""
+    """Change a user's role, funds or password, or disable them."""
     from valuation.service import access, accounts
 
-    if role is None and enabled is None and not password:
-        raise typer.BadParameter("give --role, --enable, --disable or --password.")
+    if role is None and enabled is None and not (password or funds or all_funds):
+        raise typer.BadParameter("give --role, --fund, --all-funds, --enable, --disable or --password.")
+    if funds and all_funds:
+        raise typer.BadParameter("give --fund or --all-funds, but not both.")
     user = accounts.change_user(
         name,
         role=None if role is None else access.Role(role),
         enabled=enabled,
         password=_password() if password else None,
+        funds=() if all_funds else funds or None,
         by=accounts.operator(),
         db=db,
     )
-    note(f"{user.name} is {'a disabled' if user.disabled_at else 'an enabled'} {user.role}.")
+    note(
+        f"{user.name} is {'a disabled' if user.disabled_at else 'an enabled'} {user.role}{_limit(user.funds, db)}"
+    )
 
 
 @tokens.command("list")
@@ -129,6 +147,15 @@ def revoke_token(
 
     credentials.revoke_token(token, by=accounts.operator(), db=db)
     note(f"Token {token} is revoked.")
+
+
+def _limit(funds: list[str] | None, db: str | None) -> str:
+    """The end of a sentence about a user, and a warning for each of their funds that is not on file."""
+    from valuation.service import accounts
+
+    if not funds:
+        return "."
+    return " ".join([f", for {', '.join(funds)} only.", *accounts.unknown_funds(funds, db=db)])
 
 
 def _password() -> str:

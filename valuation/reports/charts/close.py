@@ -65,7 +65,7 @@ def plotted_trades(trades: Sequence[Trade]) -> list[Trade]:
 
 def calibration_fit(trades: Sequence[Trade]) -> str:
     """Observed against fitted prices, and the residual spreads through the window."""
-    rows = frame_of(trades).astype({"fitted_price": float, "spread": float})
+    rows = frame_of(trades).astype({"price": float, "fitted_price": float, "spread": float})
     residual = rows["spread"] - rows["fitted"]
     reach = 1.1 * residual[rows["used"]].abs().max()
     rows["residual"] = residual.clip(-reach, reach)
@@ -81,7 +81,8 @@ def calibration_fit(trades: Sequence[Trade]) -> str:
         residuals.points(group["trade_date"], group["residual"], colour, shape, size)
     both = rows[["fitted_price", "price"]]
     ends = both[both > 0].min(axis=None), both.max(axis=None)
-    prices.line(ends, ends, GREY, 0.6)
+    if both.notna().any(axis=None):  # none, if every trade is another fund's and its price is withheld
+        prices.line(ends, ends, GREY, 0.6)
     residuals.across(0)
     return figure([[prices, residuals]], 72)
 

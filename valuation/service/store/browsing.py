@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Select, func, or_, select, tex
 
 from valuation.closing.results import MARK_COLUMNS
 from valuation.store.connections import is_sqlite
+from valuation.store.limits import allows, limit_of
 from valuation.store.models import RESULTS, RUNS, stored_names
 from valuation.store.rows import Fields, among, blocks
 
@@ -64,11 +65,13 @@ def distinct(conn: Connection, run_id: int, name: str) -> list[str]:
 def run_rows(conn: Connection) -> list[Fields]:
     """The `runs` view, newest date first."""
     found = conn.execute(text("SELECT * FROM runs ORDER BY date DESC, run_id DESC"))
-    return [dict(row) for row in found.mappings()]
+    return [dict(row) for row in found.mappings() if allows(conn, row["fund"])]
 
 
 def buyers(conn: Connection) -> list[str]:
-    """Those with the most purchases first."""
+    """Those with the most purchases first; under a limit, its funds."""
+    if limit := limit_of(conn):
+        return sorted(limit.funds)
     listing = (
         "SELECT buyer FROM transactions WHERE buyer <> '' GROUP BY buyer ORDER BY count(*) DESC LIMIT 50"
     )

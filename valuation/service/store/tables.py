@@ -29,6 +29,7 @@ class UserRow(NamedTuple):
     password_hash: str
     created_at: str
     disabled_at: str | None = None
+    funds: str | None = None  # a JSON list; null is every fund
 
 
 class CredentialRow(NamedTuple):
@@ -51,6 +52,7 @@ class EventRow(NamedTuple):
     action: str
     detail: str
     address: str | None
+    funds: str | None = None  # the actor's limit at the time
 
 
 class JobRow(NamedTuple):
@@ -68,6 +70,7 @@ class JobRow(NamedTuple):
     finished_at: str | None = None
     result: str | None = None
     error: str | None = None
+    funds: str | None = None  # the owner's limit at the time
 
 
 class CommentRow(NamedTuple):

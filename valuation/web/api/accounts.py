@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import Query
+from pydantic import Field
 
 from valuation.service import accounts, credentials, review
 from valuation.service.access import Role
@@ -18,12 +19,14 @@ class NewUser(Order):
     name: str
     role: Role
     password: str
+    funds: list[str] = Field([], description="Those to limit the user to. Empty is every fund.")
 
 
 class UserChange(Order):
     role: Role | None = None
     enabled: bool | None = None
     password: str | None = None
+    funds: list[str] | None = Field(None, description="Those to limit the user to. Empty lifts the limit.")
 
 
 @router.get("/audit", openapi_extra=INSPECT)
@@ -41,12 +44,12 @@ def list_users(visit: Visiting, window: Paged) -> Page[accounts.User]:
 @router.post("/users", status_code=201, openapi_extra=ADMINISTER)
 def add_user(visit: Visiting, user: NewUser) -> accounts.User:
     """Add a user."""
-    return accounts.add_user(user.name, user.role, user.password, by=visit.user, db=visit.db)
+    return accounts.add_user(**user.model_dump(), by=visit.user, db=visit.db)
 
 
 @router.patch("/users/{name}", openapi_extra=ADMINISTER)
 def change_user(visit: Visiting, name: str, change: UserChange) -> accounts.User:
-    """Change a user's role or password, or disable them."""
+    """Change a user's role, funds or password, or disable them."""
     return accounts.change_user(name, **change.model_dump(), by=visit.user, db=visit.db)
 
 

@@ -1,0 +1,46 @@
+"""The routes that a user limited to named funds may use. Any other is closed to them, a new one included.
+
+To open a route, list it here, and have it read through `visit.db`, which carries the limit to the store.
+tests/web/test_fund_limits.py then walks it, and fails if anything of another fund shows.
+"""
+
+from valuation.errors import ForbiddenError
+from valuation.service.access import Actor
+
+_PAGES = """
+    GET /, POST /logout, GET /reference, GET /audit,
+    GET /account, POST /account/password, POST /account/tokens, POST /account/tokens/{token}/revoke,
+    GET /runs, GET /runs/{run}, GET /runs/{run}/policies, GET /runs/{run}/policy,
+    GET /runs/{run}/calibration, GET /runs/{run}/experience, GET /runs/{run}/review,
+    POST /runs/{run}/comments, POST /runs/{run}/approval,
+    POST /runs/{run}/pdf, POST /runs/{run}/evidence/{kind},
+    GET /close, POST /close/files, POST /close/run,
+    GET /jobs, GET /jobs/{job}, POST /jobs/{job}/commit,
+    GET /pricing, POST /pricing/policy, POST /pricing/trades,
+"""
+_API = """
+    GET /api/openapi.json, GET /api/audit, GET /api/tokens, DELETE /api/tokens/{token},
+    GET /api/runs, POST /api/runs, GET /api/runs/{run}, GET /api/runs/{run}/overview,
+    GET /api/runs/{run}/basis,
+    GET /api/runs/{run}/marks, GET /api/runs/{run}/marks.csv, GET /api/runs/{run}/marks/{policy_id:path},
+    GET /api/runs/{run}/calibration, GET /api/runs/{run}/trades, GET /api/runs/{run}/experience,
+    GET /api/runs/{run}/comments, POST /api/runs/{run}/comments,
+    POST /api/runs/{run}/approval, POST /api/runs/{run}/verification,
+    POST /api/runs/{run}/pdf, POST /api/runs/{run}/workbook, POST /api/runs/{run}/audit-pack,
+    POST /api/previews, POST /api/imports, POST /api/prices, POST /api/what-ifs,
+    GET /api/jobs, GET /api/jobs/{job}, GET /api/jobs/{job}/file,
+"""
+OPEN = frozenset(route.strip() for route in (_PAGES + _API).split(",") if route.strip())
+
+
+def is_open(user: Actor, route: str) -> bool:
+    """`route` is a method and a path as declared, such as `GET /runs/{run}`."""
+    return user.funds is None or route in OPEN
+
+
+def require_open(user: Actor, route: str) -> None:
+    if not is_open(user, route):
+        raise ForbiddenError(
+            "This covers every fund, and you are limited to "
+            f"{', '.join(sorted(user.funds or ()))}. Ask a user who is not limited."
+        )
