@@ -8,7 +8,13 @@ from hypothesis import settings
 
 from valuation.cli.app import main
 
-pytest_plugins = ["tests.databases", "tests.demo_fund", "tests.known_markets", "tests.varied_fund"]
+pytest_plugins = [
+    "tests.databases",
+    "tests.demo_fund",
+    "tests.known_markets",
+    "tests.two_funds",
+    "tests.varied_fund",
+]
 
 gc.set_threshold(50_000)  # as the command does
 

@@ -9,6 +9,7 @@ from argon2 import PasswordHasher
 
 from tests.web.sites import ROLES, Site
 from valuation.service import passwords
+from valuation.service.worker import Worker
 from valuation.synthetic.files import write_files
 from valuation.synthetic.fund import synthetic_fund
 from valuation.workflows.closing import run
@@ -76,3 +77,9 @@ def fund(tmp_path_factory):
 def site(tmp_path, empty_database):
     """An empty service, without its job queues."""
     return Site(shutil.copy(empty_database, tmp_path / "valuation.db"))
+
+
+@pytest.fixture
+def jobs_in_process(monkeypatch):
+    """Jobs run in the queue's own thread, which spares starting a process."""
+    monkeypatch.setattr(Worker, "perform", lambda _, task, arguments, progress: task(*arguments, progress))

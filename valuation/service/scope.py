@@ -2,11 +2,10 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import astuple
 
 from sqlalchemy import ColumnElement, Connection, select, true
 
-from valuation.errors import Problem, ValuationError
+from valuation.errors import Advice, Problem, ValuationError
 from valuation.service.access import Actor
 from valuation.store.database import DbLocation, reading
 from valuation.store.withholding import withheld
@@ -36,5 +35,12 @@ def covered(conn: Connection, reader: Actor, funds: ColumnElement[str]) -> Colum
 def discreet(message: str, problems: Iterable[Problem], db: DbLocation) -> ValuationError:
     """An error without the names and ids that the database's limit hides."""
     with reading(db) as conn:
-        shown = withheld(conn).in_text
-    return ValuationError(shown(message), [Problem(*map(shown, astuple(each))) for each in problems])
+        aliases = withheld(conn)
+
+    def shown(text: str) -> str:
+        if isinstance(text, Advice):
+            return Advice(aliases.in_text(str(text)), aliases.in_text(text.on_page), code=text.code)
+        return aliases.in_text(text)
+
+    kept = [Problem(shown(each.place), shown(each.cause), shown(each.remedy), each.code) for each in problems]
+    return ValuationError(shown(message), kept)

@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 
 from valuation.store.digests import NO_SEAL, digest_without, sealed
 from valuation.store.faults import StoreError
+from valuation.store.limits import limit_of
 from valuation.store.models import BATCHES, LAYOUTS
 from valuation.store.rows import fetch, fetch_fields, insert_fields, now
 
@@ -29,9 +30,11 @@ def save_layout(conn: Connection, layout: str, *, batch: int | None, user: str) 
 
 
 def stored_layouts(conn: Connection) -> list[StoredLayout]:
-    """Every layout, oldest first, but those of withdrawn batches."""
+    """Every layout, oldest first, but those of withdrawn batches, and under a limit other people's."""
     withdrawn = {batch for (batch,) in fetch(conn, BATCHES, ["withdraws_batch"]) if batch}
     rows = [row for row in fetch_fields(conn, LAYOUTS) if row["batch_id"] not in withdrawn]
+    if limit := limit_of(conn):
+        rows = [row for row in rows if row["set_by"].casefold() == limit.user]
     if edited := [row["id"] for row in rows if row["seal"] != digest_without(row, "seal")]:
         raise StoreError(f"Stored layout {edited[0]} was edited after it was sealed. Restore a backup.")
     return [

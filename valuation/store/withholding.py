@@ -1,11 +1,11 @@
 """What a reader of some funds is shown of records, files, figures and messages that tell of other funds."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 import pandas as pd
-from sqlalchemy import Connection, exists, select
+from sqlalchemy import Connection, Table, select
 
 from valuation.book.kinds import KINDS
 from valuation.book.records import Book, Records
@@ -15,7 +15,8 @@ from valuation.store.books import read_sources
 from valuation.store.limits import limit_of
 from valuation.store.models import BATCHES, RECORDS
 from valuation.store.ownership import LIVES, Condition, Ownership, fund_names
-from valuation.store.rows import among, fetch_ids
+from valuation.store.rows import among, fetch_fields, fetch_ids
+from valuation.store.tampering import contents_of
 
 WITHHELD = "(withheld)"
 
@@ -52,16 +53,10 @@ def shown_sources(conn: Connection, cutoff: int | None = None) -> pd.DataFrame:
 def others_sources(conn: Connection, funds: Collection[str]) -> set[int]:
     """The sources whose file has another fund's name in its own, or has others' records and none of ours."""
     owners, names = Ownership(funds), fund_names(conn) - set(funds)
-    ours = {table: owners.ours(table) for table in RECORDS.values()}
-    others = {table: owners.others(table) for table in RECORDS.values()}
     hidden: set[int] = set()
     for _, file in read_sources(conn).groupby("sha256"):
-        own = {
-            t: among(t.c.batch_id, file["batch_id"]) & among(t.c.source_id, file["source_id"]) for t in ours
-        }
-        if mentions(" ".join([*file["name"], *file["sheet"].dropna()]), names, funds) or (
-            not _any(conn, (own[t] & ours[t] for t in own)) and _any(conn, (own[t] & others[t] for t in own))
-        ):
+        named = mentions(" ".join([*file["name"], *file["sheet"].dropna()]), names, funds)
+        if named or (not _has(conn, file, owners.ours) and _has(conn, file, owners.others)):
             hidden.update(file["source_id"])
     return hidden
 
@@ -136,5 +131,12 @@ def shown_figures(conn: Connection, figures: Sections) -> Sections:
     return Aliases({"policy_id": dict.fromkeys(hidden, WITHHELD)}).in_figures(figures)
 
 
-def _any(conn: Connection, conditions: Iterable[Condition]) -> bool:
-    return any(conn.scalar(select(exists().where(each))) for each in conditions)
+def _has(conn: Connection, sources: pd.DataFrame, whose: Callable[[Table], Condition]) -> bool:
+    """Whether any record from these sources meets the condition."""
+    batches = fetch_fields(conn, BATCHES, among(BATCHES.c.id, sources["batch_id"]))
+    kinds = {kind for batch in batches for kind in contents_of(batch) or ()}
+    for table in (table for kind, table in RECORDS.items() if kind in kinds):
+        own = among(table.c.batch_id, sources["batch_id"]), among(table.c.source_id, sources["source_id"])
+        if conn.scalar(select(table.c.id).where(*own, whose(table)).limit(1)):
+            return True
+    return False

@@ -136,9 +136,10 @@ def import_files(
                 synthetic=delivery.synthetic,
                 correction=correction,
             )
-            if dry_run:
-                conn.rollback()
-                batch = None
+        if dry_run:
+            conn.rollback()
+            batch = None
+        else:
             remember_layouts(conn, delivery, prepared.book, batch or max(resent.values(), default=0), acting)
     findings = delivery.findings
     if taken_as := _taken_as(counts, correction):

@@ -14,7 +14,7 @@ from valuation.reports.pack import HTML_REPORT, has_html_report, write_pack
 from valuation.reports.pango import MissingPangoError, install_advice
 from valuation.store import books, runs, seals, withholding
 from valuation.store.database import DbLocation, reading
-from valuation.store.limits import unlimited
+from valuation.store.limits import limit_of, outside, unlimited
 from valuation.text import did_you_mean
 from valuation.workflows.explaining import reperform
 from valuation.workflows.inputs import as_list
@@ -42,6 +42,8 @@ def report(
         _require_sealed(stored.header.id, db)
         sources = withholding.shown_sources(conn, stored.header.request.cutoff_batch)
         if kind == ".zip":
+            if limit := limit_of(conn):
+                raise outside(limit.funds)
             documents = {
                 **_packed_report(stored, sources),
                 "workbook.xlsx": _workbook(conn, stored, sources, chosen),

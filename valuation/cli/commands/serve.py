@@ -109,9 +109,8 @@ def change_user(
         by=accounts.operator(),
         db=db,
     )
-    note(
-        f"{user.name} is {'a disabled' if user.disabled_at else 'an enabled'} {user.role}{_limit(user.funds, db)}"
-    )
+    standing = "a disabled" if user.disabled_at else "an enabled"
+    note(f"{user.name} is {standing} {user.role}{_limit(user.funds, db)}")
 
 
 @tokens.command("list")
