@@ -66,7 +66,8 @@ def results(values=(300_000.1, 200_000.2)):
     marks = pd.DataFrame({"policy_id": ids, "fair_value": values, "spread": 1 / 7, "le_date": "2022-06-30"})
     marks = marks.assign(carrier="Carrier A", face_amount=1e6, share=0.5)
     movements = pd.DataFrame({"period": "month", "policy_id": ids, "opening": 250_000, "closing": values})
-    movements = movements.assign(**dict.fromkeys(MOVEMENT_LINES, 0.0))
+    # Only the first revision's lines, so that these runs can be copied into its schema.
+    movements = movements.assign(**{line: 0.0 for line in MOVEMENT_LINES if line != "method"})
     summary = dict.fromkeys(Summary.model_fields, 0) | {
         "fund": "Fund",
         "curve_origin": None,
