@@ -198,6 +198,7 @@ def test_a_status_date_that_is_the_reports_dates_nothing(desk):
     "text",
     [
         "Policy,Year,Premium\nP1,2090,1200\nP1,2091,2400",
+        "Policy,2091,2090\nP1,2400,1200",
         "Policy,2090 Premium,2091 Premium,Total\nP1,1200,2400,3600",
         "Policy,Sex,DOB,Face,2090,2091\nP1,M,1941-03-15,1000000,1200,2400",
     ],
@@ -329,3 +330,11 @@ def test_remedies_work_when_they_are_followed(desk):
     assert 'such as "lapsed"' in desk.refusal(tape=tape)
     found = desk.read({"mapping": {"words": {"Rescinded": "lapsed"}}}, tape=tape)
     assert rows(found, "events", "kind", "date") == [("lapse", "2025-05-20")]
+
+
+def test_a_blank_year_is_not_free_in_silence(desk):
+    found = desk.read(policies=True, premiums="Policy,2026,2027\nP1,n/a,1200\nP2,600,")
+    assert (
+        "read as free. Give its amount, or a zero if nothing is due.\n    premiums.csv, row 2"
+        in found.warnings
+    )

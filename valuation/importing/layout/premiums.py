@@ -194,7 +194,11 @@ def read_calendar_years(form: Form, row_ids: pd.DataFrame) -> pd.DataFrame:
     row, position, amount, notes = _amounts(form, columns)
     years = np.array([calendar_year(form.headings[at]) for at in columns], np.float64)
     _mark_read(form, columns, row_ids[np.bincount(row, minlength=len(row_ids)) == 0], ["by year", *notes])
-    start = np.datetime64(f"{years[0] - 1:.0f}-12-31", "s")
+    given = pd.Series(years[position]).groupby(row).agg(["size", "max"])
+    gaps = row_ids.iloc[given.index[given["size"] <= given["max"] - years.min()]]
+    cause = "A year has no premium though a later one has, and is read as free"
+    form.findings.warn(gaps, "policy_id", cause, "Give its amount, or a zero if nothing is due")
+    start = np.datetime64(f"{years.min() - 1:.0f}-12-31", "s")
     payments = row_ids.iloc[row].reset_index(drop=True)
     return payments.assign(amount=amount, policy_year=years[position], span_start=start)
 

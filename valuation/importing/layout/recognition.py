@@ -305,7 +305,7 @@ def calendar_year_columns(table: Table) -> list[int]:
     """The columns headed by two or more years in a row, on a sheet that has no other grid."""
     years = {at: year for at, head in enumerate(table.headings) if (year := calendar_year(head))}
     steps = {(later - earlier, years[later] - years[earlier]) for earlier, later in pairwise(years)}
-    return list(years) if steps == {(1, 1)} and not grid_columns(table) else []
+    return list(years) if steps in ({(1, 1)}, {(1, -1)}) and not grid_columns(table) else []
 
 
 def insured_column(table: Table) -> int | None:

@@ -45,7 +45,7 @@ def modal_premiums(form: Form, row_ids: pd.DataFrame) -> pd.DataFrame | None:
 def yearly_premiums(form: Form, row_ids: pd.DataFrame) -> pd.DataFrame | None:
     """The tape's premiums by calendar year. Years that are all past are a history of something."""
     columns = calendar_year_columns(form.table)
-    if not columns or (calendar_year(form.headings[columns[-1]]) or 0) <= form.options.today.year:
+    if not columns or max(calendar_year(form.headings[at]) or 0 for at in columns) <= form.options.today.year:
         return None
     with form.leniently():
         return read_calendar_years(form, row_ids.join(form.frame(["premium_mode"]).filter(["premium_mode"])))

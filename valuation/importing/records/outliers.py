@@ -59,7 +59,7 @@ def _check_schedules(sent: Records, book: Book, stored: Records, findings: Findi
     _against_file(rows, "policy_id", pd.Series(due), pd.Series(earlier), findings, "year's premiums")
     schedules = book.premiums.rows
     start, end = month_of(days(schedules["span_start"])) + 1, month_of(days(schedules["span_end"]))
-    end = np.minimum(end, start + 59)  # five years, since an optimised schedule may begin with a holiday
+    # The mean of the whole schedule, since an optimised one may begin with years of holiday.
     yearly = (
         12
         * _due(book.premiums, schedules["record_id"].to_numpy(), start, end)
