@@ -67,7 +67,7 @@ def test_every_basis_key_is_documented():
 
 def test_every_flag_and_roll_forward_line_is_documented():
     names = [*describe_flags(ReviewSettings()), *MOVEMENT_LINES]
-    assert unnamed(names, TEXTS["closing.md"] + TEXTS["adverse-selection.md"]) == []
+    assert unnamed(names, TEXTS["closing.md"] + TEXTS["accounts.md"] + TEXTS["adverse-selection.md"]) == []
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
