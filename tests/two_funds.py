@@ -18,7 +18,7 @@ from valuation.workflows.overriding import override
 OURS, RIVAL = "Demo", "Zeta Rival"
 DATES = ("2025-11-30", "2025-12-31")
 RIVAL_PREMIUM, RIVAL_OVERRIDE, RIVAL_IMPAIRMENT = 765431, 98761, "rivals own diagnosis"
-BASIS = {"discount": {"window_months": 12}}
+BASIS = {"discount": {"window_months": 12, "min_transactions": 10}}
 
 
 class TwoFunds:
@@ -30,7 +30,7 @@ class TwoFunds:
         self.db = folder / "valuation.db"
         paths = [folder / path for path in write_files(synthetic_fund(20), folder).book]
         files = {path.stem: pd.read_csv(path, skiprows=1, dtype="str") for path in paths}
-        self.files = files = _with_rival(files)
+        self.files = files = _with_rival(_thinned(files))
         trades = files["transactions"]
         self.rival_trades = trades[trades["buyer"] == RIVAL]
         self.our_policy, self.rival_policy = "P0001", self.rival_trades["policy_id"].iloc[0]
@@ -60,6 +60,14 @@ class TwoFunds:
         )
         words = re.findall(rf"(?i:zeta|\brival\b|{RIVAL_IMPAIRMENT}|servicer 7)|ZQ\d{{4}}", text)
         return sorted({*words, *(numbers & set(map(str, wholes | cents)))})
+
+
+def _thinned(files):
+    """With a quarter of the market, which is quicker."""
+    market = files["policies"][files["policies"]["policy_id"].str.startswith("M")]
+    gone = market.drop(market.index[::4])
+    ids = {*gone["policy_id"], *gone["insured_id"], *gone["insured2_id"].dropna()}
+    return {kind: rows[~rows.isin(ids).any(axis=1)].copy() for kind, rows in files.items()}
 
 
 def _with_rival(files):

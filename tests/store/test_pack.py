@@ -123,7 +123,7 @@ def test_an_edit_is_named_though_the_manifest_was_edited_to_match(members, tmp_p
 @pytest.mark.parametrize(
     ("changes", "claims", "message"),
     [
-        ({}, {"format": 2, "files": 0}, "newer release"),
+        ({}, {"format": 3, "files": 0}, "newer release"),
         ({}, {"schema_revision": "9999"}, "newer release"),
         ({}, {"run": "one"}, "no readable manifest"),
         ({}, {"run": 7}, "no run 7"),

@@ -93,7 +93,8 @@ def test_no_route_shows_a_user_of_one_fund_anything_of_another(served, two_funds
         asking_about(two_funds.rival_run, RIVAL, rival_policy, rivals_job),
         # Near misses, to which an error would suggest the name or id that was meant.
         asking_about(two_funds.rival_run, "Zet Rivl", rival_policy[:-1], rivals_job),
-        asking_about(two_funds.rival_run, OURS, rival_policy.lower() + "x", rivals_job),
+        asking_about(two_funds.rival_run, OURS, rival_policy.lower() + "x", rivals_job)
+        | {"date": "2020-01-31"},
     ]
     reached, logout_last = set(), sorted(routes_of(served), key=lambda each: each[1].path == "/logout")
     for method, route in logout_last:

@@ -10,6 +10,7 @@ from valuation.closing.figures import Quote, RegressedTrade, Sections
 
 Evidence = TypeVar("Evidence", RegressedTrade, Quote)
 
+_NAMED_BY = {"transaction_id": "transaction_id", "policy_id": "policy_id", "source": "fund"}
 # A bare number is a count or an amount, unless it follows one of these.
 _BEFORE_AN_ID = re.compile(r"(policy|insured|transaction|trade|life|_id|of|from|,) $|['\"]$", re.IGNORECASE)
 
@@ -59,15 +60,16 @@ class Aliases:
 
     def _in_evidence(self, row: Evidence, prices: bool) -> Evidence:
         values = dict(row)
-        ids = {name: self.of(name, values[name]) for name in values if self._hides_id(name, values[name])}
+        ids = {
+            name: self.of(column, values[name])
+            for name, column in _NAMED_BY.items()
+            if self.hides(column, values.get(name))
+        }
         if not ids:
             return row
         amounts = () if prices else values.keys() & {"price", "fitted_price"}
         excluded = row.excluded and self.in_text(row.excluded)
         return row.model_copy(update={**ids, **dict.fromkeys(amounts), "excluded": excluded})
-
-    def _hides_id(self, column: str, value: str | None) -> bool:
-        return column.endswith("_id") and self.hides(column, value)
 
     @cached_property
     def _all(self) -> dict[str, str]:

@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -18,15 +19,15 @@ from sqlalchemy import Connection
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
 from valuation.reports.readable import readable_files
-from valuation.store.database import reading
+from valuation.store.database import reading, resealed
 from valuation.store.extracts import extract, load_extract
 from valuation.store.location import Extract
 from valuation.store.migrating import head, revisions
-from valuation.store.runs import RunHeader, load_approval, load_header, run_row
-from valuation.store.seals import audit
+from valuation.store.runs import Approval, RunHeader, load_approval, load_header, run_row
+from valuation.store.seals import audit, extract_seal
 from valuation.version import __version__
 
-FORMAT = 1
+FORMAT = 2  # of a trimmed pack; a whole one is still of format 1
 MANIFEST = "manifest.json"
 HTML_REPORT = "report.html"  # in place of report.pdf, where that cannot be rendered
 NOTICE = "This pack holds insured people's birth dates and health data. Keep it confidential."
@@ -41,12 +42,11 @@ _README = """\
 Audit pack for run {header.id}: {request.fund} at {request.date}
 {synthetic}
 {notice}
-It covers every policy on file at the run's cut-off, including market comparables, other funds'
-policies and records that had since been corrected.
+{covers}
 
 Status: {status}
 Seal:   {header.seal}
-
+{extract_seal}
 To reperform the valuation, with no database: valuation verify THIS-FILE.zip
 Then compare the seal that it prints with one that you got separately, such as the signed report's.
 
@@ -57,6 +57,14 @@ sources.csv    The files that the data came from, with their SHA-256
 data/          The sealed rows from which the run is recomputed
 manifest.json  The SHA-256 of every other file
 """
+_WHOLE = """\
+It covers every policy on file at the run's cut-off, including any market comparables and other
+funds' policies, and records that had since been corrected."""
+_TRIMMED = """\
+It holds only what the run used. Other policies are here as evidence for the discount rate, with
+no more than it takes to price them, and another fund's under aliases such as other-policy-1.
+The run's seal covers the results. The inputs were sealed again, under the extract seal: ask the
+fund for that one too."""
 
 
 class _Manifest(BaseModel, strict=True):
@@ -70,6 +78,8 @@ class _Manifest(BaseModel, strict=True):
     synthetic: bool
     seal: str
     files: dict[str, str]  # name to SHA-256
+    resealed: dict[str, str] = {}  # in a trimmed pack, the digest that stands for each sealed one
+    extract_seal: str | None = None
 
 
 class _Stamp(BaseModel):
@@ -87,12 +97,19 @@ class OpenPack(NamedTuple):
 
 
 def write_pack(
-    conn: Connection, run_id: int, documents: Mapping[str, bytes], path: str | os.PathLike[str]
+    conn: Connection,
+    run_id: int,
+    documents: Mapping[str, bytes],
+    path: str | os.PathLike[str],
+    approval: Approval | None = None,
 ) -> None:
-    """`documents` are the report and workbook, by file name. The same run always gives the same bytes."""
+    """`documents` are the report and workbook, by file name. The same run always gives the same bytes.
+
+    `approval` is the run's in the whole database, which alone knows whether it has been restated.
+    """
     header = load_header(conn, run_id)
     contents: Iterable[tuple[str, Iterable[bytes]]] = chain(
-        [("README.txt", [_readme(conn, header).encode()])],
+        [("README.txt", [_readme(conn, header, approval or load_approval(conn, run_id)).encode()])],
         ((name, [content]) for name, content in documents.items()),
         readable_files(conn, header.id),
         ((f"data/{table}.jsonl", lines) for table, lines in extract(conn, header.id).items()),
@@ -100,7 +117,7 @@ def write_pack(
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.comment = NOTICE.encode()
         manifest = _Manifest(
-            format=FORMAT,
+            format=FORMAT if resealed(conn) else 1,
             notice=NOTICE,
             written_by_release=__version__,
             schema_revision=head(),
@@ -110,8 +127,15 @@ def write_pack(
             synthetic=header.request.synthetic,
             seal=header.seal,
             files={name: _add(archive, name, pieces, header) for name, pieces in contents},
+            resealed=dict(resealed(conn)),
+            extract_seal=extract_seal(conn, header.id),
         )
-        _add(archive, MANIFEST, [manifest.model_dump_json(indent=2).encode()], header)
+        _add(archive, MANIFEST, [manifest.model_dump_json(indent=2, exclude_defaults=True).encode()], header)
+
+
+def extract_seal_of(path: Path) -> str | None:
+    with _archive(path) as archive:
+        return _manifest(archive).extract_seal
 
 
 def has_html_report(path: Path) -> bool:
@@ -134,13 +158,14 @@ def open_pack(path: str | os.PathLike[str]) -> Iterator[OpenPack]:
                 db = load_extract(Path(folder) / "pack.db", manifest.schema_revision, tables, f"in {path}")
             except ValuationError as error:
                 raise ValuationError(error.message, problems) from None
+        db = replace(db, resealed=manifest.resealed)
         with reading(db) as conn:
             problems += _claim_faults(conn, manifest, readable=not problems)
         yield OpenPack(db, manifest.run, problems)
 
 
-def _readme(conn: Connection, header: RunHeader) -> str:
-    approval = load_approval(conn, header.id)
+def _readme(conn: Connection, header: RunHeader, approval: Approval | None) -> str:
+    seal = extract_seal(conn, header.id)
     status = (
         f"approved by {approval.approved_by} on {approval.approved_at:%Y-%m-%d}"
         if approval
@@ -150,7 +175,13 @@ def _readme(conn: Connection, header: RunHeader) -> str:
         status += f", and since restated by run {approval.superseded_by}"
     synthetic = "SYNTHETIC: the data is made up.\n" * header.request.synthetic
     return _README.format(
-        header=header, request=header.request, notice=NOTICE, status=status, synthetic=synthetic
+        header=header,
+        request=header.request,
+        notice=NOTICE,
+        status=status,
+        synthetic=synthetic,
+        covers=_TRIMMED if seal else _WHOLE,
+        extract_seal=f"Extract seal: {seal}\n" if seal else "",
     )
 
 
@@ -233,6 +264,8 @@ def _claim_faults(conn: Connection, manifest: _Manifest, *, readable: bool) -> I
     for name in ("seal", "fund", "date", "synthetic"):
         if run[name] != getattr(manifest, name):
             yield _differs(MANIFEST, f"its {name} is not that of the run's data")
+    if manifest.extract_seal != extract_seal(conn, manifest.run):
+        yield _differs(MANIFEST, "its extract seal is not that of its data")
     if readable and not audit(conn, manifest.run):
         for name, pieces in readable_files(conn, manifest.run):
             if _sha256(pieces) != manifest.files.get(name):

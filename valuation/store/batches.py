@@ -241,7 +241,7 @@ def _store(
         "synthetic": int(synthetic),
         "correction": 1 if correction else None,
         "withdraws_batch": withdraws,
-        "contents": canonical({name: _tally(rows) for name, rows in listed.items()}),
+        "contents": canonical({name: Tally.of(rows) for name, rows in listed.items()}),
         "previous_seal": batch_seal(conn, previous),
     }
     insert_fields(conn, BATCHES, sealed(header))
@@ -251,12 +251,6 @@ def _store(
         _insert_records(conn, addition)
     require_within_limit(conn, previous + 1, before=previous)
     return previous + 1
-
-
-def _tally(rows: Sequence[Row]) -> Fields:
-    tally = Tally(first=rows[0][0])
-    tally.add(rows)
-    return tally.summary()
 
 
 def _insert_records(conn: Connection, addition: _Addition) -> None:

@@ -1,7 +1,7 @@
 """The two ways into the database: one snapshot to read, or the one write lock."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from valuation.store.limits import Limited, set_limit
 from valuation.store.location import DbLocation, Extract, Location, locate
 from valuation.store.migrating import head, migrated_copy, revision_of, upgrade
 
-__all__ = ["DbLocation", "is_extract", "querying", "reading", "snapshot", "writing"]
+__all__ = ["DbLocation", "is_extract", "querying", "reading", "resealed", "snapshot", "writing"]
 
 
 @contextmanager
@@ -25,7 +25,7 @@ def reading(db: DbLocation = None, *, missing_ok: bool = False) -> Iterator[Conn
         if conn:
             if not is_sqlite(conn):
                 conn.exec_driver_sql("SET TRANSACTION READ ONLY")
-            conn.info["extract"] = isinstance(db, Extract)
+            conn.info["extract"] = db if isinstance(db, Extract) else None
             set_limit(conn, db)
             yield conn
             return
@@ -118,6 +118,12 @@ def _current_snapshot(location: Location) -> Iterator[Connection | None]:
 
 def is_extract(conn: Connection) -> bool:
     return bool(conn.info.get("extract"))
+
+
+def resealed(conn: Connection) -> Mapping[str, str]:
+    """For a trimmed extract, the digests that stand for sealed ones; for any other database, none."""
+    extract: Extract | None = conn.info.get("extract")
+    return extract.resealed if extract else {}
 
 
 def no_database(location: Location) -> NotFoundError:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from valuation.store.rows import Fields, Row
@@ -38,6 +38,13 @@ class Tally:
         self.first = first
         self.count = 0
         self._hash = hashlib.sha256()
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> Fields:
+        """The summary of rows that each start with their number."""
+        tally = cls(first=rows[0][0])
+        tally.add(rows)
+        return tally.summary()
 
     def add(self, rows: Iterable[Row]) -> None:
         for row in rows:

@@ -54,16 +54,20 @@ def load_extract(path: Path, revision: str, tables: Mapping[str, Iterable[bytes]
         schema = MetaData()
         schema.reflect(conn, only=lambda name, _: name.startswith("stored_"))
         for name, table in schema.tables.items():
-            _load(conn, table, iter(tables.get(name, ())))
+            _load(conn, table, (line for block in tables.get(name, ()) for line in block.splitlines()))
         apply_migrations(conn, head())
     return Extract(path)
 
 
-def _lines(conn: Connection, table: Table, where: ColumnElement[bool]) -> Iterator[bytes]:
-    names = table.c.keys()
+def as_lines(names: list[str], blocks: Iterable[Iterable[Row]]) -> Iterator[bytes]:
+    """A table's file, a block of lines at a time."""
     yield f"{_encode(names)}\n".encode()
-    for block in stream(conn, table, names, where):
+    for block in blocks:
         yield "".join(f"{_encode(row)}\n" for row in block).encode()
+
+
+def _lines(conn: Connection, table: Table, where: ColumnElement[bool]) -> Iterator[bytes]:
+    return as_lines(table.c.keys(), stream(conn, table, table.c.keys(), where))
 
 
 def _load(conn: Connection, table: Table, lines: Iterator[bytes]) -> None:

@@ -2,7 +2,8 @@
 
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sqlalchemy import URL, make_url
@@ -21,9 +22,11 @@ class Extract:
     """The file of a database loaded from an audit pack, which leaves out unrelated runs on purpose.
 
     The mark is on the location and not in the data, where it could be used to excuse a deleted run.
+    If the pack holds only what its run used, `resealed` gives the digest that stands for each sealed one.
     """
 
     path: Path
+    resealed: Mapping[str, str] = field(default_factory=dict)
 
     def __fspath__(self) -> str:
         return os.fspath(self.path)

@@ -8,7 +8,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, FromClause, case, exists, false, func, or_, select, union
+from sqlalchemy import ColumnElement, Connection, FromClause, Select
+from sqlalchemy.sql import case, exists, false, func, or_, select, true, union
 
 from valuation.store.books import is_current
 from valuation.store.models import BASES, RECORDS, RUNS
@@ -40,8 +41,8 @@ class Ownership:
         if "fund" in table.c:
             return table.c.fund.not_in(self.funds)
         if table is _TRADES:
-            named = table.c.buyer.is_not(None) | self.others_policy(table.c.policy_id)
-            return named & ~self.is_party(table)
+            named = table.c.buyer.is_not(None) | func.coalesce(table.c.seller, "").in_(self._buyers())
+            return (named | self.others_policy(table.c.policy_id)) & ~self.is_party(table)
         if table is _EVENTS:
             theirs = (table.c.kind != "death") & ~self._held(table.c.policy_id, table.c.date)
             return self._others_bought(table.c.policy_id) & (theirs | ~self._our_policy(table.c.policy_id))
@@ -64,14 +65,25 @@ class Ownership:
         bought = self._trade(trades, policy_id, trades.c.buyer.in_(buyers), is_current(trades, self.cutoff))
         return bought & ~self._held(policy_id)
 
+    def other_names(self, conn: Connection) -> set[str]:
+        """Every other fund's name: each buyer, and with no cut-off each fund that has been valued."""
+        valued = valued_funds(conn) if self.cutoff is None else set()
+        return {*valued, *conn.scalars(self._buyers())} - set(self.funds)
+
+    def _buyers(self) -> Select[Any]:
+        trades = _TRADES.alias()
+        return select(trades.c.buyer).where(trades.c.buyer.is_not(None), self._seen(trades)).distinct()
+
+    def _seen(self, trades: FromClause) -> Condition:
+        return true() if self.cutoff is None else trades.c.batch_id + 0 <= self.cutoff
+
     def _our_policy(self, policy_id: ColumnElement[Any]) -> Condition:
         trades = _TRADES.alias()
         return self._trade(trades, policy_id, self.is_party(trades), is_current(trades, self.cutoff))
 
     def _others_bought(self, policy_id: ColumnElement[Any]) -> Condition:
         trades = _TRADES.alias()
-        seen = () if self.cutoff is None else (trades.c.batch_id + 0 <= self.cutoff,)
-        return self._trade(trades, policy_id, trades.c.buyer.not_in(self.funds), *seen)
+        return self._trade(trades, policy_id, trades.c.buyer.not_in(self.funds), self._seen(trades))
 
     @staticmethod
     def _trade(trades: FromClause, policy_id: ColumnElement[Any], *where: Condition) -> Condition:
@@ -101,5 +113,4 @@ def valued_funds(conn: Connection) -> set[str]:
 
 def fund_names(conn: Connection) -> set[str]:
     """Every name that is or was a fund's: those valued, and every buyer."""
-    buyers = select(_TRADES.c.buyer).where(_TRADES.c.buyer.is_not(None)).distinct()
-    return valued_funds(conn) | set(conn.scalars(buyers))
+    return Ownership(()).other_names(conn)

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 
 from valuation.errors import Problem
 from valuation.store.books import latest_batch
-from valuation.store.database import is_extract
+from valuation.store.database import is_extract, resealed
 from valuation.store.digests import NO_SEAL, Tally, digest, text_digest
 from valuation.store.input_seals import InputAudit
 from valuation.store.models import (
@@ -31,6 +31,7 @@ from valuation.store.runs import run_row, runs_needed
 from valuation.store.tampering import DELETED, EDITED, INSERTED, chain_faults, contents_of, found, gaps, span
 
 _MOST_PROBLEMS = 200
+RESEALABLE = ("calibration", "exceptions")  # the sections that can name another fund's policies
 
 
 def audit(conn: Connection, run_id: int | None = None) -> list[Problem]:
@@ -40,6 +41,12 @@ def audit(conn: Connection, run_id: int | None = None) -> list[Problem]:
     headers = fetch_fields(conn, RUNS, RUNS.c.id <= run["id"] + 1)
     cutoff = run["cutoff_batch"] if isinstance(run["cutoff_batch"], int) else latest_batch(conn)
     return _audit(conn, headers, runs_needed(conn, run["id"]), cutoff)
+
+
+def extract_seal(conn: Connection, run_id: int) -> str | None:
+    """For a trimmed extract, the one digest that covers the run and all that was sealed again."""
+    digests = resealed(conn)
+    return digest([("run", run_row(conn, run_id)["seal"]), ("resealed", dict(digests))]) if digests else None
 
 
 def audit_all(conn: Connection) -> list[Problem]:
@@ -90,7 +97,7 @@ def _approval_faults(conn: Connection, run_seals: dict[int, str]) -> Iterator[Pr
 def _run_faults(conn: Connection, run: Fields, seals: dict[int, str]) -> Iterator[Problem]:
     place = f"Run {run['id']}"
     batch_seals = {0: NO_SEAL} | {row[0]: row[1] for row in fetch(conn, BATCHES, ["id", "seal"])}
-    if run["inputs_hash"] != batch_seals.get(run["cutoff_batch"]):
+    if resealed(conn).get(run["inputs_hash"], run["inputs_hash"]) != batch_seals.get(run["cutoff_batch"]):
         yield found(f"Batch {run['cutoff_batch']}", f"it is not the one that run {run['id']} sealed")
     opening = run["opening_run"]
     # An audit pack leaves out the openings that recomputing does not reach.
@@ -135,6 +142,10 @@ def _result_faults(conn: Connection, run_id: int, name: str, summary: Fields) ->
 def _figure_faults(conn: Connection, run_id: int, sealed: Fields) -> Iterable[Problem]:
     rows = fetch(conn, FIGURES, ["section", "content"], FIGURES.c.run_id == run_id)
     stored = {section: text_digest(content) for section, content in rows}
+    sealed = {
+        section: resealed(conn).get(own, own) if section in RESEALABLE else own
+        for section, own in sealed.items()
+    }
     for section in sealed | stored:
         if sealed.get(section) != stored.get(section):
             cause = DELETED if section not in stored else EDITED if section in sealed else INSERTED

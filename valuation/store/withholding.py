@@ -1,7 +1,7 @@
 """What a reader of some funds is shown of records, files, figures and messages that tell of other funds."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import pandas as pd
@@ -14,7 +14,7 @@ from valuation.closing.figures import Sections
 from valuation.store.books import read_sources
 from valuation.store.limits import limit_of
 from valuation.store.models import BATCHES, RECORDS
-from valuation.store.ownership import LIVES, Condition, Ownership, fund_names
+from valuation.store.ownership import LIVES, Condition, Ownership
 from valuation.store.rows import among, fetch_fields, fetch_ids
 from valuation.store.tampering import contents_of
 
@@ -47,37 +47,39 @@ def shown_sources(conn: Connection, cutoff: int | None = None) -> pd.DataFrame:
     sources = read_sources(conn, cutoff)
     if (limit := limit_of(conn)) is None:
         return sources
-    return sources[~sources["source_id"].isin(others_sources(conn, limit.funds))].reset_index(drop=True)
+    return sources[~sources["source_id"].isin(others_sources(conn, Ownership(limit.funds)))].reset_index(
+        drop=True
+    )
 
 
-def others_sources(conn: Connection, funds: Collection[str]) -> set[int]:
+def others_sources(conn: Connection, owners: Ownership) -> set[int]:
     """The sources whose file has another fund's name in its own, or has others' records and none of ours."""
-    owners, names = Ownership(funds), fund_names(conn) - set(funds)
+    names = owners.other_names(conn)
     hidden: set[int] = set()
-    for _, file in read_sources(conn).groupby("sha256"):
-        named = mentions(" ".join([*file["name"], *file["sheet"].dropna()]), names, funds)
+    for _, file in read_sources(conn, owners.cutoff).groupby("sha256"):
+        named = mentions(" ".join([*file["name"], *file["sheet"].dropna()]), names, owners.funds)
         if named or (not _has(conn, file, owners.ours) and _has(conn, file, owners.others)):
             hidden.update(file["source_id"])
     return hidden
 
 
-def others_batches(conn: Connection, funds: Collection[str]) -> set[int]:
+def others_batches(conn: Connection, owners: Ownership) -> set[int]:
     """Those with any record, file or mention of another fund, and the withdrawals of such batches."""
-    owners, names, hidden = Ownership(funds), fund_names(conn) - set(funds), set[int]()
+    names, hidden = owners.other_names(conn), set[int]()
     for table in RECORDS.values():
         theirs = select(table.c.record_key).where(owners.others(table))  # by key, as a tombstone has no more
         hidden.update(conn.scalars(select(table.c.batch_id).where(table.c.record_key.in_(theirs)).distinct()))
     sources = read_sources(conn)
-    hidden.update(sources["batch_id"][sources["source_id"].isin(others_sources(conn, funds))])
+    hidden.update(sources["batch_id"][sources["source_id"].isin(others_sources(conn, owners))])
     for batch in conn.execute(select(*BATCHES.c["id", "note", "withdraws_batch"]).order_by(BATCHES.c.id)):
-        if batch.withdraws_batch in hidden or mentions(batch.note or "", names, funds):
+        if batch.withdraws_batch in hidden or mentions(batch.note or "", names, owners.funds):
             hidden.add(batch.id)
     return hidden
 
 
 def hidden_batches(conn: Connection) -> set[int]:
     """Those that this connection's limit hides."""
-    return others_batches(conn, limit.funds) if (limit := limit_of(conn)) else set()
+    return others_batches(conn, Ownership(limit.funds)) if (limit := limit_of(conn)) else set()
 
 
 def mentions(text: str, names: Iterable[str], ours: Iterable[str] = ()) -> bool:
@@ -93,9 +95,8 @@ def mentions(text: str, names: Iterable[str], ours: Iterable[str] = ()) -> bool:
     )
 
 
-def others_ids(conn: Connection, funds: Collection[str]) -> dict[str, set[str]]:
-    """By column: the ids of other funds' trades, policies and lives."""
-    owners = Ownership(funds)
+def others_ids(conn: Connection, owners: Ownership) -> dict[str, set[str]]:
+    """By column: the ids of other funds' trades, policies and lives, and under `fund` their names."""
 
     def listed(column: str, where: Condition) -> set[str]:
         table = _TRADES if column == "transaction_id" else _POLICIES
@@ -105,6 +106,7 @@ def others_ids(conn: Connection, funds: Collection[str]) -> dict[str, set[str]]:
         "transaction_id": listed("transaction_id", owners.others(_TRADES)),
         "policy_id": listed("policy_id", owners.others(_POLICIES)),
         "insured_id": set().union(*(listed(life, owners.others_life(_POLICIES.c[life])) for life in LIVES)),
+        "fund": owners.other_names(conn),
     }
 
 
@@ -112,10 +114,7 @@ def withheld(conn: Connection) -> Aliases:
     """One word in place of every name and id that this connection's limit hides."""
     if (limit := limit_of(conn)) is None:
         return Aliases({})
-    hidden: Mapping[str, set[str]] = {
-        **others_ids(conn, limit.funds),
-        "fund": fund_names(conn) - limit.funds,
-    }
+    hidden = others_ids(conn, Ownership(limit.funds))
     return Aliases({column: dict.fromkeys(ids, WITHHELD) for column, ids in hidden.items()}, limit.funds)
 
 

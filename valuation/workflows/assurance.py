@@ -30,7 +30,8 @@ class Verification(Result):
     """A run's stored figures, and whether it verifies: it is `ok` if there are no `problems`.
 
     `recomputed` names the parts worked out again under the run's `edition`. Those in `sealed_only` rest on
-    their seal, since today's code computes them differently.
+    their seal, since today's code computes them differently. A pack that holds only what its run used has an
+    `extract_seal`, which covers its inputs in place of the run's.
     """
 
     _headline = ("ok",)
@@ -45,6 +46,7 @@ class Verification(Result):
     edition: int = 1
     recomputed: tuple[str, ...] = ()
     sealed_only: tuple[str, ...] = ()
+    extract_seal: str | None = None
 
     @property
     def ok(self) -> bool:
@@ -85,7 +87,7 @@ def _verify(run: int | None, db: DbLocation) -> Verification:
         row = runs.run_row(conn, run)
     with reading(unlimited(db)) as conn:  # the figures as sealed, and not as shown
         problems = list(seals.audit(conn, row["id"]))
-        parts = _Parts((), ())
+        parts, extract_seal = _Parts((), ()), seals.extract_seal(conn, row["id"])
         try:
             differing, parts = _recompute(conn, row["id"], seals_hold=not problems)
             problems += differing
@@ -98,7 +100,7 @@ def _verify(run: int | None, db: DbLocation) -> Verification:
             problems.append(_failure(row["id"], str(error)))
     value = row["fair_value_cents"] / 100 if isinstance(row["fair_value_cents"], int) else float("nan")
     stored = row["id"], row["fund"], row["date"], row["policies"], value, row["seal"]
-    return Verification(*stored, tuple(problems), row["edition"] or 1, *parts)
+    return Verification(*stored, tuple(problems), row["edition"] or 1, *parts, extract_seal)
 
 
 def _recompute(conn: Connection, run_id: int, *, seals_hold: bool) -> tuple[list[Problem], _Parts]:

@@ -3,6 +3,8 @@
 import os
 import sys
 from collections.abc import Collection
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +12,7 @@ from sqlalchemy import Connection
 
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
-from valuation.reports.pack import HTML_REPORT, has_html_report, write_pack
+from valuation.reports.pack import HTML_REPORT, extract_seal_of, has_html_report, write_pack
 from valuation.reports.pango import MissingPangoError, install_advice
 from valuation.store import books, runs, seals, withholding
 from valuation.store.database import DbLocation, reading
@@ -18,6 +20,7 @@ from valuation.store.limits import limit_of, outside, unlimited
 from valuation.text import did_you_mean
 from valuation.workflows.explaining import reperform
 from valuation.workflows.inputs import as_list
+from valuation.workflows.packing import used_data
 
 LARGEST_HOLDINGS = 10
 _MOST_NAMED = 500  # their months must fit on one sheet
@@ -28,11 +31,13 @@ def report(
     output: str | os.PathLike[str] = "report.pdf",
     *,
     policies: Collection[str] = (),
+    whole: bool = False,
     db: DbLocation = None,
 ) -> Path:
     """Write a run's .pdf report, .xlsx workbook or .zip audit pack, whole or not at all.
 
-    The workbook reperforms the ten largest holdings and any named in `policies`.
+    The workbook reperforms the ten largest holdings and any named in `policies`. A pack holds only what the
+    run used, with other funds' trades under aliases; a `whole` one has every record up to the run's cut-off.
     """
     path, named = Path(output), as_list(policies)
     kind = document_kind(path, named)
@@ -40,28 +45,37 @@ def report(
         stored = runs.load_run(conn, run)
         chosen = _reperformed(stored, named)
         _require_sealed(stored.header.id, db)
-        sources = withholding.shown_sources(conn, stored.header.request.cutoff_batch)
-        if kind == ".zip":
-            if limit := limit_of(conn):
-                raise outside(limit.funds)
-            documents = {
-                **_packed_report(stored, sources),
-                "workbook.xlsx": _workbook(conn, stored, sources, chosen),
-            }
-            write_pack(conn, stored.header.id, documents, path)
-        else:
+        if kind == ".zip" and whole and (limit := limit_of(conn)):
+            raise outside(limit.funds)
+        if kind != ".zip":
+            sources = withholding.shown_sources(conn, stored.header.request.cutoff_batch)
             with replacing(path) as scratch:
                 scratch.write_bytes(
                     _pdf(stored, sources) if kind == ".pdf" else _workbook(conn, stored, sources, chosen)
                 )
+            return path
+    with nullcontext(db) if whole else used_data(stored.header.id, db) as data, reading(data) as conn:
+        stored = replace(runs.load_run(conn, stored.header.id), approval=stored.approval)
+        sources = books.read_sources(conn, stored.header.request.cutoff_batch)
+        documents = {
+            **_packed_report(stored, sources),
+            "workbook.xlsx": _workbook(conn, stored, sources, chosen),
+        }
+        write_pack(conn, stored.header.id, documents, path, stored.approval)
     return path
 
 
 def notes_on(path: Path) -> list[str]:
     """What the user should know of a file that `report` wrote."""
-    if path.suffix.lower() != ".zip" or not has_html_report(path):
+    if path.suffix.lower() != ".zip":
         return []
-    return [f"Pango is missing, so the pack has the report as HTML, not PDF. {install_advice(sys.platform)}."]
+    notes = []
+    if has_html_report(path):
+        advice = install_advice(sys.platform)
+        notes.append(f"Pango is missing, so the pack has the report as HTML, not PDF. {advice}.")
+    if seal := extract_seal_of(path):
+        notes.append(f"The pack holds only what the run used. Send its extract seal separately: {seal}")
+    return notes
 
 
 def document_kind(path: Path, named: Collection[str] = ()) -> str:

@@ -136,6 +136,10 @@ def verify(
         del result["recomputed"], result["sealed_only"]
         if sealed_only := found.sealed_only:
             note(f"Checked against the seal only, as their code has since changed: {', '.join(sealed_only)}.")
+        if found.extract_seal:
+            note("The pack holds only what the run used. Compare both seals with those sent separately.")
+        else:
+            del result["extract_seal"]
     print_record(result, output, _MONEY)
     if not found.ok:
         more = " The first are below; --format json lists more." * (len(found.problems) > _SHOWN_PROBLEMS)

@@ -25,13 +25,16 @@ def report(
         list[str] | None,
         typer.Option(metavar="ID", help="Reperform this policy too, beside the ten largest. Repeatable."),
     ] = None,
+    whole: Annotated[
+        bool, typer.Option("--whole", help="Pack every fund's records, and not only those that the run used.")
+    ] = False,
     output: Output = Format.TABLE,
     db: Db = None,
 ) -> None:
     """Write a run's report, workbook or audit pack."""
     from valuation.workflows.reporting import notes_on
 
-    print_record({"file": valuation.report(run, file, policies=policy or (), db=db)}, output)
+    print_record({"file": valuation.report(run, file, policies=policy or (), whole=whole, db=db)}, output)
     for line in notes_on(file):
         note(line)
     if file.suffix.lower() == ".zip":

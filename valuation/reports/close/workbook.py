@@ -206,7 +206,7 @@ def _add_trades(sheets: Sheets, fit: CalibrationEvidence, note: str, **further: 
 
 
 def _add_inputs(sheets: Sheets, book: Book, run: StoredRun) -> None:
-    """Of the policies held, and of those that moved in the year. The audit pack has every record."""
+    """Of the policies held, and of those that moved in the year. The audit pack has the market's."""
     held, moved = run.close.marks["policy_id"], run.close.movements["policy_id"]
     policies = _of(book.policies, "policy_id", moved)
     lives = pd.concat([policies.rows["insured_id"], policies.rows["insured2_id"]]).dropna()

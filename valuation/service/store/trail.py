@@ -6,6 +6,7 @@ from valuation.service.access import Actor
 from valuation.service.paging import Window
 from valuation.service.scope import covered, stored_funds
 from valuation.service.store.tables import EVENTS
+from valuation.store.ownership import Ownership
 from valuation.store.rows import Fields, among, now
 from valuation.store.withholding import others_batches
 
@@ -75,7 +76,7 @@ def entries(
 def _within(conn: Connection, reader: Actor, funds: frozenset[str]) -> ColumnElement[bool]:
     """The funds' runs, approvals and bases, the batches with nothing of another's, and colleagues' events."""
     batches = _LOG.c.action.in_(["import", "withdrawal"])
-    if hidden := others_batches(conn, funds):
+    if hidden := others_batches(conn, Ownership(funds)):
         batches &= ~among(_LOG.c.id, hidden)
     events = _LOG.c.id.in_(select(EVENTS.c.id).where(covered(conn, reader, EVENTS.c.funds)))
     return _LOG.c.fund.in_(funds) | batches | ((_LOG.c.rank == 0) & events)
