@@ -114,7 +114,8 @@ def test_corrections_withdrawals_and_shared_policies_survive_the_trimming(two_fu
         "transactions": "transaction_id,policy_id,trade_date,price,market,buyer,seller\n"
         f"ZQ9001,ZQ9000,2025-12-01,150000,secondary,{RIVAL},\n"
         f"S1,P0001,2025-12-02,250000,tertiary,Outside,{OURS}",
-        "events": "policy_id,date,kind,amount\nZQ9000,2025-12-20,death,\nP0001,2025-12-21,premium_paid,765431",
+        "events": "policy_id,date,kind,amount\nZQ9000,2025-12-20,death,\n"
+        "P0001,2025-12-21,premium_paid,765431",
         "quotes": f"date,source,policy_id,price\n2025-12-05,{RIVAL},{latest.iloc[0]},90000",
     }
     frames = {
