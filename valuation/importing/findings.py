@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Ints
-from valuation.errors import Problem, ValuationError
+from valuation.errors import Advice, Problem, ValuationError
 
 CASES_KEPT = 10_000
 CASES_SHOWN = 8
 SOCIAL_SECURITY_NUMBER = re.compile(r"(?<![\w-])\d{3}-\d{2}-\d{4}(?![\w-])")
 _LONGEST_SHOWN = 80
+_MAPPING = "<mapping>"
 
 Place = Callable[[int, str], str]
 PLACE = ["source_id", "source_row"]
@@ -89,6 +90,15 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
+def worded(remedy: str) -> str:
+    """A remedy in which `<mapping>` stands for where a column is mapped: a file, or a page's lists."""
+    if _MAPPING not in remedy:
+        return remedy
+    return Advice(
+        remedy.replace(_MAPPING, "a --mapping file"), remedy.replace(_MAPPING, "the mapping"), code="mapping"
+    )
+
+
 class Tally:
     """The findings of one severity: errors or warnings."""
 
@@ -100,6 +110,7 @@ class Tally:
     def add(self, cause: str, remedy: str, cases: str | Iterable[str], count: int = 1) -> None:
         """Add one place, or `count` places that are worded only if they are kept."""
         if count:
+            remedy = worded(remedy)
             kept, cases = self._cases[cause, remedy], [cases] if isinstance(cases, str) else cases
             kept += map(printable, islice(cases, CASES_KEPT - len(kept)))
             self._counts[cause, remedy] += count
@@ -161,6 +172,7 @@ class UnreadableError(ValuationError):
     """A file or sheet that cannot be read at all. The import goes on, to list the other files' problems."""
 
     def __init__(self, cause: str, remedy: str, where: str = "") -> None:
+        remedy = worded(remedy)
         super().__init__(f"{cause}. {remedy}.")
         self.cause, self.remedy, self.where = cause, remedy, where
 

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from valuation.errors import Advice
 from valuation.importing.files.paths import File, Files, IsOutput, files_in, load, says_synthetic
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.findings import Findings, OtherRatesError, UnreadableError
@@ -146,12 +147,16 @@ def _read_file(file: File, delivery: Delivery) -> None:
                 notes.append(sheet)
     if contents.xtbml is None and len(notes) == len(contents.sheets) and not file.optional:
         cause = "No row of headings was recognised"
-        remedy = "Name the columns in a --mapping file, or start from `valuation templates`"
+        remedy = Advice(
+            "Name the columns in a --mapping file, or start from `valuation templates`",
+            "Name the columns in the mapping, or start from a blank template",
+            code="templates",
+        )
         raise UnreadableError(cause, remedy)
     for sheet in notes:
         findings.note(f"{sheet.title}: skipped, as it holds no table that is recognised")
         if is_named_quotes(sheet):
-            remedy = "To read it, set it to quotes under [sheets] in a --mapping file; otherwise, to ignore"
+            remedy = "To read it, set it to quotes under [sheets] in <mapping>; otherwise, to ignore"
             findings.warnings.add("The sheet is named as quotes, and is left out", remedy, sheet.title)
     if len(delivery.sources) > before:
         delivery.synthetic |= file.marked_synthetic or any(
@@ -198,7 +203,7 @@ def _read_tables(kind: str, table: Table, sha256: str, options: Options, deliver
         below = rest.position(int(np.argmax(table.row_uses == RowUse.NEXT_TABLE)) + 1)
         if found is None or found[1].sheet.transposed or found[1].header <= table.header:
             cause = "The sheet holds a second table, which is not recognised and is left out"
-            remedy = "If it is needed, name its columns in a --mapping file"
+            remedy = "If it is needed, name its columns in <mapping>"
             delivery.findings.warnings.add(cause, remedy, f"{rest.title}, from {below}")
             return
         delivery.findings.note(f"{rest.title}: another table is read from {below}")

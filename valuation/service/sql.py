@@ -58,6 +58,6 @@ def export(sql: str, *, by: Actor, db: DbLocation = None) -> bytes:
     """A query's rows as CSV. A file cannot say that it was cut short, so too many are refused."""
     found = answer(Statement(sql=sql, max_rows=MOST_ROWS), by=by, db=db)
     if found.truncated:
-        raise ValuationError(f"The result has over {MOST_ROWS:,} rows. Narrow it, or use `valuation query`.")
+        raise ValuationError(f"The result has over {MOST_ROWS:,} rows. Narrow it, or ask for it in parts.")
     record("download", f"{len(found.rows):,} rows of a query, as CSV", by=by, db=db)
     return as_csv(found.columns, (row.values() for row in found.rows))

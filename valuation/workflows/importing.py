@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from valuation.book.history import PRICED_TERMS
 from valuation.book.records import Records
+from valuation.errors import Advice
 from valuation.importing.files.paths import Files
 from valuation.importing.findings import Finding, RefusedError
 from valuation.importing.layout.forms import ColumnReading
@@ -169,9 +170,12 @@ def _taken_as(counts: list[KindCount], correction: bool) -> str | None:
         return None
     if correction:
         return f"Taken as a correction ({', '.join(changed)}): the old values were never true."
-    return (
+    return Advice(
         f"Taken as news ({', '.join(changed)}): past purchases and trades keep the terms that they were made "
-        "on. If the old values were never true, import the change with --correction instead."
+        "on. If the old values were never true, import the change with --correction instead.",
+        f"Taken as news ({', '.join(changed)}): past purchases and trades keep the terms that they were made "
+        "on. If the old values were never true, mark it as a correction under Options.",
+        code="correction",
     )
 
 

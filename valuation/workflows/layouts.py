@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection
 
 from valuation.book.records import Book
-from valuation.errors import NotFoundError, ValuationError
+from valuation.errors import Advice, NotFoundError, ValuationError
 from valuation.importing.files.paths import Files
 from valuation.importing.headings import squashed
 from valuation.importing.layout.fields import FIELDS, LE_REPORT
@@ -62,7 +62,13 @@ def find_layout(layout: int, *, db: DbLocation = None) -> SheetLayout:
 def _with_number(listed: Sequence[SheetLayout], number: int) -> SheetLayout:
     if found := [each for each in listed if each.layout == number]:
         return found[0]
-    raise NotFoundError(f"There is no layout {number}. List them with `valuation layouts`.")
+    raise NotFoundError(
+        Advice(
+            f"There is no layout {number}. List them with `valuation layouts`.",
+            f"There is no layout {number}. Choose one from the remembered layouts.",
+            code="layout",
+        )
+    )
 
 
 def map_columns(

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from valuation.errors import Advice
 from valuation.importing.files import limits
 from valuation.importing.files.delimited import read_delimited, to_utf8
 from valuation.importing.files.faults import with_given_values
@@ -125,7 +126,13 @@ def _contents(
         raise UnreadableError(cause, "Import the CSV file or workbook itself")
     text, assumed = to_utf8(data, options.encoding)
     if assumed:
-        findings.note(f"{file.name}: read as {assumed}; if accents look wrong, give --encoding")
+        findings.note(
+            Advice(
+                f"{file.name}: read as {assumed}; if accents look wrong, give --encoding",
+                f"{file.name}: read as {assumed}; if accents look wrong, give its encoding under Options",
+                code="encoding",
+            )
+        )
     if not text.strip():
         raise UnreadableError("The file is empty", "Export it again")
     if re.match(rb"\s*<[?!a-zA-Z]", text):

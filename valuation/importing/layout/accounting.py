@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from valuation.errors import Advice
 from valuation.importing.files.sheets import Cell
 from valuation.importing.findings import CASES_SHOWN, Findings, shown
 from valuation.importing.headings import Heading
@@ -40,11 +41,19 @@ def account_for_rows(table: Table, findings: Findings) -> None:
     for row in skipped[-CASES_SHOWN:]:
         if stated_money_unit(text := " ".join(sheet.texts(sheet.cells[row - 1, :50]))):
             cause = "A note under the table gives a unit, which is not applied"
-            remedy = 'If it is meant for a column, import again with --unit "HEADING=thousands" or millions'
+            remedy = Advice(
+                'If it is meant for a column, import again with --unit "HEADING=thousands" or millions',
+                "If it is meant for a column, choose thousands or millions as its unit",
+                code="unit",
+            )
             findings.warnings.add(cause, remedy, f"{sheet.place(row)}: {shown(text)}")
     if _UNIT_EXCEPTION.search(table.title_text()):
         cause = "The title makes an exception to its unit, and the unit is applied to every amount"
-        remedy = 'Import again with --unit "HEADING=dollars" for each; for a grid, --unit premiums=dollars'
+        remedy = Advice(
+            'Import again with --unit "HEADING=dollars" for each; for a grid, --unit premiums=dollars',
+            'Choose dollars as the unit of each; for a grid, add premiums = "dollars" under [units]',
+            code="unit",
+        )
         findings.warnings.add(cause, remedy, sheet.title)
 
 
@@ -96,6 +105,6 @@ def warn_of_unread(form: Form) -> None:
         why = f" ({reading.note})" if reading.note else ""
         form.findings.warnings.add(
             "A column of numbers or dates is not read",
-            "Under [columns] in a --mapping file, name its field, or set it to ignore if it is not needed",
+            "Under [columns] in <mapping>, name its field, or set it to ignore if it is not needed",
             f"{form.header_place(reading.heading)}{why}: {', '.join(reading.examples)}",
         )

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from valuation.errors import Advice
 from valuation.importing.findings import OtherRatesError, UnreadableError
 from valuation.importing.layout.forms import ColumnReading, Form
 from valuation.importing.layout.recognition import OTHER_RATES
@@ -43,7 +44,10 @@ def read_curves(form: Form) -> pd.DataFrame:
     points = points[points["rate"].notna()]
     if len(points) and points["rate"].abs().max() < 0.002 and points["tenor_years"].max() >= 5:
         cause = "The yields look like fractions, where the Treasury quotes percent"
-        raise UnreadableError(cause, 'Give --unit "rate=fraction"')
+        raise UnreadableError(
+            cause,
+            Advice('Give --unit "rate=fraction"', "Choose fraction as the unit of the rates", code="unit"),
+        )
     if federal:
         return points.assign(rate=np.expm1(points["rate"]).round(12), origin=FEDERAL_RESERVE)
     return points.assign(origin=PAR)

@@ -151,7 +151,7 @@ class Form:
             place = self.sheet.place(self.table.rows[differs[0]] + 1, ours.label)
             self.findings.errors.add(
                 f"Two columns give {wanted.name}, and they differ",
-                "Remove one, or set it to ignore in a --mapping file",
+                "Remove one, or set it to ignore in <mapping>",
                 f"{place}: {shown(values[differs[0]])}, but {shown(theirs[differs[0]])} under {head.label}",
             )
 

@@ -80,7 +80,7 @@ def _warn(table: Table, at: int, findings: Findings, *, filled: bool) -> None:
     findings.warnings.add(
         "The column seems to be written once for each group of rows, and a blank is read as "
         + ("the value above it" if filled else "unknown"),
-        'Under [blanks] in a --mapping file, set its heading to "above" or "unknown"',
+        'Under [blanks] in <mapping>, set its heading to "above" or "unknown"',
         f"{sheet.place(table.header + 1, table.headings[at].label)}: blank in {sheet.positions(rows + 1)}",
     )
 

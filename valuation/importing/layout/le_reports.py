@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from valuation.errors import Advice
 from valuation.importing.headings import Heading, heading
 from valuation.importing.layout.fields import LE_REPORT
 from valuation.importing.layout.forms import Form
@@ -118,7 +119,7 @@ def _doubt_ageing(form: Form, reports: pd.DataFrame, group: Group, *, alone: boo
         remedy = "If it has been aged already, send the LE as reported instead"
     elif not alone and reports["report_date"].nunique() == 1:
         cause = "A current LE has one date for every life, and is read as a new report of that date"
-        remedy = "If it is only an earlier report aged, set its columns to ignore in a --mapping file"
+        remedy = "If it is only an earlier report aged, set its columns to ignore in <mapping>"
     else:
         return
     form.warn(cause, remedy, _value_heading(form, group).label)
@@ -130,7 +131,7 @@ def _doubt_provider(form: Form, group: Group, name: str) -> None:
     named = _name_in(head, name)
     if not named.startswith(UNNAMED) and heading(named).key not in PROVIDERS:
         cause = "The column is read as the LE of a provider of that name, and is blended with the others"
-        remedy = "If it is no report, withdraw the batch and set the column to ignore in a --mapping file"
+        remedy = "If it is no report, withdraw the batch and set the column to ignore in <mapping>"
         form.warn(cause, remedy, head.label)
 
 
@@ -180,7 +181,11 @@ def warn_of_years(form: Form, frame: pd.DataFrame, at: int, label: str = "") -> 
     months = frame["le_months"]
     bound = _SUSPECT_COLUMN_MONTHS if months.max() <= _SUSPECT_COLUMN_MONTHS else _SUSPECT_MONTHS
     cause = "This LE is read as months, and is short enough to have been meant as years"
-    remedy = 'If it is years, correct it, or import again with --unit "HEADING=years"'
+    remedy = Advice(
+        'If it is years, correct it, or import again with --unit "HEADING=years"',
+        "If it is years, correct it, or choose years as its unit",
+        code="unit",
+    )
     form.findings.warn(frame[(months > 0) & (months <= bound)], "le_months", cause, remedy)
 
 

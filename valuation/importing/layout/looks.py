@@ -19,7 +19,7 @@ from valuation.importing.layout.spellings import field_name, is_month
 from valuation.importing.layout.tables import RowUse, Table
 from valuation.importing.options import Options
 
-_IN_MAPPING = "Under [cells] in a --mapping file"
+_IN_MAPPING = "Under [cells] in <mapping>"
 
 
 def as_seen(kind: str, table: Table, options: Options, findings: Findings) -> Table:
@@ -68,7 +68,7 @@ def account_for_looks(form: Form) -> None:
 def _warn_of_hidden_columns(form: Form, hidden: list[int]) -> None:
     form.findings.warnings.add(
         f"The {'row' if form.sheet.transposed else 'column'} is hidden, and is read all the same",
-        'Set it to ignore under [columns] in a --mapping file, or hidden_columns = "read" under [cells]',
+        'Set it to ignore under [columns] in <mapping>, or hidden_columns = "read" under [cells]',
         (form.header_place(form.headings[at].label) for at in hidden),
         len(hidden),
     )
@@ -83,7 +83,7 @@ def _warn_of_struck_cells(form: Form, columns: list[int]) -> None:
     above = np.flatnonzero(cells[: table.header].any(axis=1)).tolist()
     form.findings.warnings.add(
         "Something above the table is struck through, and any value, unit or heading in it is read",
-        'Delete it if it does not count, or under [cells] in a --mapping file set struck = "read"',
+        'Delete it if it does not count, or under [cells] in <mapping> set struck = "read"',
         (sheet.place(row + 1) for row in above),
         len(above),
     )
@@ -94,7 +94,7 @@ def _warn_of_struck_cells(form: Form, columns: list[int]) -> None:
         (
             struck[in_header],
             "heading",
-            "Set the column to ignore in a --mapping file, or under [cells] set struck =",
+            "Set the column to ignore in <mapping>, or under [cells] set struck =",
         ),
         (struck[~in_header], "cell", f'{_IN_MAPPING} set struck = "skip" to read it as blank, or'),
     ):

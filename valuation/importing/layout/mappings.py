@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from valuation.errors import Problem, ValuationError
+from valuation.errors import Advice, Problem, ValuationError
 from valuation.importing.files import limits
 from valuation.importing.files.delimited import is_text_encoding, to_utf8
 from valuation.importing.files.faults import names_a_cell
@@ -63,7 +63,11 @@ def options_from(
             cause = "Names and social security numbers are not stored"
             problems.append(Problem(f"mapping, column {label}", cause, "Map a case reference"))
     if encoding and not is_text_encoding(encoding):
-        problems.append(Problem("--encoding", f"{encoding!r} is not known", "Give a name such as cp1252"))
+        problems.append(
+            Problem(
+                Advice("--encoding", "Encoding"), f"{encoding!r} is not known", "Give a name such as cp1252"
+            )
+        )
     if problems:
         raise ValuationError("Nothing was imported: the options cannot be used.", problems)
     keyed = {name: {squashed(key): value for key, value in tables[name].items()} for name in _SECTIONS}

@@ -48,7 +48,7 @@ def with_merges_filled(kind: str, table: Table, options: Options, findings: Find
             if not choice and len(merge.columns) > 1:
                 findings.warnings.add(
                     "A number is merged over several columns, and is read in the first alone",
-                    'Under [cells] in a --mapping file set merged_amounts = "first" if so, or else "each"',
+                    'Under [cells] in <mapping> set merged_amounts = "first" if so, or else "each"',
                     _case(table, merge.rows[0], merge.columns[0]),
                 )
         block = np.ix_(merge.rows, np.array(columns))

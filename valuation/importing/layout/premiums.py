@@ -70,7 +70,7 @@ def _refuse_other_grid(form: Form) -> None:
     sheet = form.sheet
     if form.options.kind_of(sheet.given_name):
         return
-    remedy = "Under [sheets] in a --mapping file, set it to ignore, or to premiums if it is their schedule"
+    remedy = "Under [sheets] in <mapping>, set it to ignore, or to premiums if it is their schedule"
     if is_ledger(sheet):
         cause = "The grid is named as premiums paid, and as a schedule it would replace the premiums to come"
         form.refuse(cause, f"List what was paid a row a payment. {remedy}")
@@ -118,7 +118,7 @@ def _refuse_standing_orders(form: Form, payments: pd.DataFrame) -> None:
     if 2 * sparse.sum() > often.sum():
         form.refuse(
             "The rows are fewer than their mode says, and each would be read as a single payment",
-            "In a --mapping file, map the amount to modal_premium if each row is a policy's level premium; "
+            "In <mapping>, map the amount to modal_premium if each row is a policy's level premium; "
             "if the rows are all the payments, set the mode to ignore",
             where,
         )
@@ -134,8 +134,7 @@ def _refuse_other_period(form: Form, payments: pd.DataFrame, period: str) -> Non
     if gap < shortest or gap > longest:
         form.refuse(
             f"The premium is headed as {period}, and the rows are not that far apart",
-            "Give a row for each payment; if the rows are payments, map the column to amount in a "
-            "--mapping file",
+            "Give a row for each payment; if the rows are payments, map the column to amount in <mapping>",
             f", column {form.heading_of('amount').label}",
         )
 
@@ -230,7 +229,7 @@ def _refuse_stray_headings(form: Form, columns: list[int]) -> None:
         summary = not {"total", "sum", "subtotal", "ignore"}.isdisjoint(head.words.split())
         if at not in taken and suspect and not summary and form.table.codes(at).any():
             cause = "A heading in the grid is not a month"
-            remedy = "Write it as YYYY-MM, or set it to ignore in a --mapping file"
+            remedy = "Write it as YYYY-MM, or set it to ignore in <mapping>"
             form.refuse(cause, remedy, f": {head.label!r}")
 
 

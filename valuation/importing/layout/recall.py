@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from valuation.errors import Advice
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.findings import Findings, times
 from valuation.importing.headings import squashed
@@ -172,7 +173,11 @@ def warn_of_scale(now: Layout, before: Layout, findings: Findings) -> None:
         if any(said):
             findings.warnings.add(
                 "A column's scale has changed since this layout was last imported",
-                'If it is misread, import again with --unit "HEADING=UNIT"',
+                Advice(
+                    'If it is misread, import again with --unit "HEADING=UNIT"',
+                    "If it is misread, choose its unit",
+                    code="unit",
+                ),
                 f"{now.sheet}, column {column.heading}: {', and '.join(filter(None, said))}",
             )
 

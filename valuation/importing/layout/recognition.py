@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation.arrays import Ints
+from valuation.errors import Advice
 from valuation.importing.files.sheets import Sheet
 from valuation.importing.findings import UnreadableError
 from valuation.importing.headings import Heading, heading
@@ -140,7 +141,11 @@ def recognise(sheet: Sheet, options: Options, *, optional: bool = False) -> tupl
     if best.missing:
         missing = " or for ".join(best.missing).replace("grid", _GRID)
         cause = f"It looks like {best.kind}, but has no column for {missing}"
-        remedy = "Add the column, give --kind, or use a --mapping file to name the column or ignore the sheet"
+        remedy = Advice(
+            "Add the column, give --kind, or use a --mapping file to name the column or ignore the sheet",
+            "Add the column; or in the mapping name it, say what the sheet holds, or ignore the sheet",
+            code="mapping",
+        )
         raise UnreadableError(cause, remedy, best.sheet.position(best.header + 1))
     return best.kind, table_at(best.sheet, best.header, options)
 

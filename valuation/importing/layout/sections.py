@@ -93,7 +93,7 @@ def _refuse(table: Table, captions: dict[int, str], findings: Findings) -> None:
     cases = [f"{table.sheet.place(row + 1)}: {shown(text)}" for row, text in captions.items() if row]
     findings.errors.add(
         "The sheet is in sections, and what their captions say of the rows is not known",
-        f'Under [columns] in a --mapping file, set "{CAPTIONS}" to the field that they give, such as buyer '
+        f'Under [columns] in <mapping>, set "{CAPTIONS}" to the field that they give, such as buyer '
         "or carrier, or to ignore",
         cases,
         len(cases),
@@ -127,7 +127,7 @@ def _warn_of_fees(table: Table, at: int, codes: Codes, rows: np.ndarray, finding
     sheet, label = table.sheet, table.headings[at].label
     findings.warnings.add(
         "The row is a fee, which is no event of a policy, and is skipped",
-        'Under [words] in a --mapping file set the word to "ignore" if that is right, or to "premium_paid"',
+        'Under [words] in <mapping> set the word to "ignore" if that is right, or to "premium_paid"',
         (
             f"{sheet.place(row + 1, label)}: {shown(sheet.text(code))}"
             for row, code in zip(rows, codes, strict=True)

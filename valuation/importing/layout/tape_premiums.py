@@ -70,7 +70,7 @@ def check_annual_premium(form: Form, policies: pd.DataFrame) -> None:
         policies[often],
         "annual_premium",
         "The premium is paid several times a year, and is read as the whole year's",
-        "In a --mapping file, map it to modal_premium; or, if it is the year's total, set the mode to ignore",
+        "In <mapping>, map it to modal_premium; or, if it is the year's total, set the mode to ignore",
         (
             f"{amount:,.2f} {mode}"
             for amount, mode in zip(policies["annual_premium"][often], modes[often], strict=True)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.dates import days
+from valuation.errors import Advice
 from valuation.importing.files.sheets import BLANK
 from valuation.importing.findings import PLACE
 from valuation.importing.headings import squashed
@@ -149,7 +150,7 @@ def _refuse_double_netting(form: Form, policies: pd.DataFrame) -> None:
                 policies[(policies.filter(deductions) > 0).any(axis=1) & (policies[name] > 0)],
                 name,
                 "The amount is already net, and the loan or retained benefit would be taken off it again",
-                "Give the gross amount, or set the deduction's column to ignore in a --mapping file",
+                "Give the gross amount, or set the deduction's column to ignore in <mapping>",
             )
 
 
@@ -163,7 +164,7 @@ def _check_net_benefit(form: Form, policies: pd.DataFrame, trades: pd.DataFrame 
             share = 1 if trades is None else trades.get("share", 1)
             unexplained = ((benefit - net).abs() > 1) & ~((benefit * share - net).abs() <= 1)
             cause = "The net benefit is not the face amount less the loan and retained benefit"
-            remedy = "Add the missing deduction, or set one of the two columns to ignore in a --mapping file"
+            remedy = "Add the missing deduction, or set one of the two columns to ignore in <mapping>"
             form.findings.refuse(policies.assign(net_benefit=net)[unexplained], "net_benefit", cause, remedy)
 
 
@@ -178,7 +179,7 @@ def _reports(form: Form, row_ids: pd.DataFrame, trades: pd.DataFrame | None) -> 
                 frame.iloc[:1],
                 "le_months" if "le_months" in frame else "multiplier",
                 "The LEs have no column of report dates",
-                "Add one; or, in a --mapping file, name it, map the LE to closing_le, or set it to ignore",
+                "Add one; or, in <mapping>, name it, map the LE to closing_le, or set it to ignore",
             )
         elif len(groups) == 1 and "le_months" in frame and "le_months" not in trades and _is_mean(frame):
             trades["le_months"] = frame["le_months"]
@@ -211,7 +212,12 @@ def _sales(form: Form, row_ids: pd.DataFrame, trades: pd.DataFrame | None) -> It
     }
     sales = _with_seller(form, sales, trades)[sales["trade_date"].notna()]
     cause = "A sale has no seller"
-    form.findings.refuse(sales[sales["seller"].isna()], "trade_date", cause, "Name the fund with --fund")
+    form.findings.refuse(
+        sales[sales["seller"].isna()],
+        "trade_date",
+        cause,
+        Advice("Name the fund with --fund", "Name the fund under Options", code="fund"),
+    )
     yield "transactions", sales
 
 
@@ -234,5 +240,5 @@ def _refuse_projected(form: Form, lapses: pd.DataFrame, status: pd.Series) -> No
         lapses[in_force | (lapses["date"] > pd.Timestamp(form.options.today))],
         "date",
         "The policy is in force, and its lapse date would write it off",
-        "If the date is only a projection, set the column to ignore in a --mapping file",
+        "If the date is only a projection, set the column to ignore in <mapping>",
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.dates import add_months, days
+from valuation.errors import Advice
 from valuation.importing.findings import shown
 from valuation.importing.headings import squashed
 from valuation.importing.layout.fields import BOUGHT_KEYS, TRADE
@@ -15,7 +16,11 @@ from valuation.importing.layout.le_reports import warn_of_years
 from valuation.importing.layout.lists import read_with_le
 from valuation.importing.values.words import EXTRACT_ID
 
-IF_MARKET_TRADES = "If they are trades in the market, withdraw the batch and import the sheet without --fund"
+IF_MARKET_TRADES = Advice(
+    "If they are trades in the market, withdraw the batch and import the sheet without --fund",
+    "If they are trades in the market, leave the fund blank under Options",
+    code="fund",
+)
 _HELD = re.compile(r"(?:policy |face )?(?:held|holding)(?: by fund)?")
 _MARKET = re.compile(r"market|comparable|\bcomps\b|extract")
 _SALES = re.compile(r"^(?!.*(?:market|comp|extract|purchas|acqui|bought)).*\b(?:sales|sold|disposals?)\b")
@@ -69,7 +74,11 @@ def _with_buyer(form: Form, trades: pd.DataFrame) -> pd.DataFrame:
             cause = (
                 f"The sheet is headed as another fund's, and its purchases are read as {form.options.fund}'s"
             )
-            form.findings.warnings.add(cause, "Check --fund", f"{form.sheet.title}: {shown(named)}")
+            form.findings.warnings.add(
+                cause,
+                Advice("Check --fund", "Check the fund under Options", code="fund"),
+                f"{form.sheet.title}: {shown(named)}",
+            )
     if is_bought(form):
         form.note(f"the buyer is {form.options.fund}")
     else:
@@ -88,10 +97,10 @@ def tape_trades(form: Form) -> pd.DataFrame | None:
             if form.has(name):
                 tally = form.findings.errors if form.options.fund else form.findings.warnings
                 cause = f"The purchases cannot be read without a column for {absent}"
-                tally.add(cause, "Add it, or name it in a --mapping file", form.sheet.title)
+                tally.add(cause, "Add it, or name it in <mapping>", form.sheet.title)
         if form.has("share"):
             cause = "An ownership share belongs to a purchase, and the sheet has none"
-            remedy = "Add the purchase date and price, or set the column to ignore in a --mapping file"
+            remedy = "Add the purchase date and price, or set the column to ignore in <mapping>"
             form.findings.errors.add(cause, remedy, form.header_place(form.heading_of("share").label))
         return None
     trades = _with_buyer(form, form.frame(field.name for field in TRADE))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from valuation.arrays import Bools
 from valuation.book.kinds import POLICIES
+from valuation.errors import Advice
 from valuation.importing.files.sheets import as_text
 from valuation.importing.findings import Findings
 from valuation.importing.headings import heading, squashed
@@ -19,9 +20,9 @@ from valuation.importing.values.parsing import parsed
 from valuation.importing.values.words import ENDED
 
 _WEIGHTS_AT_MOST = 1.05  # when they are rounded
-_NAME_IT = "Name its field in a --mapping file, or set it to ignore there"
+_NAME_IT = "Name its field in <mapping>, or set it to ignore there"
 _ENDED = "The column says that a policy has ended, and is not one that can be read"
-_DATE_IT = "Give a Date of Death or Lapse Date, or map the column to one or to ignore in a --mapping file"
+_DATE_IT = "Give a Date of Death or Lapse Date, or map the column to one or to ignore in <mapping>"
 _PART = "The column seems to give a part of the policy, and the whole would be valued"
 _HOLDER = re.compile(r"(?:portfolio|owner|entity|vehicle|sub ?fund|investor)(?: name)?")
 _PORTION = re.compile(r"\b(?:alloc\w*|held|holding|portion|position|own)\b")
@@ -74,7 +75,7 @@ _CLUES = (
         r"^(?:policy )?(?:termination date|date terminat\w+|terminated)$",
         r"[1-9]|^y(?:es)?$",
         _ENDED,
-        "Map it to maturity_date, death_date, lapse_date or ignore in a --mapping file",
+        "Map it to maturity_date, death_date, lapse_date or ignore in <mapping>",
         covered_by="maturity_age maturity_date",
     ),
     _Clue(
@@ -82,7 +83,7 @@ _CLUES = (
         r"smok|tobacco|\bclass\b",
         r"smok|tobacco|^(?:y|n|yes|no|s|ns)$",
         "The column seems to say who smokes, and is not read",
-        "Map it to smoker in a --mapping file, with its [words]",
+        "Map it to smoker in <mapping>, with its [words]",
         covered_by="smoker",
         refuses=False,
     ),
@@ -91,7 +92,7 @@ _CLUES = (
         r"type|basis|measure|statistic",
         r"^(?:median|le ?50|le ?85)$",
         "The column says that an LE is not a mean, and is not read",
-        "Map it to le_type in a --mapping file",
+        "Map it to le_type in <mapping>",
         covered_by="le_type",
     ),
     _Clue(
@@ -114,14 +115,22 @@ _CLUES = (
         r"^(?:le )?units?$",
         r"^y(?:ea)?rs?$",
         "A column of units is not read, and an LE would be taken as months",
-        'Give every LE in months; or give --unit "HEADING=years" and set this column to ignore',
+        Advice(
+            'Give every LE in months; or give --unit "HEADING=years" and set this column to ignore',
+            "Give every LE in months; or choose years as their unit, and set this column to ignore",
+            code="unit",
+        ),
     ),
     _Clue(
         "premiums",
         r"^(?:check|cheque|wire|confirmation)(?: number| reference| id)?$",
         r"[1-9]",
         "The premiums seem to have been paid, and as a schedule they would replace the premiums to come",
-        "Give --kind events, or set the column to ignore in a --mapping file if they are still due",
+        Advice(
+            "Give --kind events, or set the column to ignore in a --mapping file if they are still due",
+            "In the mapping say that the sheet holds events, or ignore the column if they are still due",
+            code="kind",
+        ),
     ),
     _Clue(
         "policies premiums",
@@ -137,7 +146,7 @@ _CLUES = (
         r"status|void|revers",
         r"void|revers|cancel|bounce|return|reject|fail|pending|unpaid|scheduled",
         "The ledger lists a payment that was not made",
-        "In a --mapping file, ignore the word under [words] to skip its rows, or the column to count them",
+        "In <mapping>, ignore the word under [words] to skip its rows, or the column to count them",
     ),
     _Clue(
         "events",
@@ -145,7 +154,7 @@ _CLUES = (
         r"^(?!.*premium).*\b(?:fees?|death|claim|maturity|proceeds|surrender|purchase|sale|interest|loan)\b"
         r"|\b(?:opening|closing) balance|\b(?:brought|carried|balance) forward|\bb/f\b",
         "No column gives each payment's kind, and this one does not seem to be a premium",
-        "Map the column to kind in a --mapping file, with its [words], or set it to ignore there",
+        "Map the column to kind in <mapping>, with its [words], or set it to ignore there",
         covered_by="kind death_date",
     ),
 )
@@ -187,7 +196,7 @@ def refuse_foreign_currency(form: Form) -> None:
         signed = at in form.readings and form.readings[at].field and _FOREIGN_SIGN.search(head.label)
         if signed or _FOREIGN.search(head.words):
             cause = "Amounts in a currency other than US dollars cannot be valued"
-            remedy = "Convert them, or set the column to ignore in a --mapping file"
+            remedy = "Convert them, or set the column to ignore in <mapping>"
             _refuse_unless_neutral(form.column(at), cause, remedy)
 
 
@@ -207,7 +216,7 @@ def _refuse_part_shares(form: Form, at: int) -> None:
     if column.heading.unit == "percent" or column.where(lambda cell: as_text(cell).endswith("%")).any():
         shares = parsed(column, form.fields["share"])
         if np.nansum(shares[column.index]) > _WEIGHTS_AT_MOST and not (shares > 1).any():
-            remedy = "Map it to share in a --mapping file, or set it to ignore there"
+            remedy = "Map it to share in <mapping>, or set it to ignore there"
             form.findings.errors.add(_PART, remedy, *column.cases(shares < 1))
 
 
@@ -225,7 +234,7 @@ def _warn_of_several_holders(form: Form, at: int) -> None:
     if column.present.sum() > 1:
         form.warn(
             f"The column names several holders, and every policy is read as {form.options.fund}'s",
-            "If they are different funds, withdraw the batch and map the column to buyer in a --mapping file",
+            "If they are different funds, withdraw the batch and map the column to buyer in <mapping>",
             column.heading.label,
         )
 

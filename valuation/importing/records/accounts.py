@@ -9,6 +9,7 @@ from valuation.book.kinds import OPENING_VALUES
 from valuation.book.records import Book
 from valuation.closing.take_on import as_known_at
 from valuation.dates import days
+from valuation.errors import Advice
 from valuation.fund.claims import WRITTEN_OFF, claim_events, settle
 from valuation.fund.holdings import benefits_due, holdings
 from valuation.importing.findings import Findings
@@ -74,5 +75,9 @@ def check_claims(book: Book, findings: Findings) -> None:
         settled[is_new & (settled["kind"] != WRITTEN_OFF) & policy_ids.isin(policy_ids[twice])],
         "date",
         "With its other payments, the claim would be paid twice",
-        "Keep one; to correct the one on file, withdraw it with `valuation withdraw events POLICY KIND`",
+        Advice(
+            "Keep one; to correct the one on file, withdraw it with `valuation withdraw events POLICY KIND`",
+            "Keep one; to correct the one on file, first withdraw it under Records",
+            code="withdrawal",
+        ),
     )

@@ -9,6 +9,7 @@ from valuation.arrays import Floats
 from valuation.book.in_force import maturity_date
 from valuation.book.records import Book
 from valuation.dates import completed_months, days
+from valuation.errors import Advice
 from valuation.importing.findings import PLACE, Findings, Tally, shown
 from valuation.importing.records.identifiers import is_stranger
 from valuation.importing.records.intake import looked_up
@@ -168,8 +169,11 @@ def _check_events(
     death = _last_death(policy, deaths)
     early, cause = (kind == CLAIM) & (date < death["date"]), "The claim was paid before the death"
     _Pairs(events, death, findings).refuse(early, "date", "date", cause, _CORRECT)
-    remedy = (
-        "Keep one; to correct the one on file, first withdraw it with `valuation withdraw events POLICY KIND`"
+    remedy = Advice(
+        "Keep one; to correct the one on file, first withdraw it with "
+        "`valuation withdraw events POLICY KIND`",
+        "Keep one; to correct the one on file, first withdraw it under Records",
+        code="withdrawal",
     )
     for name in ("death", "surrender"):
         rows, key = (deaths, "insured_id") if name == "death" else (events[kind == name], "policy_id")

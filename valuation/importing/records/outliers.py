@@ -8,6 +8,7 @@ import pandas as pd
 from valuation.arrays import Floats, Ints
 from valuation.book.records import Book, Records
 from valuation.dates import days, month_of
+from valuation.errors import Advice
 from valuation.importing.findings import Findings, times
 from valuation.importing.records.intake import looked_up
 
@@ -17,7 +18,11 @@ _DEVIATIONS = 4.0
 _FEWEST_OTHERS = 4
 _LARGEST_USUAL_FACE = 100e6
 _MAD_TO_DEVIATION = 1.4826
-_REMEDY = 'Check it and its unit: a month for a year, cents, or thousands (--unit "HEADING=thousands")'
+_REMEDY = Advice(
+    'Check it and its unit: a month for a year, cents, or thousands (--unit "HEADING=thousands")',
+    "Check it and its unit: a month for a year, cents, or thousands",
+    code="unit",
+)
 
 
 def warn_of_outliers(sent: Mapping[str, Records], book: Book, stored: Book, findings: Findings) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from valuation.book.history import STATED
 from valuation.book.in_force import maturity_date
 from valuation.book.kinds import POLICIES
+from valuation.errors import Advice
 from valuation.importing.findings import Findings, shown
 from valuation.importing.records.identifiers import near_ids, respelt
 from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
@@ -122,7 +123,7 @@ def _require_described(rows: pd.DataFrame, intake: Intake) -> None:
         for policy_id, names in zip(rows["policy_id"][lacking], absent[lacking].to_numpy(), strict=True)
     )
     cause = "The policy is not on file, and the sheet lacks a column that a new policy needs"
-    remedy = "Correct the id, add the column, or name it in a --mapping file"
+    remedy = "Correct the id, add the column, or name it in <mapping>"
     intake.findings.refuse(rows[lacking], "policy_id", cause, remedy, details)
     intake.require(rows[~lacking], *needed)
     intake.require(rows[rows["insured2_id"].notna() | (rows["policy_type"] == "survivorship")], *_SECOND_LIFE)
@@ -170,7 +171,11 @@ def matures_young(policies: pd.DataFrame) -> "pd.Series[bool]":
 def _check_plausible(rows: pd.DataFrame, intake: Intake) -> None:
     findings, face = intake.findings, rows["face_amount"]
     cause = "The face amount is small enough to have been meant in thousands"
-    remedy = 'If it was, import again with --unit "HEADING=thousands"'
+    remedy = Advice(
+        'If it was, import again with --unit "HEADING=thousands"',
+        "If it was, choose thousands as the column's unit",
+        code="unit",
+    )
     findings.warn(rows[(face > 0) & (face < _SMALLEST_USUAL_FACE)], "face_amount", cause, remedy)
     for name in ("cash_surrender_value", "annual_premium"):
         cause = f"{name} is above the face amount"
@@ -188,7 +193,7 @@ def _check_plausible(rows: pd.DataFrame, intake: Intake) -> None:
         rows[matures_young(rows) & (rows["maturity_date"] <= pd.Timestamp(intake.options.today))],
         "maturity_date",
         "The maturity date has passed, and is read as the end of cover, with no death benefit",
-        "If it is the date of death, map the column to death_date in a --mapping file",
+        "If it is the date of death, map the column to death_date in <mapping>",
     )
 
 

@@ -172,7 +172,7 @@ def _refuse_interleaved(payments: pd.DataFrame, unshared: Bools, intake: Intake)
         stretches[stretches.duplicated(["schedule", "source_id"])].drop_duplicates("schedule"),
         "policy_id",
         "Two sheets give the policy different premiums over the same months, and both would be paid",
-        "Import one, set the other to ignore in a --mapping file, or give each its as_of",
+        "Import one, set the other to ignore in <mapping>, or give each its as_of",
     )
 
 

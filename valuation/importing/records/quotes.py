@@ -3,6 +3,7 @@
 import pandas as pd
 
 from valuation.book.kinds import QUOTES
+from valuation.errors import Advice
 from valuation.importing.findings import Findings
 from valuation.importing.records.identifiers import one_spelling
 from valuation.importing.records.intake import Intake, looked_up, stacked
@@ -68,5 +69,9 @@ def _check_bids(bids: pd.DataFrame, intake: Intake) -> None:
         bids[looked_up(bids, trades, ["policy_id", "date"])["transaction_id"].notna()],
         "date",
         "The policy traded on the day of the quote, and both count",
-        "If the row is that trade, withdraw the batch and import it with --kind transactions",
+        Advice(
+            "If the row is that trade, withdraw the batch and import it with --kind transactions",
+            "If the row is that trade, record it as a sale, or say that its sheet holds transactions",
+            code="kind",
+        ),
     )

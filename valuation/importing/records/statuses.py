@@ -97,7 +97,7 @@ def check_statuses(tape: pd.DataFrame, listed: set[str], book: Book, intake: Int
             "status",
             f"The status says that the policy has ended, and no {kind} is on record, so it would be "
             "valued as in force",
-            f"Give the {kind} in {columns} or in a file of its own. Or, under [words] in a --mapping file, "
+            f"Give the {kind} in {columns} or in a file of its own. Or, under [words] in <mapping>, "
             'set the status to "ignore" to leave the row out, or to one that a Status Date can date, such as '
             '"lapsed"',
         )
@@ -106,7 +106,7 @@ def check_statuses(tape: pd.DataFrame, listed: set[str], book: Book, intake: Int
         tape[tape["status"].notna() & ~understood & ~tape["policy_id"].isin(ended)],
         "status",
         "The status is not a known one, and the policy is taken to be in force",
-        'If it has ended, translate it under [words] in a --mapping file, as in "Closed" = "lapsed"',
+        'If it has ended, translate it under [words] in <mapping>, as in "Closed" = "lapsed"',
     )
     _check_contradictions(tape[tape["policy_id"].isin(ended)], book, findings)
     return tuple(sorted(absent - ended))
@@ -128,7 +128,7 @@ def _check_contradictions(tape: pd.DataFrame, book: Book, findings: Findings) ->
             tape[stated & died],
             "status",
             f"The row gives a death, and its status a {kind} not on record, so a claim would be booked",
-            f"If the date is the {kind}'s, map its column to status_date in a --mapping file. If the insured "
+            f"If the date is the {kind}'s, map its column to status_date in <mapping>. If the insured "
             f"died later, give the {kind} too",
         )
         denied |= stated & ~died

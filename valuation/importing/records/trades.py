@@ -3,6 +3,7 @@
 import pandas as pd
 
 from valuation.book.kinds import TRANSACTIONS
+from valuation.errors import Advice
 from valuation.importing.records.identifiers import one_spelling
 from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
 from valuation.importing.values.words import EXTRACT_ID
@@ -36,7 +37,7 @@ def trade_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
         rows[rows["purchase"].fillna(False) & rows["buyer"].isna()].drop_duplicates("source_id"),
         "trade_date",
         "The tape's purchases have no buyer, so they count as trades in the market and no fund holds them",
-        "Import it again with --fund",
+        Advice("Import it again with --fund", "Name the fund under Options, and preview again", code="fund"),
     )
     return rows
 
@@ -151,6 +152,6 @@ def _with_market(rows: pd.DataFrame, intake: Intake) -> pd.DataFrame:
         "market",
         "The sheet does not give the market, so a policy's first known sale is taken as secondary and "
         "any later one as tertiary",
-        "Add a market or settlement_date column, or set market under [defaults] in a --mapping file",
+        "Add a market or settlement_date column, or set market under [defaults] in <mapping>",
     )
     return rows

@@ -128,7 +128,7 @@ class Column:
         """Refuse the cells that a spreadsheet has not filled, and warn of those that it may not have."""
         cause = "The cell is a spreadsheet error, or a formula never calculated"
         recalculate = "Recalculate the workbook (Ctrl+Alt+F9 in Excel) and save it"
-        in_mapping = "under [cells] in a --mapping file"
+        in_mapping = "under [cells] in <mapping>"
         by_address = f'give its value by its address, as in "{self.sheet.own_name}!D2" = 3100'
         self.refuse(
             self.looking(lambda look: look.formula == "uncalculated"),

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from valuation.arrays import Dates
+from valuation.errors import Advice
 from valuation.importing.values.columns import Column
 from valuation.importing.values.date_numbers import with_numbers_settled
 from valuation.importing.values.dates import ORDERS, DateReading, Era, possible_orders, read_date
@@ -61,7 +62,15 @@ def _order(column: Column, readings: list[DateReading], schedule: bool, usual_or
             column.notes.append(f"{ORDERS[order]}, {why}")
             return order
     cause = "The dates could be day first or month first"
-    column.refuse_whole(open_, cause, "Give --date-order dmy or --date-order mdy")
+    column.refuse_whole(
+        open_,
+        cause,
+        Advice(
+            "Give --date-order dmy or --date-order mdy",
+            "Choose the date order under Options",
+            code="date_order",
+        ),
+    )
     return orders[0]
 
 

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from valuation.arrays import Bools
+from valuation.errors import Advice
 from valuation.importing.files.sheets import Cell, as_text
 from valuation.importing.values.columns import Column
 from valuation.importing.values.dates import ORDERS, DateReading, Era, read_date
@@ -63,20 +64,23 @@ def _judged(
     years = [date.year if date else None for date in serials.values()]
     possible, usual = _years(era, today.year)
     only_numbers, orders = not (column.present & ~cells).any(), _orders(spelled)
-    choices = f'--unit "{label}=mmddyy" (or ddmmyy, or yymmdd), or --unit "{label}=serial"'
     if orders and only_numbers and not all(year in possible for year in years):
-        return _without_slashes(column, cells, spelled, choices)
+        return _without_slashes(column, cells, spelled, label)
     unusual = not all(year in usual for year in years)
     mostly_spelled = sum(any(reading) for reading in spelled.values()) > len(spelled) / 2
     if orders and unusual:
         cause = "The numbers could be Excel serial numbers, or dates without their slashes"
-        column.refuse_whole(cells, cause, f"Give {choices}")
+        column.refuse_whole(cells, cause, _with_unit("Give", label))
     elif ("mdy" in orders and only_numbers) or (mostly_spelled and unusual):
         cause = "The numbers are read as Excel serial numbers, and could be dates without their slashes"
-        column.warn(cells, cause, f"Say which they are with {choices}")
+        column.warn(cells, cause, _with_unit("Say which they are with", label))
     if shift:
         cause = "The numbers are read as days from 1904, which is the workbook's date system"
-        remedy = f'If they were pasted from a workbook that counts from 1900, give --unit "{label}=serial"'
+        remedy = Advice(
+            f'If they were pasted from a workbook that counts from 1900, give --unit "{label}=serial"',
+            "If they were pasted from a workbook that counts from 1900, choose serial as the unit",
+            code="unit",
+        )
         column.warn(cells, cause, remedy)
     return serials
 
@@ -89,15 +93,20 @@ def _years(era: Era, now: int) -> tuple[range, range]:
 
 
 def _without_slashes(
-    column: Column, cells: Bools, spelled: Mapping[int, DateReading], choices: str
+    column: Column, cells: Bools, spelled: Mapping[int, DateReading], label: str
 ) -> dict[int, dt.date | None]:
     orders = _orders(spelled)
     if column.options.date_order in orders:
         orders = [str(column.options.date_order)]
     if any(len({getattr(reading, order) for order in orders}) > 1 for reading in spelled.values()):
         cause = "The numbers seem to be dates without their slashes, which can be read in more than one order"
-        column.refuse_whole(cells, cause, f"Give {choices}")
+        column.refuse_whole(cells, cause, _with_unit("Give", label))
     cause = f"The numbers are read as dates without their slashes, {ORDERS[orders[0]]}"
-    column.warn(cells, cause, f"Confirm or change that with {choices}")
+    column.warn(cells, cause, _with_unit("Confirm or change that with", label))
     column.notes.append(f"without slashes, {ORDERS[orders[0]]}")
     return {at: getattr(reading, orders[0]) for at, reading in spelled.items()}
+
+
+def _with_unit(lead: str, label: str) -> Advice:
+    flags = f'--unit "{label}=mmddyy" (or ddmmyy, or yymmdd), or --unit "{label}=serial"'
+    return Advice(f"{lead} {flags}", f"{lead} the unit mmddyy, ddmmyy, yymmdd or serial", code="unit")

@@ -38,7 +38,7 @@ def _texts(column: Column, wanted: Field) -> NDArray[np.object_]:
     if wanted.name not in ("policy_id", "transaction_id"):
         secret = column.where(lambda value: SOCIAL_SECURITY_NUMBER.search(as_text(value)))
         cause = "A social security number, which is never stored"
-        column.refuse(secret, cause, "Set the column to ignore in a --mapping file")
+        column.refuse(secret, cause, "Set the column to ignore in <mapping>")
     if wanted.type == "id":
         rounded = column.where(
             lambda value: _ROUNDED_ID.fullmatch(value) if isinstance(value, str) else abs(value) >= 1e15
@@ -61,7 +61,7 @@ def _meanings(column: Column, wanted: Field) -> NDArray[np.object_]:
     column.refuse(
         column.present & pd.isna(meanings),
         f"Not a known word for {wanted.name.removesuffix('2')}",
-        f"Write {' or '.join(dict.fromkeys(words.values()))}, or translate it under [words] in a "
-        '--mapping file, where "ignore" skips its rows',
+        f"Write {' or '.join(dict.fromkeys(words.values()))}, or translate it under [words] in "
+        '<mapping>, where "ignore" skips its rows',
     )
     return meanings

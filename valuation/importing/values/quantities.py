@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from valuation.arrays import Bools, Floats
+from valuation.errors import Advice
 from valuation.importing.headings import YEARS_AND_MONTHS
 from valuation.importing.values.columns import Column, Field
 from valuation.importing.values.numerals import COMMA, POINT, decimal_marks, numeral
@@ -77,7 +78,7 @@ def _settle_merged_amounts(column: Column) -> None:
         column.refuse(
             copies,
             "An amount is merged over several rows, so it could be each row's or their total",
-            'Give each row its own. Or under [cells] in a --mapping file set merged_amounts = "each", or '
+            'Give each row its own. Or under [cells] in <mapping> set merged_amounts = "each", or '
             '"first" if it is the first row\'s alone',
         )
 
@@ -116,7 +117,15 @@ def _with_decimal_mark(column: Column, point: Floats, comma: Floats, wanted: Fie
         column.refuse(only_comma if mark == POINT else only_point, cause, "Write the whole column one way")
     elif open_.any() and not (mark := mark or _mark_from_sheet(column, open_, wanted)):
         cause = "The mark could be for decimals or for thousands"
-        column.refuse_whole(open_, cause, "Give --decimal point or --decimal comma")
+        column.refuse_whole(
+            open_,
+            cause,
+            Advice(
+                "Give --decimal point or --decimal comma",
+                "Choose the decimal mark under Options",
+                code="decimal",
+            ),
+        )
     if mark == COMMA:
         column.notes.append("decimal comma")
     return comma if mark == COMMA else point
@@ -149,7 +158,15 @@ def _unit(
         return chosen if chosen in scales else str(published_unit)
     if "months" in scales and _in_years_and_months(column) and np.median(number[bare]) < _MOST_YEARS:
         cause = "The heading says years and months, and the cell is a single number"
-        column.refuse_whole(bare, cause, f'Write it as 7y 3m, or give --unit "{label}=years" or months')
+        column.refuse_whole(
+            bare,
+            cause,
+            Advice(
+                f'Write it as 7y 3m, or give --unit "{label}=years" or months',
+                "Write it as 7y 3m, or choose years or months as its unit",
+                code="unit",
+            ),
+        )
     if "percent" not in scales:
         if wanted.type == "money" and column.heading.unit == "percent":
             column.refuse_whole(bare, "An amount of money is given as a percentage", "Give it in dollars")
@@ -160,7 +177,11 @@ def _unit(
     percent = _is_percent(column, wanted, sizes[bare[column.index]])
     if percent is None:
         cause = f"The column could be in percent or a plain {usual}"
-        remedy = f'Give --unit "{label}=percent" or --unit "{label}={usual}"'
+        remedy = Advice(
+            f'Give --unit "{label}=percent" or --unit "{label}={usual}"',
+            f"Choose percent or {usual} as its unit",
+            code="unit",
+        )
         column.refuse_whole(bare & (np.abs(number) == np.abs(number[bare]).max()), cause, remedy)
     return "percent" if percent else usual
 

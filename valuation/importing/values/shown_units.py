@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from valuation.arrays import Bools, Floats
+from valuation.errors import Advice
 from valuation.importing.files.number_formats import NumberFormat
 from valuation.importing.files.sheets import Formatted
 from valuation.importing.values.columns import Column, Field
@@ -61,11 +62,23 @@ def _of_units(
     if chosen := column.options.unit_of(label, wanted.name):
         if divisor > 1 and scales.get(chosen, 1) > 1:
             cause = f"The format shows less than the cell holds, and what it holds is read as {chosen}"
-            column.warn(cells, cause, f'If it holds dollars, import again with --unit "{label}=dollars"')
+            column.warn(
+                cells,
+                cause,
+                Advice(
+                    f'If it holds dollars, import again with --unit "{label}=dollars"',
+                    "If it holds dollars, choose that as its unit",
+                    code="unit",
+                ),
+            )
         return math.nan
     if not own and divisor == 1:
         return math.nan
-    remedy = f'Say what the cells hold with --unit "{label}=UNIT": {" or ".join(scales)}'
+    remedy = Advice(
+        f'Say what the cells hold with --unit "{label}=UNIT": {" or ".join(scales)}',
+        f"Choose {' or '.join(scales)} as its unit",
+        code="unit",
+    )
     if headed and (divisor == 1 and own != headed if own else scales[headed] < divisor):
         cause = f"The heading says {headed}, and the cells' number format shows another unit"
         column.refuse_whole(cells, cause, remedy)
