@@ -1,11 +1,11 @@
 """The settlement term and its trend, as Bauer, Russ and Zhu (2020, supplement A.2 and B.1) fit them."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from valuation.arrays import Bools, Floats
 from valuation.dates import DAYS_A_YEAR
@@ -20,6 +20,7 @@ MIN_DEATHS = 30  # among the settled, and again among the unsettled
 MAX_CATEGORIES = 15
 CERTAIN_HAZARD = 5.0  # a year: over 99% die within it
 INTERCEPT, TREND = "settled", "settled_trend"
+_MOST_STEPS, _SETTLED = 100, 1e-8
 
 Method = Literal["cox", "poisson", "lin-ying"]
 Pattern = Literal["none", "wearing off", "persistent", "heavier"]
@@ -197,12 +198,24 @@ def _categories(values: "pd.Series[str]", dead: Bools) -> dict[str, Bools]:
 
 
 def _poisson(deaths: Floats, expected: Floats, design: Floats) -> Fit:
-    from statsmodels.genmod.families import Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
+    """Maximum likelihood by iteratively reweighted least squares, until the deviance settles.
 
-    with warnings.catch_warnings(action="ignore"):  # convergence is checked below
-        result = GLM(deaths, design, Poisson(), exposure=expected).fit()
-    if not (result.converged and np.isfinite(result.bse).all()):
-        raise NoEstimateError("The Poisson fit did not converge. Wait for more deaths.")
-    names = (INTERCEPT, TREND)[: design.shape[1]]
-    return Fit(names, result.params, result.cov_params(), int(deaths.sum()))
+    It takes the steps of statsmodels' GLM, which takes a second to import.
+    """
+
+    def deviance(mean: Floats) -> float:
+        return 2 * float(np.sum(special.xlogy(deaths, deaths / mean) - (deaths - mean)))
+
+    mean = (deaths + deaths.mean()) / 2
+    with np.errstate(all="ignore"):  # a fit that runs away is refused below
+        for _ in range(_MOST_STEPS):
+            root, before = np.sqrt(mean), deviance(mean)
+            inverse = np.linalg.pinv(design * root[:, None])
+            coefficients = inverse @ (root * (np.log(mean / expected) + deaths / mean - 1))
+            mean = expected * np.exp(design @ coefficients)
+            if not np.isfinite(after := deviance(mean)):
+                break
+            if abs(after - before) <= _SETTLED:
+                names = (INTERCEPT, TREND)[: design.shape[1]]
+                return Fit(names, coefficients, inverse @ inverse.T, int(deaths.sum()))
+    raise NoEstimateError("The Poisson fit did not converge. Wait for more deaths.")
