@@ -13,6 +13,7 @@ survival underflows for the frail.
 Every array has one row a life, and a row's result depends on that row alone.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -82,17 +83,25 @@ def reservation_prices(
     years = np.minimum(np.repeat(np.append(np.arange(1, plans), width), lives), lifetime[life])
     slope, level = _without_policy(hazard, preferences)
     held = np.arange(width) < years[:, None]
-    keeping = _Plans(
-        hazard=np.where(held, hazard[life], np.inf).T.copy(),
-        premium=np.where(held, np.broadcast_to(contract.premium, hazard.shape)[life] / unit, 0).T.copy(),
-        benefit=np.maximum(np.broadcast_to(contract.benefit, hazard.shape)[life] / unit, _NOTHING).T.copy(),
-        years=years,
-        proceeds=np.maximum(np.repeat(np.append(offers, unit), lives) / unit, _NOTHING),
-        slope=slope[years, life],
-        level=level[years, life],
-        preferences=preferences,
-    )
-    best = keeping.utility(wealth / unit).reshape(plans, lives).max(axis=0)
+    premium = np.where(held, np.broadcast_to(contract.premium, hazard.shape)[life] / unit, 0)
+    proceeds = np.maximum(np.repeat(np.append(offers, unit), lives) / unit, _NOTHING)
+    longest_first = np.argsort(-years, kind="stable")
+    paid = longest_first[affordable(premium, wealth / unit, preferences.risk_free_rate)[longest_first]]
+    utility, life, years = np.full(len(years), -np.inf), life[paid], years[paid]
+    if len(paid):
+        utility[paid] = _Plans(
+            hazard=np.where(held[paid], hazard[life], np.inf).T.copy(),
+            premium=premium[paid].T.copy(),
+            benefit=np.maximum(
+                np.broadcast_to(contract.benefit, hazard.shape)[life] / unit, _NOTHING
+            ).T.copy(),
+            years=years,
+            proceeds=proceeds[paid],
+            slope=slope[years, life],
+            level=level[years, life],
+            preferences=preferences,
+        ).utility(wealth / unit)
+    best = utility.reshape(plans, lives).max(axis=0)
     equivalent = preferences.amount((best - level[0]) / slope[0])
     return np.where(np.isneginf(best), 0, equivalent) * unit - wealth
 
@@ -114,15 +123,20 @@ def _without_policy(hazard: Floats, preferences: Preferences) -> tuple[Floats, F
 
 
 def _log_sum(a: Floats, b: Floats) -> Floats:
-    """`np.logaddexp`, which is not vectorised and so several times slower."""
+    """`np.logaddexp`, which is several times slower."""
+    larger = np.maximum(a, b)
     with np.errstate(invalid="ignore"):
-        gap = np.fmax(-np.abs(a - b), -50)  # also where both are minus infinity
-    return np.asarray(np.maximum(a, b) + np.log1p(np.exp(gap)))
+        gap = np.fmax(np.minimum(a, b) - larger, -50)  # also where both are minus infinity
+    larger += np.log(1 + np.exp(gap, out=gap), out=gap)
+    return np.asarray(larger)
 
 
 @dataclass(frozen=True)
 class _Plans:
-    """Each column keeps the policy for `years`, then sells it for `proceeds` if she is still alive."""
+    """Each column keeps the policy for `years`, then sells it for `proceeds` if she is still alive.
+
+    She can afford them all. The longest come first, so those that hold the policy in any year are a slice.
+    """
 
     hazard: Floats  # years x plans, as are the next two
     premium: Floats
@@ -134,24 +148,20 @@ class _Plans:
     preferences: Preferences
 
     def utility(self, wealth: float) -> Floats:
-        """The best expected utility under each plan, and minus infinity where it cannot be paid for."""
-        plans = np.flatnonzero(affordable(self.premium.T, wealth, self.preferences.risk_free_rate))
-        result = np.full(len(self.years), -np.inf)
-        if len(plans):
-            result[plans] = self._expected_utility(self._solve(wealth, plans), plans)
-        return result
+        """The best expected utility under each plan."""
+        return self._expected_utility(self._solve(wealth))
 
-    def _solve(self, wealth: float, plans: Ints) -> Floats:
-        def shortfall(ending: Floats, rows: Ints) -> Floats:
-            *_, (_, _, _, opening) = self._walk_back(np.sinh(ending), plans[rows])
+    def _solve(self, wealth: float) -> Floats:
+        def shortfall(ending: Floats, plans: Ints) -> Floats:
+            *_, opening = deque(self._walk_back(np.sinh(ending), plans), maxlen=1).pop()
             gap = -np.log(opening / wealth + _NOTHING)
             return np.where(np.abs(gap) < _TOLERANCE, 0, gap)
 
-        hazard = self.hazard[:, plans].T
+        hazard = self.hazard.T
         starved = running_total(np.where(np.isinf(hazard), 0, hazard)) / self.preferences.risk_aversion + 60
-        hoarded = 2 * (1 + self.preferences.risk_free_rate) ** self.years[plans] / self._cushion(plans)
+        hoarded = 2 * (1 + self.preferences.risk_free_rate) ** self.years / self._cushion
         low, high = np.arcsinh(-starved), np.arcsinh(np.log1p(hoarded))
-        ending, residual = falling_root(shortfall, low, high, np.zeros(len(plans)), -0.5)
+        ending, residual = falling_root(shortfall, low, high, np.zeros(len(low)), -0.5)
         if not (np.abs(residual) < 1e-4).all():
             raise ValuationError(
                 "The policyholder's consumption plan cannot be solved for these preferences. "
@@ -159,51 +169,63 @@ class _Plans:
             )
         return np.sinh(ending)
 
-    def _cushion(self, plans: Ints) -> Floats:
-        return np.minimum(self.benefit[self.years[plans] - 1, plans], self.proceeds[plans])
+    @cached_property
+    def _cushion(self) -> Floats:
+        return np.minimum(self.benefit[self.years - 1, np.arange(len(self.years))], self.proceeds)
 
     def _closing_wealth(self, ending: Floats, plans: Ints) -> Floats:
         """`ending` above zero sets the wealth left; below zero, how hard the ban on borrowing binds."""
-        return self._cushion(plans) * np.expm1(np.maximum(ending, 0))
+        return self._cushion[plans] * np.expm1(np.maximum(ending, 0))
+
+    @cached_property
+    def _dying(self) -> Floats:
+        """q, the chance of dying within each year."""
+        return -np.expm1(-self.hazard)
 
     @cached_property
     def _log_bequest(self) -> Floats:
         """ln(q b'), which is the same for every trial."""
         with np.errstate(divide="ignore"):
-            return np.log(-np.expm1(-self.hazard) * self.preferences.bequest_weight)
+            return np.log(self._dying * self.preferences.bequest_weight)
 
     def _walk_back(self, ending: Floats, plans: Ints) -> Iterator[tuple[int, Floats, Floats, Floats]]:
-        """From the last year to the first: the year, log consumption, the estate, and opening wealth."""
+        """From the last year to the first: the year, log consumption, the estate, and opening wealth.
+
+        Each is for the first of these plans, as many as hold the policy in that year.
+        """
         rho, growth = self.preferences.risk_aversion, 1 + self.preferences.risk_free_rate
-        last, pinch = self.years[plans] - 1, -rho * np.minimum(ending, 0)
+        years, pinch = self.years[plans], -rho * np.minimum(ending, 0)
         wealth = self._closing_wealth(ending, plans)
         marginal = np.log(self.slope[plans]) - rho * np.log(wealth + self.proceeds[plans])
-        chosen = slice(None) if len(plans) == len(self.years) else plans  # a slice copies nothing
-        for year in range(last.max(), -1, -1):
-            estate, held = wealth + self.benefit[year][chosen], year <= last
-            dying = self._log_bequest[year][chosen] - rho * np.log(estate)
-            euler = _log_sum(marginal - self.hazard[year][chosen], dying) + pinch * (year == last)
-            marginal = np.where(held, euler, marginal)
+        holding = np.searchsorted(-years, -np.arange(years.max() + 1)).tolist()
+        for year in reversed(range(years.max())):
+            count, last_year = holding[year], slice(holding[year + 1], holding[year])
+            held = slice(count) if len(plans) == len(self.years) else plans[:count]  # a slice copies nothing
+            estate = wealth[:count] + self.benefit[year][held]
+            dying = self._log_bequest[year][held] - rho * np.log(estate)
+            euler = _log_sum(marginal[:count] - self.hazard[year][held], dying)
+            euler[last_year] += pinch[last_year]
             log_spent = np.minimum(euler / -rho, 30)  # a wild trial must overshoot, not overflow
-            opening = wealth / growth + np.exp(log_spent) + self.premium[year][chosen]
-            wealth = np.where(held, opening, wealth)
-            yield year, log_spent, estate, wealth
+            opening = wealth[:count] / growth + np.exp(log_spent) + self.premium[year][held]
+            marginal[:count], wealth[:count] = euler, opening
+            yield year, log_spent, estate, opening
 
-    def _expected_utility(self, ending: Floats, plans: Ints) -> Floats:
-        preferences, years = self.preferences, self.years[plans]
+    def _expected_utility(self, ending: Floats) -> Floats:
+        preferences, plans = self.preferences, np.arange(len(self.years))
         bend, discount = 1 - preferences.risk_aversion, 1 / (1 + preferences.risk_free_rate)
-        hazard = self.hazard[:, plans]
-        log_alive = -accumulated(hazard.T).T
-        sold = preferences.utility(self._closing_wealth(ending, plans) + self.proceeds[plans])
-        reaching = np.exp(log_alive[years, np.arange(len(plans))]) * discount**years
-        total = reaching * (self.slope[plans] * sold + self.level[plans])
+        log_alive = -accumulated(self.hazard.T).T
+        sold = preferences.utility(self._closing_wealth(ending, plans) + self.proceeds)
+        reaching = np.exp(log_alive[self.years, plans]) * discount**self.years
+        total = reaching * (self.slope * sold + self.level)
         for year, log_spent, estate, _ in self._walk_back(ending, plans):
-            alive = np.exp(log_alive[year])
+            held = slice(len(estate))
+            alive = np.exp(log_alive[year, held])
             # Consumption can underflow in a year that she all but never reaches, so multiply in logs.
             living = alive * log_spent
             if bend:
-                living = (np.exp(log_alive[year] + bend * log_spent) - alive) / bend
-            dying = -alive * np.expm1(-hazard[year])
-            leaving = dying * preferences.bequest_weight * preferences.utility(estate)
-            total += np.where(year < years, discount**year * (living + discount * leaving), 0)
+                living = (np.exp(log_alive[year, held] + bend * log_spent) - alive) / bend
+            leaving = (
+                alive * self._dying[year, held] * preferences.bequest_weight * preferences.utility(estate)
+            )
+            total[held] += discount**year * (living + discount * leaving)
         return np.asarray(total)
