@@ -23,6 +23,24 @@ def matching(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     return ranges(first, np.searchsorted(keys, wanted, side="right") - first)
 
 
+def opens_group(groups: Ints) -> Bools:
+    """True for the first of each run of equal values."""
+    opens = np.ones(len(groups), dtype=bool)
+    opens[1:] = groups[1:] != groups[:-1]
+    return opens
+
+
+def closes_group(groups: Ints) -> Bools:
+    """True for the last of each run of equal values."""
+    return opens_group(groups[::-1])[::-1]
+
+
+def across_group(how: np.ufunc, values: np.ndarray, groups: Ints) -> np.ndarray:
+    """For each row, the sum, maximum or the like of the values in its run of equal `groups`."""
+    opens = opens_group(groups)
+    return np.asarray(how.reduceat(values, np.flatnonzero(opens))[np.cumsum(opens) - 1])
+
+
 def padded(tables: Sequence[Floats], filler: float) -> Floats:
     """Rows, or tables of rows, of different lengths as one table."""
     tables = [np.atleast_2d(table) for table in tables]

@@ -9,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from valuation.arrays import Ints
 from valuation.book.kinds import POLICIES, PREMIUMS, Kind
+from valuation.book.lookup import once
 from valuation.book.records import Records
 
 ALWAYS = -1  # before any batch
@@ -93,7 +95,8 @@ def spells(records: Records, kind: Kind) -> pd.DataFrame:
     """
     rows, key = records.rows, list(kind.key)
     if records.superseded is None:
-        since = np.where(rows["batch_id"].isin(records.corrections), ALWAYS, rows["batch_id"])
+        batch = rows["batch_id"].to_numpy()
+        since = np.where(np.isin(batch, list(records.corrections)), ALWAYS, batch)
         return rows.assign(since=since, until=EVERY_BATCH)
     versions = pd.concat([records.superseded.merge(rows[key]), rows], ignore_index=True)
     record = versions.groupby(key, dropna=False, sort=False).ngroup().to_numpy()
@@ -108,21 +111,24 @@ def spells(records: Records, kind: Kind) -> pd.DataFrame:
     return versions.take(last).assign(since=since, until=until).sort_values("record_id", ignore_index=True)
 
 
-def seen_by(versions: pd.DataFrame, batch: np.ndarray | int) -> np.ndarray:
-    """Which of these `spells` a reader saw who had everything up to this batch."""
-    until = versions["until"].to_numpy()
-    return np.asarray((versions["since"].to_numpy() <= batch) & ((batch < until) | (until == EVERY_BATCH)))
+def seen_by(versions: pd.DataFrame, batch: np.ndarray | int, rows: Ints | slice = slice(None)) -> np.ndarray:
+    """Which of these `spells`, or of their `rows`, a reader saw who had everything up to this batch."""
+    since, until = (versions[name].to_numpy()[rows] for name in ("since", "until"))
+    return np.asarray((since <= batch) & ((batch < until) | (until == EVERY_BATCH)))
 
 
+@once
 def schedule_spells(premiums: Records) -> pd.DataFrame:
     """The `spells` of premium schedules in record order, each with the `original` that it corrects or is.
 
     An undated schedule supersedes nothing, so one that corrects counts from when the one before it did.
     """
     schedules = spells(premiums, PREMIUMS).sort_values("record_id")
+    schedules["original"] = schedules["record_id"]
+    if not premiums.corrections:
+        return schedules
     undated = schedules["as_of"].isna()
     correcting = undated & schedules["batch_id"].isin(premiums.corrections)
-    schedules = schedules.assign(original=schedules["record_id"])
     if correcting.any():
         own = schedules.loc[undated, ["since", "original"]]
         inherited = own.mask(correcting, axis=0).groupby(schedules["policy_id"]).ffill().fillna(own)

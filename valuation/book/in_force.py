@@ -1,11 +1,12 @@
 """Whether a policy is in force on a date, and if not, what ended it and when."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Dates, Floats
+from valuation.arrays import Dates, Floats, opens_group
+from valuation.book.lookup import Earliest, Lookup, once, texts
 from valuation.book.records import Book
 from valuation.dates import add_months, days
 
@@ -23,12 +24,11 @@ def policy_status(book: Book, policies: pd.DataFrame, date: Any, since: Dates | 
         trades = book.transactions.rows
         traded = trades[days(trades["trade_date"]) <= days(date)].groupby("policy_id")["trade_date"].max()
         since = days(traded.reindex(policies["policy_id"]))
-    deaths = death_dates(book)
-    first, second = (days(deaths.reindex(policies[column])) for column in ("insured_id", "insured2_id"))
+    first, second = (deaths(book).of(policies[column]) for column in ("insured_id", "insured2_id"))
     endings = {
         "death": np.where(policies["insured2_id"].isna(), first, np.maximum(first, second)),
-        "surrender": days(first_events(book, "surrender", policies["policy_id"], since)["date"]),
-        "lapse": days(first_events(book, "lapse", policies["policy_id"], since)["date"]),
+        "surrender": first_events(book, "surrender", policies["policy_id"], since).date,
+        "lapse": first_events(book, "lapse", policies["policy_id"], since).date,
         "matured": maturity_date(policies),
     }
     dates = np.column_stack(list(endings.values()))
@@ -43,27 +43,50 @@ def policy_status(book: Book, policies: pd.DataFrame, date: Any, since: Dates | 
     )
 
 
-def first_events(book: Book, kind: str, policy_ids: Any, since: Dates) -> pd.DataFrame:
-    """Row for row with `policy_ids`: the `date` and `amount` of the first such event from `since` on."""
-    of_kind = book.events.rows["kind"] == kind
-    if not of_kind.any():
-        return pd.DataFrame({"date": np.full(len(since), "NaT", "datetime64[s]"), "amount": np.nan})
-    wanted = pd.DataFrame({"policy_id": pd.array(policy_ids, dtype="str"), "row": np.arange(len(since))})
-    events = wanted.merge(book.events.rows.loc[of_kind, ["policy_id", "date", "amount"]], on="policy_id")
-    events = events[~(days(events["date"]) < since[events["row"]])].sort_values("date", kind="stable")
-    first: pd.DataFrame = events.drop_duplicates("row").set_index("row")[["date", "amount"]]
-    return first.reindex(wanted["row"])
+class Events(NamedTuple):
+    date: Dates
+    amount: Floats
+
+
+def first_events(book: Book, kind: str, policy_ids: Any, since: Dates) -> Events:
+    """Row for row with `policy_ids`: the first such event from `since` on, or NaT and NaN."""
+    events = book.events.rows
+    first = Events(np.full(len(since), "NaT", "datetime64[D]"), np.full(len(since), np.nan))
+    if len(of_kind := np.flatnonzero(texts(events["kind"]) == kind)):
+        dates = days(events["date"])
+        of_kind = of_kind[np.argsort(dates[of_kind], kind="stable")]
+        policy, found = Lookup(texts(events["policy_id"])[of_kind]).matches(policy_ids)
+        counts = ~(dates[of_kind[found]] < since[policy])
+        policy, event = policy[counts], of_kind[found[counts]]
+        policy, event = policy[opens_group(policy)], event[opens_group(policy)]
+        first.date[policy], first.amount[policy] = dates[event], events["amount"].to_numpy()[event]
+    return first
+
+
+@once
+def deaths(book: Book) -> Earliest:
+    """The dates of death by insured. A death recorded under one policy is that life's death under all."""
+    return Earliest(*_deaths_on_file(book))
 
 
 def death_dates(book: Book) -> "pd.Series[Any]":
-    """Each insured's date of death. A death recorded under one policy is that life's death under all."""
+    """The `deaths` of all the insureds who have died."""
+    insured, dates = _deaths_on_file(book)
+    return (
+        pd.Series(dates.astype("datetime64[s]"))
+        .groupby(pd.Series(insured, dtype="str", name="insured_id"))
+        .min()
+    )
+
+
+def _deaths_on_file(book: Book) -> tuple[np.ndarray, Dates]:
     events = book.events.rows
-    deaths = events[events["kind"] == "death"]
-    if deaths.empty:
-        return pd.Series([], pd.Index([], dtype="str"), "datetime64[s]")
-    first_insured = book.policies.rows["insured_id"].set_axis(book.policy_index)
-    insured = deaths["insured_id"].fillna(deaths["policy_id"].map(first_insured).astype("str"))
-    return deaths["date"].groupby(insured).min()
+    rows = np.flatnonzero(texts(events["kind"]) == "death")
+    insured = texts(events["insured_id"])[rows]
+    if (unnamed := pd.isna(insured)).any():
+        policy = book.policy_rows(texts(events["policy_id"])[rows[unnamed]])
+        insured[unnamed] = np.append(texts(book.policies.rows["insured_id"]), np.nan)[policy]
+    return insured, days(events["date"])[rows]
 
 
 def maturity_date(policies: pd.DataFrame) -> Dates:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Ints, matching
+from valuation.arrays import Dates, Ints, matching
 from valuation.book.kinds import KINDS, PROVENANCE, Kind, typed
 from valuation.dates import days
 
@@ -44,8 +44,9 @@ class Records:
 
     def where(self, keep: Any) -> Self:
         keep = np.asarray(keep)
-        rows = self.rows if keep.dtype == bool and keep.all() else self.rows[keep]  # a copy only if needed
-        return replace(self, rows=rows.reset_index(drop=True))
+        if keep.dtype == bool and keep.all() and self.rows.index.equals(pd.RangeIndex(len(keep))):
+            return self  # with all that has been worked out from them
+        return replace(self, rows=self.rows[keep].reset_index(drop=True))
 
     def back_to(self, record_ids: "pd.Series[int]", kind: Kind) -> Self:
         """With these versions as the current ones, and no other records."""
@@ -108,11 +109,16 @@ class Book:
 
     def known_at(self, date: Any) -> Self:
         """Without anything dated after `date`."""
-        known = {}
-        for name, column in DATED_BY.items():
-            records: Records = getattr(self, name)
-            known[name] = records.where(~(days(records.rows[column]) > days(date)))
-        return replace(self, **known)
+        known = {
+            name: getattr(self, name).where(~later)
+            for name, dates in self._dates.items()
+            if (later := dates > days(date)).any()
+        }
+        return replace(self, **known) if known else self
+
+    @cached_property
+    def _dates(self) -> dict[str, Dates]:
+        return {name: days(getattr(self, name).rows[column]) for name, column in DATED_BY.items()}
 
     @cached_property
     def policy_index(self) -> "pd.Index[str]":

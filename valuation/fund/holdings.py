@@ -158,12 +158,12 @@ def _with_endings(ledger: pd.DataFrame, book: Book, policies: pd.DataFrame, date
     """Add how and when each policy left the fund: sold, lapsed, surrendered, matured or ended by death."""
     bought = days(ledger["purchase_date"])
     policy = policy_status(book, policies, date, bought).set_axis(ledger.index)
-    surrender = first_events(book, "surrender", ledger.index, bought).set_axis(ledger.index)
+    surrender = first_events(book, "surrender", ledger.index, bought)
     sold = ledger["share"] <= 0
     return ledger.assign(
         status=policy["status"].replace(IN_FORCE, "held").mask(sold, "sold"),
         end_date=policy["end_date"].mask(sold, ledger["last_trade"]),
-        surrenders=surrender["amount"],
+        surrenders=surrender.amount,
     )
 
 

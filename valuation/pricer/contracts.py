@@ -9,7 +9,8 @@ import pandas as pd
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.book.in_force import maturity_date, youngest_birth
 from valuation.book.inputs import Inputs
-from valuation.book.records import Book
+from valuation.book.lookup import Earliest, once, texts
+from valuation.book.records import Book, Records
 from valuation.dates import add_months, days, month_of, years_between
 from valuation.errors import Advice
 from valuation.mortality.rates import risk_class
@@ -26,14 +27,20 @@ def is_true(column: "pd.Series[bool]") -> Bools:
 
 def amount(column: "pd.Series[float]") -> Floats:
     """The column with zero for a blank: a feature that a policy does not state, it does not have."""
-    return np.asarray(column.to_numpy(np.float64, na_value=0.0), np.float64)
+    values = column.to_numpy(np.float64)
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def settlement_date(book: Book, policies: pd.DataFrame) -> Dates:
     """When the insured first sold: `settlement_date`, else the policy's earliest transaction, else NaT."""
-    earliest = book.transactions.rows.groupby("policy_id")["trade_date"].min()
-    stated = days(policies["settlement_date"])
-    return days(np.where(np.isnat(stated), days(earliest.reindex(policies["policy_id"])), stated))
+    stated, earliest = days(policies["settlement_date"]), first_trades(book.transactions)
+    return days(np.where(np.isnat(stated), earliest.of(policies["policy_id"]), stated))
+
+
+@once
+def first_trades(transactions: Records) -> Earliest:
+    """The date of each policy's first transaction."""
+    return Earliest(transactions.rows["policy_id"], transactions.rows["trade_date"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +67,7 @@ class Contracts:
         policies = as_stated(book.policies, points, inputs.edition)
         birth, maturity = youngest_birth(policies), maturity_date(policies)
         second = birth != days(policies["birth_date"])
-        female = np.where(second, policies["sex2"] == "F", policies["sex"] == "F")
+        female = np.where(second, texts(policies["sex2"]), texts(policies["sex"])) == "F"
         smoker = np.where(second, is_true(policies["smoker2"]), is_true(policies["smoker"]))
         first_month = month_of(points.date + 1)
         values_date = days(policies["values_date"])
@@ -99,11 +106,13 @@ class Contracts:
     def check(self, faults: Faults) -> None:
         policies = self.policies
         faults.add(
-            (policies["policy_type"] == "term").to_numpy() & np.isnat(self.maturity),
+            (texts(policies["policy_type"]) == "term") & np.isnat(self.maturity),
             "it is a term policy with no maturity",
             Advice("Give its maturity_date or maturity_age", code="incomplete_terms"),
         )
-        second = policies[["insured2_id", "sex2", "birth_date2"]].notna().to_numpy()
+        second = np.column_stack(
+            [pd.notna(policies[name].array) for name in ("insured2_id", "sex2", "birth_date2")]
+        )
         faults.add(
             np.asarray(second.any(axis=1) & ~second.all(axis=1)),
             "its second insured is incomplete",
@@ -111,7 +120,7 @@ class Contracts:
         )
         accrues = is_true(policies["return_of_premium"]) | ((self.loan_rate != 0) & (self.loan > 0))
         faults.add(
-            accrues & policies["values_date"].isna().to_numpy(),
+            accrues & np.isnat(days(policies["values_date"])),
             "its loan interest or returned premiums accrue from an unknown date",
             Advice("Give the values_date of its face amount and loan balance", code="incomplete_terms"),
         )

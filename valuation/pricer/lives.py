@@ -1,15 +1,19 @@
 """Which LE reports speak for each model point, their multipliers and their weights."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from pandas.api.extensions import take
 
-from valuation.arrays import Bools, Floats, Ints
+from valuation.arrays import Bools, Dates, Floats, Ints, across_group, closes_group
 from valuation.book.history import seen_by, spells
-from valuation.book.in_force import death_dates
+from valuation.book.in_force import deaths
 from valuation.book.kinds import LE_REPORTS
-from valuation.book.records import Book
+from valuation.book.lookup import Lookup, once, texts, with_columns
+from valuation.book.records import Book, Records
 from valuation.dates import add_months, days, month_of, years_between
 from valuation.errors import Advice
 from valuation.mortality.hazards import annual_hazard, horizon_months, mean_years
@@ -22,29 +26,70 @@ from valuation.pricer.model_points import Faults, ModelPoints
 BLEND_WINDOW_MONTHS = 12
 CLOSING_LE = "closing LE"
 OTHER_UNDERWRITERS = "others"
-_LIFE = ["point", "life"]
+
+
+class _Lives(NamedTuple):
+    """The columns of `insured_lives`."""
+
+    point: Ints
+    life: Ints
+    insured_id: np.ndarray
+    birth_date: Dates
+    risk_class: Ints
+    smoker_assumed: Bools
+
+    @classmethod
+    def of(cls, policies: pd.DataFrame) -> "_Lives":
+        lives = []
+        for life, (insured, suffix) in enumerate((("insured_id", ""), ("insured2_id", "2"))):
+            ids, born, smoker = (
+                texts(policies[insured]),
+                policies[f"birth_date{suffix}"],
+                policies[f"smoker{suffix}"],
+            )
+            female, count = texts(policies[f"sex{suffix}"]) == "F", len(ids)
+            classes, assumed = risk_class(female, is_true(smoker)), pd.isna(smoker.array)
+            every = cls(np.arange(count), np.full(count, life), ids, days(born), classes, assumed)
+            lives.append(every.take(pd.notna(ids) & ~np.isnat(every.birth_date)))
+            if not life and pd.isna(policies["insured2_id"].array).all():
+                break
+        return cls(*map(np.concatenate, zip(*lives, strict=True)))
+
+    def take(self, rows: Ints | Bools) -> "_Lives":
+        return self._make(column[rows] for column in self)
+
+    @property
+    def number(self) -> Ints:
+        """Unique to each, and in model point and life order."""
+        return 2 * self.point + self.life
+
+    def columns(self) -> dict[str, ArrayLike]:
+        return self._asdict() | {
+            "insured_id": pd.array(self.insured_id, dtype="str"),
+            "birth_date": self.birth_date.astype("datetime64[s]"),
+        }
+
+
+class _OnFile(NamedTuple):
+    """The `spells` of the LE reports, their rows by insured, and each one's underwriter among the `names`."""
+
+    spells: pd.DataFrame
+    by_insured: Lookup
+    underwriter: Ints  # with one more at the end, for a closing LE
+    names: np.ndarray  # in alphabetical order
+
+
+@once
+def _on_file(le_reports: Records) -> _OnFile:
+    reports = spells(le_reports, LE_REPORTS)
+    underwriters = np.append(texts(reports["underwriter"]), CLOSING_LE)
+    codes, names = pd.factorize(underwriters, sort=True, use_na_sentinel=False)
+    return _OnFile(reports, Lookup(reports["insured_id"]), codes, np.asarray(names))
 
 
 def insured_lives(policies: pd.DataFrame) -> pd.DataFrame:
     """A row for each life of each policy: `point` is the policy's position and `life` 0 or 1."""
-    lives = []
-    for life, (insured, suffix) in enumerate((("insured_id", ""), ("insured2_id", "2"))):
-        if life and policies[insured].isna().all():
-            break
-        frame = pd.DataFrame(
-            {
-                "point": np.arange(len(policies)),
-                "life": life,
-                "insured_id": policies[insured].array,
-                "birth_date": policies[f"birth_date{suffix}"].array,
-                "risk_class": risk_class(
-                    (policies[f"sex{suffix}"] == "F").to_numpy(), is_true(policies[f"smoker{suffix}"])
-                ),
-                "smoker_assumed": policies[f"smoker{suffix}"].isna().to_numpy(),
-            }
-        )
-        lives.append(frame.dropna(subset=["insured_id", "birth_date"]))
-    return pd.concat(lives, ignore_index=True)
+    return pd.DataFrame(_Lives.of(policies).columns())
 
 
 def choose_reports(
@@ -54,63 +99,75 @@ def choose_reports(
 
     A report with no `weight` does not shape the curve but still describes the underwriting.
     """
-    lives = _living(book, points, policies, faults)
-    reports = _newest_reports(book, lives, points)
-    closing = lives[~np.isnan(points.closing_le[lives["point"]])]
+    lives, on_file = _living(book, points, policies, faults), _on_file(book.le_reports)
+    life, row = _newest_reports(on_file, lives, points)
+    closing = ~np.isnan(points.closing_le[lives.point])
     faults.add(
-        closing["point"].duplicated().to_numpy(),
+        closing & (np.bincount(lives.point)[lives.point] > 1),
         "one closing LE cannot be split between two lives",
         Advice("Leave le_months blank, so that each life's own reports are used", code="unusable_le"),
-        closing["point"].to_numpy(),
+        lives.point,
     )
-    closing = closing.assign(
-        underwriter=CLOSING_LE, report_date=closing["date"], le_months=points.closing_le[closing["point"]]
-    )
-    reports = pd.concat([reports.assign(closing=False), closing.assign(closing=True)], ignore_index=True)
-    reports = reports.sort_values([*_LIFE, "underwriter"], ignore_index=True)
-    unreported = ~np.isin(2 * lives["point"] + lives["life"], 2 * reports["point"] + reports["life"])
+    life, row = np.append(life, np.flatnonzero(closing)), np.append(row, np.full(closing.sum(), -1))
     faults.add(
-        unreported,
-        lambda row: (
-            f"insured {lives['insured_id'].iloc[row]} has no LE report dated on or before "
-            f"{lives['date'].iloc[row]:%Y-%m-%d}"
+        np.bincount(life, minlength=len(closing)) == 0,
+        lambda at: (
+            f"insured {lives.insured_id[at]} has no LE report dated on or before "
+            f"{points.date[lives.point[at]]}"
         ),
         Advice("Import one", code="no_le_report"),
-        lives["point"].to_numpy(),
+        lives.point,
     )
-    reports = solve_reports(reports, mortality)
-    reports["weight"] = _weights(reports, mortality.settings, faults)
-    _check_solved(reports, faults)
-    return reports[(reports["weight"] > 0) | reports["k"].notna()].reset_index(drop=True)
+    order = np.lexsort((on_file.underwriter[row], lives.number[life]))
+    reports = solve_reports(_listed(on_file, row[order], lives.take(life[order]), points), mortality)
+    reports["weight"] = weight = _weights(reports, mortality.settings, faults)
+    solved = ~np.isnan(reports["k"].to_numpy())
+    _check_solved(reports, (weight > 0) & ~solved, faults)
+    useful = (weight > 0) | solved
+    return reports if useful.all() else reports[useful].reset_index(drop=True)
 
 
-def _living(book: Book, points: ModelPoints, policies: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+def _living(book: Book, points: ModelPoints, policies: pd.DataFrame, faults: Faults) -> _Lives:
     """The lives to project: a joint policy's survivors, and a single life as its parties saw it."""
-    lives = insured_lives(policies)
-    lives["date"] = points.date[lives["point"]].astype("datetime64[s]")
-    if (joint := lives["point"].duplicated(keep=False)).any():
-        died = days(death_dates(book).reindex(lives["insured_id"])) <= days(lives["date"])
-        lives = lives[~(died & joint)].reset_index(drop=True)
-    nobody = np.bincount(lives["point"], minlength=len(points)) == 0
+    lives = _Lives.of(policies)
+    if (joint := np.bincount(lives.point)[lives.point] > 1).any():
+        lives = lives.take(~(joint & (deaths(book).of(lives.insured_id) <= points.date[lives.point])))
     faults.add(
-        nobody,
+        np.bincount(lives.point, minlength=len(points)) == 0,
         "both its insureds had died by then",
         Advice("Check the dates of death", code="conflicting_events"),
     )
     return lives
 
 
-def _newest_reports(book: Book, lives: pd.DataFrame, points: ModelPoints) -> pd.DataFrame:
-    """Each underwriter's newest report by the date, unless over 12 months older than the newest of all."""
-    reports = lives.merge(spells(book.le_reports, LE_REPORTS), on="insured_id")
-    seen = seen_by(reports, points.dated_batch[reports["point"]])
-    reports = reports[seen & (reports["report_date"] <= reports["date"])].drop(columns=["since", "until"])
-    reports = reports.sort_values("report_date", kind="stable").drop_duplicates(
-        [*_LIFE, "underwriter"], keep="last"
-    )
-    newest = days(reports.groupby(_LIFE)["report_date"].transform("max"))
-    recent: pd.DataFrame = reports[days(reports["report_date"]) >= add_months(newest, -BLEND_WINDOW_MONTHS)]
-    return recent
+def _newest_reports(on_file: _OnFile, lives: _Lives, points: ModelPoints) -> tuple[Ints, Ints]:
+    """Each underwriter's newest report by the date, unless over 12 months older than the newest of all.
+
+    Returns each one's position among the lives, and its row on file.
+    """
+    life, row = on_file.by_insured.matches(lives.insured_id)
+    point, dated = lives.point[life], days(on_file.spells["report_date"])[row]
+    known = seen_by(on_file.spells, points.dated_batch[point], row) & (dated <= points.date[point])
+    opinion = life * len(on_file.names) + on_file.underwriter[row]
+    order = np.flatnonzero(known)[np.lexsort((dated[known], opinion[known]))]
+    life, row, dated = (column[order[closes_group(opinion[order])]] for column in (life, row, dated))
+    recent = dated >= add_months(across_group(np.maximum, dated, life), -BLEND_WINDOW_MONTHS)
+    return life[recent], row[recent]
+
+
+def _listed(on_file: _OnFile, row: Ints, lives: _Lives, points: ModelPoints) -> pd.DataFrame:
+    """These reports beside their lives. A `row` of -1 is the point's closing LE."""
+    closing, date = row < 0, points.date[lives.point].astype("datetime64[s]")
+    stated = {
+        name: take(column.values, row, allow_fill=True)
+        for name, column in on_file.spells.items()
+        if name not in ("insured_id", "underwriter", "since", "until")
+    }
+    stated["report_date"][closing] = date[closing]
+    stated["le_months"][closing] = points.closing_le[lives.point[closing]]
+    underwriter = pd.array(on_file.names[on_file.underwriter[row]], dtype="str")
+    columns = {**lives.columns(), "date": date, "underwriter": underwriter, **stated, "closing": closing}
+    return pd.DataFrame(columns, copy=False)
 
 
 def solve_reports(reports: pd.DataFrame, mortality: Mortality) -> pd.DataFrame:
@@ -119,54 +176,70 @@ def solve_reports(reports: pd.DataFrame, mortality: Mortality) -> pd.DataFrame:
 
     `reports` has an LE report's columns, and the life's `birth_date` and `risk_class`.
     """
-    settings, dated = mortality.settings, days(reports["report_date"])
-    reports = reports.assign(
-        table_age=mortality.age(days(reports["birth_date"]), dated),
-        year=1970 + month_of(dated) // 12,
-        elapsed_years=years_between(dated, days(reports["date"])),
-        le_factor=reports["underwriter"].map(settings.le_factors).astype(float).fillna(1.0),
+    dated, born = days(reports["report_date"]), days(reports["birth_date"])
+    table = _TableRows(
+        reports["risk_class"].to_numpy(np.int64), mortality.age(born, dated), 1970 + month_of(dated) // 12
     )
-    classes, age, _ = _table_rows(reports)
-    covered, elapsed = mortality.covers(classes, age), reports["elapsed_years"].to_numpy(np.float64)
-    k, at_report = _multipliers(reports, covered, mortality)
+    covered, elapsed = mortality.covers(table.classes, table.age), years_between(dated, days(reports["date"]))
+    factor = _by_name(reports["underwriter"], mortality.settings.le_factors, 1.0)
+    k, at_report = _multipliers(reports, table, factor, covered, mortality)
     remaining, horizon = np.full(len(reports), np.nan), np.zeros(len(reports), np.int64)
-    for rows, hazard in _hazards_in_blocks(reports, covered, np.nan_to_num(k, nan=1.0), mortality):
+    for rows, hazard in _hazards_in_blocks(table, covered, np.nan_to_num(k, nan=1.0), mortality):
         remaining[rows] = 12 * mean_years(hazard, elapsed[rows])
         horizon[rows] = horizon_months(hazard, elapsed[rows])
-    return reports.assign(
-        covered=covered, k=k, le_at_report=at_report, remaining_months=remaining, horizon_months=horizon
+    return with_columns(
+        reports,
+        table_age=table.age,
+        year=table.year,
+        elapsed_years=elapsed,
+        le_factor=factor,
+        covered=covered,
+        k=k,
+        le_at_report=at_report,
+        remaining_months=remaining,
+        horizon_months=horizon,
     )
 
 
-def _table_rows(reports: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
-    classes, age, year = (reports[name].to_numpy(np.int64) for name in ("risk_class", "table_age", "year"))
-    return classes, age, year
+class _TableRows(NamedTuple):
+    """Where each report enters the mortality tables."""
+
+    classes: Ints
+    age: Ints
+    year: Ints
 
 
-def _multipliers(reports: pd.DataFrame, covered: Bools, mortality: Mortality) -> tuple[Floats, Floats]:
+def _by_name(names: "pd.Series[str]", numbers: Mapping[str, float], otherwise: float) -> Floats:
+    found, each = np.full(len(names), float(otherwise)), texts(names)
+    for name, number in numbers.items():
+        found[each == name] = number
+    return found
+
+
+def _multipliers(
+    reports: pd.DataFrame, table: _TableRows, factor: Floats, covered: Bools, mortality: Mortality
+) -> tuple[Floats, Floats]:
     """Each report's multiplier k and LE in months.
 
     The LE decides where there is one. An underwriter's factor scales the LE, given or implied.
     """
-    le, stated, factor = (
-        reports[name].to_numpy(np.float64) for name in ("le_months", "multiplier", "le_factor")
-    )
+    le, stated = (reports[name].to_numpy(np.float64) for name in ("le_months", "multiplier"))
     bare, target = np.isnan(le), np.where(covered, le, np.nan)
-    for rows, hazard in _hazards_in_blocks(reports, covered & bare, stated, mortality):
+    for rows, hazard in _hazards_in_blocks(table, covered & bare, stated, mortality):
         target[rows] = 12 * mean_years(hazard)
     target *= factor
-    dead_by_le = np.where(bare, np.nan, reports["le_type"].map(DEAD_BY_LE).to_numpy(np.float64))
+    dead_by_le = np.where(bare, np.nan, _by_name(reports["le_type"], DEAD_BY_LE, np.nan))
     solve = (~bare | (factor != 1)) & (target > 0)
-    classes, age, year = (column[solve] for column in _table_rows(reports))
+    classes, age, year = (column[solve] for column in table)
     k = np.where(covered & bare, stated, np.nan)
     k[solve] = solve_on_tables(mortality, classes, age, year, target[solve], dead_by_le[solve])
     return k, target
 
 
 def _hazards_in_blocks(
-    reports: pd.DataFrame, wanted: Bools, k: Floats, mortality: Mortality
+    table: _TableRows, wanted: Bools, k: Floats, mortality: Mortality
 ) -> Iterator[tuple[Ints, Floats]]:
-    (classes, age, year), chosen = _table_rows(reports), np.flatnonzero(wanted)
+    (classes, age, year), chosen = table, np.flatnonzero(wanted)
     for block in blocks_of_like_age(age[chosen]):
         rows = chosen[block]
         rates = mortality.annual_rates(classes[rows], age[rows], year[rows])
@@ -175,7 +248,8 @@ def _hazards_in_blocks(
 
 def report_hazards(reports: pd.DataFrame, mortality: Mortality) -> Floats:
     """The annual hazards of solved reports."""
-    rates = mortality.annual_rates(*_table_rows(reports))
+    table = (reports[name].to_numpy(np.int64) for name in ("risk_class", "table_age", "year"))
+    rates = mortality.annual_rates(*table)
     return annual_hazard(rates, reports["k"].to_numpy(), mortality.settings)
 
 
@@ -183,20 +257,22 @@ def _weights(reports: pd.DataFrame, settings: MortalitySettings, faults: Faults)
     """Each report's weight in its life's blend: equal, unless the basis says otherwise."""
     point: Ints = reports["point"].to_numpy()
     life = 2 * point + reports["life"].to_numpy()
-    eligible = reports["closing"] == reports["closing"].groupby(life).transform("any")
-    weight = eligible.astype(float)
+    closing = reports["closing"].to_numpy()
+    eligible = closing == across_group(np.logical_or, closing, life)
+    weight = eligible.astype(np.float64)
     if settings.blend != "average":
-        measure = reports["report_date" if settings.blend == "newest" else "remaining_months"].where(eligible)
-        best = measure.groupby(life).transform("min" if settings.blend == "shortest" else "max")
+        newest = settings.blend == "newest"
+        measure = days(reports["report_date"]).astype(np.int64) if newest else reports["remaining_months"]
+        measure = np.where(eligible, measure, np.nan)
+        best = across_group(np.fmin if settings.blend == "shortest" else np.fmax, measure, life)
         # An unsolved report keeps a weight, so that it is reported rather than passed over.
-        weight = ((measure == best) | (eligible & reports["k"].isna() & (settings.blend != "newest"))).astype(
-            float
-        )
+        unsolved = eligible & np.isnan(reports["k"].to_numpy()) & (not newest)
+        weight = ((measure == best) | unsolved).astype(np.float64)
     elif given := settings.underwriter_weights:
-        named = reports["underwriter"].map(given).astype(float).fillna(given.get(OTHER_UNDERWRITERS, np.nan))
-        weight = named.mask(reports["closing"], 1.0).where(eligible, 0.0)
+        named = _by_name(reports["underwriter"], given, given.get(OTHER_UNDERWRITERS, np.nan))
+        weight = np.where(eligible, np.where(closing, 1.0, named), 0.0)
         faults.add(
-            weight.isna().to_numpy(),
+            np.isnan(weight),
             lambda row: f"the basis gives underwriter {reports['underwriter'].iloc[row]!r} no weight",
             Advice(
                 f"Add it, or {OTHER_UNDERWRITERS}, to mortality.underwriter_weights",
@@ -204,17 +280,17 @@ def _weights(reports: pd.DataFrame, settings: MortalitySettings, faults: Faults)
             ),
             point,
         )
-    whole = weight.groupby(life).transform("sum")
+    whole = across_group(np.add, np.nan_to_num(weight), life)
     faults.add(
-        ((whole == 0) & weight.notna()).to_numpy(),
+        (whole == 0) & ~np.isnan(weight),
         "all its underwriters have a weight of zero",
         Advice("Give one a weight, or import another underwriter's report", code="underwriter_weights"),
         point,
     )
-    return np.asarray((weight / whole).fillna(0.0), dtype=np.float64)
+    return np.asarray(np.nan_to_num(weight) / np.where(whole == 0, np.inf, whole))
 
 
-def _check_solved(reports: pd.DataFrame, faults: Faults) -> None:
+def _check_solved(reports: pd.DataFrame, unsolved: Bools, faults: Faults) -> None:
     def describe(row: int) -> str:
         report = reports.iloc[row]
         name = "its closing LE" if report["closing"] else f"the {report['underwriter']} report"
@@ -225,7 +301,7 @@ def _check_solved(reports: pd.DataFrame, faults: Faults) -> None:
         return f"no multiplier gives {months:g} months at age {age}, as {name} says"
 
     faults.add(
-        ((reports["weight"] > 0) & reports["k"].isna()).to_numpy(),
+        unsolved,
         describe,
         Advice("Check the LE, the birth date and the basis's table", code="unusable_le"),
         reports["point"].to_numpy(),

@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Bools, Dates, Floats, Ints, matching, ranges
+from valuation.arrays import Bools, Dates, Floats, Ints, closes_group, matching, opens_group, ranges
 from valuation.book.in_force import birthday
 from valuation.book.inputs import Inputs
+from valuation.book.lookup import once, texts
 from valuation.book.records import Records
 from valuation.dates import DAYS_A_YEAR, days, month_of
 from valuation.errors import Advice
@@ -23,7 +24,7 @@ from valuation.pricer.schedule_choice import (
     check_gaps,
     check_reach,
     choose_schedules,
-    without_summaries,
+    with_schedules,
 )
 from valuation.pricing.schedules import day_key, key_date, key_month, months_later, pack, unpack
 
@@ -58,20 +59,19 @@ class PremiumPlan:
         end = _contract_end(contracts)
         assumed = day_key(birthday(contracts.birth_date, np.full(count, float(ASSUMED_END_AGE))) - 1)
         extend_to = np.where(end == FOREVER, assumed, end)
-        first, last = layers.drop_duplicates("point"), layers.drop_duplicates("point", keep="last")
-        scheduled = np.isin(np.arange(count), first["point"])
+        point = layers["point"].to_numpy()
+        first, last = opens_group(point), closes_group(point)
+        scheduled = np.bincount(point, minlength=count) > 0
         span_start = np.full(count, np.datetime64("NaT"), "datetime64[D]")
-        span_start[first["point"]] = days(first["span_start"])
+        span_start[scheduled] = days(layers["span_start"])[first]
         last_due, interval = np.zeros(count, np.int64), np.ones(count, np.int64)
-        last_due[last["point"]] = day_key(days(last["span_end"]))
-        interval[last["point"]] = last["interval_months"]
+        last_due[scheduled] = day_key(days(layers["span_end"])[last])
+        interval[scheduled] = layers["interval_months"].to_numpy()[last]
         spanned = np.where(scheduled, key_month(last_due) - month_of(span_start), 1)
         after = day_key(points.premiums_after)
         owing = ~is_true(policies["paid_up"]) & (after < end)
-        on_file = (
-            policies["policy_id"].isin(without_summaries(book.premiums.rows, book)["policy_id"]).to_numpy()
-        )
-        level = owing & ~scheduled & policies["annual_premium"].notna().to_numpy()
+        on_file = with_schedules(book).has(policies["policy_id"])
+        level = owing & ~scheduled & ~np.isnan(contracts.column("annual_premium"))
         if (level & on_file).any():
             level &= ~came_with_schedule(book, policies)
         check_reach(points.premiums_from, owing & ~level, span_start, on_file, faults)
@@ -104,13 +104,13 @@ class PremiumPlan:
 
         A schedule whose last year is all zeros has nothing to repeat, and does not say that premiums ended.
         """
-        lines, last = self.schedules.lines, self.layers.drop_duplicates("point", keep="last")
-        last = last[wanted[last["point"]] & last["record_id"].isin(lines["record_id"][lines["amount"] == 0])]
-        if last.empty:
+        points, record_ids = (self.layers[name].to_numpy() for name in ("point", "record_id"))
+        last = closes_group(points) & wanted[points] & np.isin(record_ids, _with_zeros(self.schedules))
+        if not last.any():
             return self
-        points = last["point"].to_numpy()
-        of_point, runs = self.schedules.lines_of(last["record_id"].to_numpy())
-        run, day_keys, amounts = unpack(lines, runs)
+        points = points[last]
+        of_point, runs = self.schedules.lines_of(record_ids[last])
+        run, day_keys, amounts = unpack(self.schedules.lines, runs)
         paid = Payments(points[of_point[run]], day_keys, amounts).where(amounts > 0)
         spans, _ = pack(paid.policy_index, key_date(paid.day_key), paid.amount)
         paying, last_paid, cycle = (
@@ -227,7 +227,7 @@ class PremiumPlan:
         source, number = ranges(np.ones(len(point), np.int64), np.maximum(cycles, 0))
         point, original = point[source], tail.day_key[source]
         day_keys = months_later(original, number * self.cycle_months[point])
-        universal = (self.contracts.policies["policy_type"].take(rows) == "universal").to_numpy()
+        universal = texts(self.contracts.policies["policy_type"])[rows] == "universal"
         growth = self._ultimate_rate(point, day_keys) / self._ultimate_rate(point, original)
         amounts = tail.amount[source] * np.where(universal[tail.policy_index[source]], growth, 1.0)
         beyond = (key_month(day_keys) > key_month(self.last_due[point])) & (day_keys <= self.extend_to[point])
@@ -251,6 +251,12 @@ class PremiumPlan:
             (month >= self.contracts.first_month[rows][policy_index])
             & (day_keys <= self.extend_to[rows][policy_index])
         )
+
+
+@once
+def _with_zeros(schedules: Records) -> Ints:
+    """The ids of the schedules that have a payment of zero."""
+    return np.unique(schedules.lines["record_id"].to_numpy()[schedules.lines["amount"].to_numpy() == 0])
 
 
 def _contract_end(contracts: Contracts) -> Ints:

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Bools, Dates, Ints
+from valuation.arrays import Bools, Dates, Ints, closes_group, opens_group
 from valuation.book.history import schedule_spells, seen_by
+from valuation.book.lookup import Lookup, once, texts
 from valuation.book.records import Book
 from valuation.dates import days
 from valuation.errors import Advice
@@ -19,11 +20,28 @@ MODAL, YEARLY = TAPE_SUMMARIES = ("a tape's modal premium", "a tape's yearly pre
 
 def without_summaries(schedules: pd.DataFrame, book: Book) -> pd.DataFrame:
     """The schedules, less a tape's summary where the policy has since been given its premiums outright."""
-    policies, summary = book.policies.rows, schedules["origin"].isin(TAPE_SUMMARIES)
-    if not summary.any():
+    policies, origin = book.policies.rows, texts(schedules["origin"])
+    if not (summary := (origin == MODAL) | (origin == YEARLY)).any():
         return schedules
     given = {*schedules["policy_id"][~summary], *policies["policy_id"][policies["annual_premium"].notna()]}
     return schedules[~(summary & schedules["policy_id"].isin(given))]
+
+
+@once
+def with_schedules(book: Book) -> Lookup:
+    """The policies that have a schedule which counts."""
+    return Lookup(without_summaries(book.premiums.rows, book)["policy_id"])
+
+
+@once
+def _oldest_first(book: Book) -> tuple[pd.DataFrame, Lookup]:
+    """The schedules' spells, and their rows by policy. An undated one follows all on file when it came."""
+    schedules = without_summaries(schedule_spells(book.premiums), book)
+    if (dated := schedules["as_of"].notna()).any():
+        rank = schedules["as_of"].fillna(pd.Timestamp(BEGINNING))
+        rank = rank.where(dated, rank.groupby(schedules["policy_id"]).cummax())
+        schedules = schedules.take(np.argsort(rank.to_numpy(), kind="stable"))
+    return schedules, Lookup(schedules["policy_id"])
 
 
 def choose_schedules(book: Book, points: ModelPoints, policy_ids: "pd.Series[str]") -> pd.DataFrame:
@@ -32,32 +50,37 @@ def choose_schedules(book: Book, points: ModelPoints, policy_ids: "pd.Series[str
     Each holds for payments due after `start` and up to `until`, where a later one takes over. Where none
     that they saw reaches back far enough, the first on file that does stands in.
     """
-    schedules = without_summaries(schedule_spells(book.premiums), book)
-    # An undated schedule is later than all that were on file when it arrived.
-    rank = schedules["as_of"].fillna(pd.Timestamp(BEGINNING))
-    rank = rank.where(schedules["as_of"].notna(), rank.groupby(schedules["policy_id"]).cummax())
-    schedules = schedules.assign(rank=rank).sort_values(["rank", "record_id"])
-    layers = pd.DataFrame({"point": np.arange(len(points)), "policy_id": policy_ids.array})
-    layers = layers.merge(schedules.assign(rank=np.arange(len(schedules))), on="policy_id")
-    layers = layers[seen_by(layers, points.dated_batch[layers["point"]])]
-    point = layers["point"].to_numpy()
-    date, as_of = points.date[point], days(layers["as_of"])
-    seen = np.where(np.isnat(as_of), layers["since"] <= points.last_batch[point], as_of <= date)
-    reaches = days(layers["span_start"]) <= points.premiums_from[point]
+    schedules, by_policy = _oldest_first(book)
+    point, row = by_policy.matches(policy_ids)
+    on_file = seen_by(schedules, points.dated_batch[point], row)
+    point, row = point[on_file], row[on_file]
+    as_of, span_start, span_end = (days(schedules[name])[row] for name in ("as_of", "span_start", "span_end"))
+    since, original = (schedules[name].to_numpy()[row] for name in ("since", "original"))
+    seen = np.where(np.isnat(as_of), since <= points.last_batch[point], as_of <= points.date[point])
+    reaches = span_start <= points.premiums_from[point]
     unreached = np.bincount(point[seen & reaches], minlength=len(points)) == 0
-    first_on_file = (
-        layers.assign(over=days(layers["span_end"]) < date)[reaches & unreached[point]]
-        .sort_values(["over", "rank"])
-        .drop_duplicates("point")
-    )
-    stands_in = layers["original"].to_numpy() == first_on_file.set_index("point")["original"].reindex(point)
-    standing = layers[stands_in.to_numpy()]
-    layers = pd.concat([layers[seen], standing.assign(rank=standing["rank"] - len(schedules))])
-    layers = layers.sort_values(["point", "rank"], ignore_index=True)
-    layers["start"] = day_key(days(layers["span_start"]))
-    replaced_from = layers[::-1].groupby("point")["start"].cummin()[::-1]
-    layers["until"] = replaced_from.groupby(layers["point"]).shift(-1, fill_value=FOREVER)
-    return layers[layers["start"] < layers["until"]].reset_index(drop=True)
+    stands_in = _first_on_file(point, original, reaches & unreached[point], span_end < points.date[point])
+    layer = np.append(np.flatnonzero(stands_in), np.flatnonzero(seen))
+    layer = layer[np.argsort(point[layer], kind="stable")]
+    point, start = point[layer], day_key(span_start[layer])
+    until = _taken_over(point, start)
+    holds = start < until
+    layers = schedules.take(row[layer][holds]).reset_index(drop=True)
+    return layers.assign(point=point[holds], start=start[holds], until=until[holds])
+
+
+def _first_on_file(point: Ints, original: Ints, eligible: Bools, over: Bools) -> Bools:
+    """Each point's oldest eligible schedule, with its corrections. One that is `over` is a last resort."""
+    order = np.lexsort((over, ~eligible, point))
+    first = order[opens_group(point)][np.cumsum(opens_group(point)) - 1]
+    return np.asarray(eligible[first] & (original == original[first]))
+
+
+def _taken_over(point: Ints, start: Ints) -> Ints:
+    """For each schedule, the earliest start among its point's later ones."""
+    apart = point << 32  # more than any day key, so that the running minimum starts afresh with each point
+    earliest = np.minimum.accumulate((start + apart)[::-1])[::-1] - apart
+    return np.where(closes_group(point), FOREVER, np.roll(earliest, -1))
 
 
 def came_with_schedule(book: Book, policies: pd.DataFrame) -> Bools:

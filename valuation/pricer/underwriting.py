@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
-from valuation.arrays import Floats, Ints
+from valuation.arrays import Floats, Ints, opens_group
+from valuation.book.lookup import texts
 from valuation.dates import days, years_between
 
 
@@ -41,21 +43,23 @@ def describe_underwriting(reports: pd.DataFrame, points: int) -> pd.DataFrame:
             "age": least(age),
             "lives": np.isfinite(age).sum(axis=1),
             "reports_used": least(sums(1.0, used)),
-            "le_date": pd.to_datetime(least(newest_day), unit="D").as_unit("s"),
+            "le_date": least(newest_day).astype("datetime64[D]").astype("datetime64[s]"),
             "outlived": most(sums(outlived, used)) > 0,
             "smoker_assumed": most(sums(reports["smoker_assumed"].to_numpy(bool), used)) > 0,
             "multiple_les": (least(count) > 1).astype(float),
             "le_difference": most(gap) / 12,
             "le_gap": most(gap * count / sums(les, underwritten)),
-            "underwriters": _names(life[underwritten] // 2, reports["underwriter"][underwritten], points),
+            "underwriters": _names(
+                life[underwritten] // 2, texts(reports["underwriter"])[underwritten], points
+            ),
         }
     )
 
 
-def _names(point: Ints, underwriter: "pd.Series[str]", points: int) -> "pd.Series[str]":
+def _names(point: Ints, underwriter: np.ndarray, points: int) -> ExtensionArray:
     code, names = pd.factorize(underwriter, sort=True)
     policy_index, code = np.divmod(np.unique(point * len(names) + code), max(len(names), 1))
-    listed = np.array([f"; {name}" for name in names], dtype=object)
+    listed = np.array([*names, *(f"; {name}" for name in names)], dtype=object)
     joined = np.full(points, "", dtype=object)
-    np.add.at(joined, policy_index, listed[code])
-    return pd.Series(joined, dtype="str").str.removeprefix("; ")
+    np.add.at(joined, policy_index, listed[code + len(names) * ~opens_group(policy_index)])
+    return pd.array(joined, dtype="str")
