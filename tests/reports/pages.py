@@ -10,6 +10,7 @@ from valuation.reports.close.document import report_context
 from valuation.reports.pdf import render_html
 from valuation.store import books, runs
 from valuation.store.database import reading
+from valuation.workflows.reporting import comparatives_of
 
 AMOUNT = r"\(?[\d,]+\.\d\d\)?(?![%\d])|(?<!\S)–(?!\S)"
 
@@ -44,7 +45,8 @@ class Markup:
         with reading(db) as conn:
             run = runs.load_run(conn, run_id)
             sources = books.read_sources(conn, run.header.request.cutoff_batch)
-        html = render_html("close/report.html", report_context(run, sources))
+            prior = comparatives_of(conn, run)
+        html = render_html("close/report.html", report_context(run, prior, sources))
         self.body = tinyhtml5.parse(html, namespace_html_elements=False).find("body")
         self.text = squeezed("".join(self.body.itertext()))
 
@@ -67,5 +69,6 @@ class Markup:
             else:
                 *above, total = ([amount(text) for text in row[1:]] for row in cells)
             for column, printed in enumerate(total):
-                if printed is not None:
+                # A total that was only reported to us has no parts on file.
+                if printed is not None and any(row[column] is not None for row in above):
                     yield f"{where}, column {column}", sum(row[column] for row in above), printed

@@ -34,8 +34,11 @@ def test_the_pack_holds_the_report_and_the_same_workbook_and_verifies(cli, small
     assert "birth dates and health data" in packed.err
     funds.correct_policies(small / "valuation.db", {"A": "Carrier Z"})
     assert cli("report", "1", "-o", "book.xlsx").code == 0
+    assert cli("report", "1", "-o", "note.docx").code == 0
     with zipfile.ZipFile(small / "pack.ZIP") as pack:
         assert pack.read("report.pdf").startswith(b"%PDF")
+        assert pack.read("note.pdf").startswith(b"%PDF")
+        assert pack.read("note.docx") == (small / "note.docx").read_bytes()
         assert pack.read("workbook.xlsx") == (small / "book.xlsx").read_bytes()
     assert cli("verify", "pack.ZIP", "--db", "nowhere.db").code == 0
 
@@ -43,7 +46,9 @@ def test_the_pack_holds_the_report_and_the_same_workbook_and_verifies(cli, small
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        (["-o", "report.docx"], "End its name with .pdf"),
+        (["-o", "report.doc"], "End its name with .pdf"),
+        (["--note", "-o", "book.xlsx"], "End its name with .pdf or .docx"),
+        (["-o", "note.docx", "--policy", "A"], "reperformed in the workbook"),
         (["-o", "valuation.db"], "End its name with .pdf"),
         (["9", "-o", "report.pdf"], "There is no run 9"),
         (["-o", "book.xlsx", "--policy", "a", "--policy", "Z"], "Policy 'Z': run 1 does not mark it"),

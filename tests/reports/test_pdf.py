@@ -13,6 +13,7 @@ from tests.reports.pages import amounts, page_lines
 from valuation.workflows.reporting import report
 
 SECTIONS = [
+    "This year and last",
     "Fair value hierarchy",
     "Technique and inputs",
     "Roll-forward",
@@ -69,7 +70,7 @@ def test_the_schedule_prints_every_stored_mark_and_their_sums(pages, select):
     schedule = pages[page_of(pages, "Schedule of policies") : page_of(pages, "Supporting lists")]
     lines = [line for page in schedule for line in page]
     marks = select(
-        "SELECT policy_id, face_amount_cents, adverse_selection_cents, fair_value_cents "
+        "SELECT policy_id, face_amount_cents, cost_cents, adverse_selection_cents, fair_value_cents "
         "FROM stored_marks WHERE run_id = 3"
     )
     assert len(marks) == 40

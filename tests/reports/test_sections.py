@@ -45,7 +45,7 @@ def test_every_page_reference_has_a_target(reports):
         ("fixed", "A fixed rate of 12.00%"),
         ("fixed", "a fixed rate takes no offset"),
         ("fixed", "not given in the basis (report.valuation_process)"),
-        ("published", "Term of the spread, 2011-2015 vintage"),
+        ("published", "Term of the spread, fitted on 2011 to April 2014"),
         ("empty", "The fund holds no policies at this date"),
         ("empty", "Benefits of $2,000,000.00 on 2 policies"),
     ],
@@ -57,7 +57,7 @@ def test_it_says_what_is_peculiar_to_the_run(reports, name, said):
 def test_a_published_model_is_never_named_without_its_vintage(reports):
     mentions = reports["published"].text.split("Model 3")[1:]
     assert len(mentions) >= 3
-    assert all(after.startswith(" (Exhibit 11, 2011-2015 vintage)") for after in mentions)
+    assert all(after.startswith(" (Exhibit 11, fitted on 2011 to April 2014)") for after in mentions)
 
 
 def test_stamps_follow_the_approvals(awkward_db):

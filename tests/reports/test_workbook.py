@@ -56,6 +56,8 @@ def recalculated(written, as_written):
     folder = written.parent
     as_written.save(folder / "demo-bare.xlsx")
     small = report(None, folder / "fixed.xlsx", db=funds.three_policies(folder / "fixed.db", funds.FIXED))
+    exact = report(None, folder / "exact.xlsx", db=funds.exactly_timed(folder / "exact.db"))
+    openpyxl.load_workbook(exact).save(folder / "exact-bare.xlsx")
     book = openpyxl.load_workbook(small)
     book.save(folder / "fixed-bare.xlsx")
     for row in rows(book, "Rates"):
@@ -73,7 +75,7 @@ def recalculated(written, as_written):
     subprocess.run([*command, *folder.glob("*-bare.xlsx")], check=True, capture_output=True, timeout=600)
     return {
         name: openpyxl.load_workbook(folder / "out" / f"{name}-bare.xlsx", data_only=True)
-        for name in ("demo", "fixed", "edited")
+        for name in ("demo", "fixed", "edited", "exact")
     }
 
 
@@ -95,6 +97,16 @@ def test_a_fixed_rate_and_a_floor_recalculate(recalculated):
     assert column(book, "Reperformance", "fair_value") == column(book, "Marks", "fair_value")
     assert column(book, "Reperformance", "present_value")["B"] < 400_000
     assert column(book, "Reperformance", "fair_value")["B"] == 400_000
+
+
+def test_exact_timing_a_maturity_benefit_and_a_cap_recalculate(recalculated):
+    book = recalculated["exact"]
+    assert column(book, "Reperformance", "fair_value") == column(book, "Marks", "fair_value")
+    assert column(book, "Reperformance", "present_value")["X"] > 1_000_000
+    assert column(book, "Reperformance", "fair_value")["X"] == 1_000_000
+    parts = [cell for row in rows(book, "Cash flows") if (cell := row["maturity_benefit"].value)]
+    assert (len(parts), sum(parts)) == (2, pytest.approx(600_000))
+    assert column(book, "Marks", "cost") == {"M": 200_000, "X": 1_300_000}
 
 
 def test_at_no_interest_and_no_premiums_the_formulas_give_the_face_amount(recalculated):

@@ -46,7 +46,7 @@ def test_backtest_scores_are_those_of_the_prices_it_lists(cli, stored):
         assert models[name]["rmse"] == pytest.approx((error**2).mean() ** 0.5)
         assert models[name]["r2"] == pytest.approx(1 - (error**2).mean() / trades["price"].var(ddof=0))
     drawn = " ".join(ElementTree.parse("paths.svg").getroot().itertext())
-    assert all(words in drawn for words in ("premium_ratio", "2011-2015", "synthetic"))
+    assert all(words in drawn for words in ("premium_ratio", "2011 to April 2014", "synthetic"))
 
 
 def test_the_backtests_coefficients_are_those_that_calibrate_gave_at_the_time(cli, stored):
@@ -72,7 +72,7 @@ def test_a_validation_agrees_with_the_close_and_prints_its_figures(cli, stored):
     printed = (
         FUND,
         "SYNTHETIC",
-        "2011-2015 vintage",
+        "fitted on 2011 to April 2014",
         f"{fund['range']['low']:,.0f}",
         f"{closed.fair_value:,.0f}",
     )

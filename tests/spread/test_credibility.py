@@ -22,7 +22,7 @@ def test_a_stated_k_gives_buhlmanns_weight_and_keeps_the_trades_own_level():
         assert blended.coefficients[name] == pytest.approx(0.25 * own[name] + 0.75 * prior)
     assert blended.trades["residual"].mean() == pytest.approx(0, abs=1e-12)
     (note,) = worded_calibration(blended.figures(), blended.settings).notes
-    assert all(words in note for words in ("25.0%", "75.0%", "2011-2015"))
+    assert all(words in note for words in ("25.0%", "75.0%", "2011 to April 2014"))
 
 
 def test_the_estimated_weight_follows_the_f_test_of_the_prior():

@@ -54,7 +54,7 @@ def test_large_sample_presets_give_the_papers_typical_spread_for_its_typical_pol
 
 def test_every_preset_states_its_vintage():
     assert len(PRESETS) == 4 + 3 + 3 + 4  # Exhibits 11, 13, 14 and 15
-    assert all("2011-2015" in model.label for model in PRESETS.values())
+    assert all("2011 to April 2014" in model.label for model in PRESETS.values())
 
 
 @pytest.mark.parametrize(

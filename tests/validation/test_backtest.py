@@ -92,7 +92,7 @@ def test_the_published_model_is_priced_on_reported_curves_with_no_lag(small_book
         with_rows(small_book, "transactions", price=prices), YEAR_FIVE, LAST, BenchmarkModels()
     ).models.set_index("model")
     assert models["mae"]["published"] == pytest.approx(0, abs=1e-4)
-    assert "2011-2015" in models["label"]["published"]
+    assert "2011 to April 2014" in models["label"]["published"]
 
 
 def test_a_market_at_one_rate_is_priced_exactly_by_that_rate(small_book):

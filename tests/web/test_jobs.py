@@ -85,6 +85,14 @@ def test_the_audit_log_has_what_was_done_at_the_command_line(fund):
     assert [(each["run_id"], each["address"]) for each in logged["items"]] == [(2, None), (1, None)]
 
 
+@pytest.mark.parametrize(("suffix", "start"), [("docx", b"PK"), ("pdf", b"%PDF")])
+def test_the_note_is_a_download(fund, suffix, start):
+    auditor = fund.users["auditor"]
+    job = done(auditor, auditor.post(f"/api/runs/1/note.{suffix}"))
+    assert job["result"]["name"].endswith(f"-run-1-note.{suffix}")
+    assert auditor.get(f"/api/jobs/{job['id']}/file").content.startswith(start)
+
+
 def test_an_audit_pack_from_the_service_holds_no_account(fund):
     auditor = fund.users["auditor"]
     job = done(auditor, auditor.post("/api/runs/1/audit-pack"))

@@ -22,6 +22,8 @@ OPEN_TO = [
         GET /api/runs/{run}/basis, GET /api/runs/{run}/marks, GET /api/runs/{run}/marks.csv,
         GET /api/runs/{run}/marks/{policy_id:path}, GET /api/runs/{run}/calibration,
         GET /api/runs/{run}/trades, GET /api/runs/{run}/experience, POST /api/runs/{run}/pdf,
+        POST /runs/{run}/note.pdf, POST /runs/{run}/note.docx,
+        POST /api/runs/{run}/note.pdf, POST /api/runs/{run}/note.docx,
         POST /api/prices, POST /api/what-ifs, GET /api/jobs, GET /api/jobs/{job}, GET /api/jobs/{job}/file,
         GET /api/tokens, DELETE /api/tokens/{token},
         GET /calendar, GET /api/calendar, GET /api/calendar.csv""",

@@ -49,7 +49,7 @@ class Workings:
     the sum of death_benefit x (S_m - S_(m+1)) / (1 + r)^((m + 1 + lag)/12)
     and (maturity_benefit - premium - fee) x S_m / (1 + r)^(m/12),
 
-    where S is `survival`, which is zero after the last row.
+    where S is `survival`, which is zero after the last row. That sum counts only up to `cap`.
     """
 
     policy_id: str
@@ -58,6 +58,7 @@ class Workings:
     reports: pd.DataFrame
     rate: pd.DataFrame  # term, coefficient, value, contribution: the contributions sum to the rate
     cash_flows: pd.DataFrame
+    cap: float | None  # the policy's largest benefit, in an edition that caps a mark at it
 
 
 def workings(valuation: MarkedFund, policy_id: str) -> Workings:
@@ -76,6 +77,7 @@ def workings(valuation: MarkedFund, policy_id: str) -> Workings:
         _reports(block),
         _rate(valuation, row),
         _cash_flows(block, rate, valuation.projection.contracts.first_month[[row]]),
+        float(block.terms.largest_benefit[0]) if block.edition.capped_at_benefit else None,
     )
 
 

@@ -3,12 +3,12 @@
 import zipfile
 from pathlib import Path
 
-AUTHOR = "life-settlement-valuation"  # a PDF's identifier and a workbook's author
+AUTHOR = "life-settlement-valuation"  # a PDF's identifier and the author of a workbook or Word file
 _HEADER_BYTES = 100_000
 
 
 def is_own_document(path: Path) -> bool:
-    """Whether this is one of our reports, workbooks or audit packs, even if it has since been edited."""
+    """Whether this is one of our reports, notes, workbooks or packs, even if it has since been edited."""
     return _inspected(path)[0]
 
 
@@ -20,7 +20,7 @@ def is_unedited_document(path: Path) -> bool:
 def _inspected(path: Path) -> tuple[bool, bool]:
     """Whether the file is ours, and whether it is as we left it."""
     kind = path.suffix.lower()
-    if kind not in (".pdf", ".xlsx", ".zip") or not path.is_file():
+    if kind not in (".pdf", ".docx", ".xlsx", ".zip") or not path.is_file():
         return False, False
     try:
         if kind == ".pdf":

@@ -27,6 +27,11 @@ def money(amount: float | None) -> str:
     return "–" if amount == 0 else number(amount, 2)
 
 
+def dollars(amount: float) -> str:
+    """For a sentence that gives the sign in words."""
+    return f"${number(abs(amount), 2)}"
+
+
 def percent(fraction: float | None, places: int = 1) -> str:
     return number(None if fraction is None else 100 * fraction, places, "%")
 

@@ -32,6 +32,8 @@ _TITLES = {
     "approval": "Approval",
     "verification": "Verification",
     "pdf": "PDF report",
+    "note_pdf": "Note as a PDF",
+    "note_docx": "Note for Word",
     "workbook": "Workbook",
     "audit_pack": "Audit pack",
 }

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from valuation.service.typed_in import Amount, Fraction, Months, Number
 
-DocumentKind = Literal["pdf", "workbook", "audit_pack"]
+DocumentKind = Literal["pdf", "note_pdf", "note_docx", "workbook", "audit_pack"]
 JobKind = Literal["preview", "import", "run", "approval", "verification", "price", "what_if", DocumentKind]
 
 

@@ -22,7 +22,13 @@ from valuation.workflows.finding_basis import find_basis, last_approved_run
 
 UPLOADS = "uploads"
 _CASES_KEPT = 20
-_SUFFIXES = {"pdf": ".pdf", "workbook": ".xlsx", "audit_pack": ".zip"}
+_SUFFIXES = {
+    "pdf": ".pdf",
+    "note_pdf": "-note.pdf",
+    "note_docx": "-note.docx",
+    "workbook": ".xlsx",
+    "audit_pack": ".zip",
+}
 
 
 @dataclass(frozen=True)
@@ -117,7 +123,7 @@ def _write(order: orders.AboutRun, context: JobContext, progress: Progress) -> o
     progress("Laying it out")
     run = browsing.find_run(order.run, browsing.all_runs(db=context.db))
     path = context.path(file_stem(run.fund, run.date, run.run) + _SUFFIXES[context.kind])
-    report(run.run, path, db=context.db)
+    report(run.run, path, note=context.kind == "note_pdf", db=context.db)
     return orders.Document(run=run.run, name=path.name, size=path.stat().st_size)
 
 
@@ -153,6 +159,8 @@ TASKS: Mapping[orders.JobKind, Task] = {
     "approval": Task(Permission.APPROVE, _approve, orders.RunMade, stores=True),
     "verification": Task(Permission.INSPECT, _verify, orders.RunMade),
     "pdf": Task(Permission.READ, _write, orders.Document),
+    "note_pdf": Task(Permission.READ, _write, orders.Document),
+    "note_docx": Task(Permission.READ, _write, orders.Document),
     "workbook": Task(Permission.INSPECT, _write, orders.Document),
     "audit_pack": Task(Permission.INSPECT, _write, orders.Document),
     "price": Task(Permission.READ, _price, orders.Quote),

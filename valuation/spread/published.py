@@ -16,7 +16,12 @@ from valuation.spread.regressors import INTERCEPT, linear_spread
 if TYPE_CHECKING:
     from valuation.spread.settings import DiscountSettings
 
-VINTAGE = "2011-2015"
+VINTAGE = "2011 to April 2014"  # the dates of the trades that they were fitted on
+
+
+def redated(text: str) -> str:
+    """A stored sentence with the right dates. Earlier releases wrote the wrong ones."""
+    return text.replace("2011-2015 vintage", f"fitted on {VINTAGE}")
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Preset:
 
     @property
     def label(self) -> str:
-        return f"Braun and Xu, {self.title} (Exhibit {self.exhibit}, {VINTAGE} vintage)"
+        return f"Braun and Xu, {self.title} (Exhibit {self.exhibit}, fitted on {VINTAGE})"
 
     def predict(self, features: pd.DataFrame) -> Floats:
         return linear_spread(features, self.coefficients, self.regressors)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 from valuation.spread.figures import FitFigures
-from valuation.spread.published import preset
+from valuation.spread.published import VINTAGE, preset, redated
 from valuation.spread.settings import DiscountSettings
 
 F = TypeVar("F", bound=FitFigures)
@@ -23,7 +23,11 @@ def worded_calibration(figures: F, settings: DiscountSettings) -> F:
     """
     notes = figures.notes if "notes" in figures else list(_notes(figures, settings))
     label = preset(settings).label if figures.method == "published" else describe_fit(settings)
-    return figures.replace(label=label, notes=notes)
+    if figures.vintage:
+        figures = figures.replace(vintage=VINTAGE)
+    if blend := figures.credibility:
+        figures = figures.replace(credibility=blend.replace(prior=redated(blend.prior)))
+    return figures.replace(label=label, notes=[redated(note) for note in notes])
 
 
 def describe_fixed(rate: float) -> str:

@@ -14,6 +14,7 @@ _PAGES = """
     GET /runs/{run}/calibration, GET /runs/{run}/experience, GET /runs/{run}/review,
     POST /runs/{run}/comments, POST /runs/{run}/approval,
     POST /runs/{run}/pdf, POST /runs/{run}/evidence/{kind},
+    POST /runs/{run}/note.pdf, POST /runs/{run}/note.docx,
     GET /close, POST /close/files, POST /close/run,
     GET /jobs, GET /jobs/{job}, POST /jobs/{job}/commit,
     GET /pricing, POST /pricing/policy, POST /pricing/trades,
@@ -27,6 +28,7 @@ _API = """
     GET /api/runs/{run}/comments, POST /api/runs/{run}/comments,
     POST /api/runs/{run}/approval, POST /api/runs/{run}/verification,
     POST /api/runs/{run}/pdf, POST /api/runs/{run}/workbook, POST /api/runs/{run}/audit-pack,
+    POST /api/runs/{run}/note.pdf, POST /api/runs/{run}/note.docx,
     POST /api/previews, POST /api/imports, POST /api/prices, POST /api/what-ifs,
     GET /api/jobs, GET /api/jobs/{job}, GET /api/jobs/{job}/file,
 """

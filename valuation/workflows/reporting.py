@@ -1,4 +1,4 @@
-"""A stored run as a PDF report, a workbook or an audit pack."""
+"""A stored run as a PDF report, a note for the accounts, a workbook or an audit pack."""
 
 import os
 import sys
@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
+from valuation.reports.close.comparatives import Comparatives, comparatives, last_year_end
 from valuation.reports.pack import HTML_REPORT, extract_seal_of, has_html_report, write_pack
 from valuation.reports.pango import MissingPangoError, install_advice
 from valuation.store import books, runs, seals, withholding
@@ -20,6 +21,7 @@ from valuation.store.limits import limit_of, outside, unlimited
 from valuation.text import did_you_mean
 from valuation.workflows.explaining import reperform
 from valuation.workflows.inputs import as_list
+from valuation.workflows.openings import year_opening_of
 from valuation.workflows.packing import used_data
 
 LARGEST_HOLDINGS = 10
@@ -32,37 +34,55 @@ def report(
     *,
     policies: Collection[str] = (),
     whole: bool = False,
+    note: bool = False,
     db: DbLocation = None,
 ) -> Path:
-    """Write a run's .pdf report, .xlsx workbook or .zip audit pack, whole or not at all.
+    """Write a run's .pdf report, .docx note, .xlsx workbook or .zip audit pack, whole or not at all.
 
+    With `note`, a .pdf is the note for the financial statements, which a .docx always is.
     The workbook reperforms the ten largest holdings and any named in `policies`. A pack holds only what the
     run used, with other funds' trades under aliases; a `whole` one has every record up to the run's cut-off.
     """
     path, named = Path(output), as_list(policies)
-    kind = document_kind(path, named)
+    kind = document_kind(path, named, note=note)
     with reading(db) as conn:
         stored = runs.load_run(conn, run)
         chosen = _reperformed(stored, named)
         _require_sealed(stored.header.id, db)
+        prior = comparatives_of(conn, stored)
+        # The first release's runs do not name the run that their year opened from, so the audit missed it.
+        if prior.run and prior.run.header.id not in runs.runs_needed(conn, stored.header.id):
+            _require_sealed(prior.run.header.id, db)
         if kind == ".zip" and whole and (limit := limit_of(conn)):
             raise outside(limit.funds)
         if kind != ".zip":
             sources = withholding.shown_sources(conn, stored.header.request.cutoff_batch)
             with replacing(path) as scratch:
-                scratch.write_bytes(
-                    _pdf(stored, sources) if kind == ".pdf" else _workbook(conn, stored, sources, chosen)
-                )
+                if kind == ".xlsx":
+                    content = _workbook(conn, stored, sources, chosen)
+                elif kind == ".docx":
+                    content = _word(stored, prior)
+                else:
+                    content = _note_pdf(stored, prior) if note else _pdf(stored, prior, sources)
+                scratch.write_bytes(content)
             return path
     with nullcontext(db) if whole else used_data(stored.header.id, db) as data, reading(data) as conn:
         stored = replace(runs.load_run(conn, stored.header.id), approval=stored.approval)
         sources = books.read_sources(conn, stored.header.request.cutoff_batch)
         documents = {
-            **_packed_report(stored, sources),
+            **_packed_report(stored, prior, sources),
+            "note.docx": _word(stored, prior),
             "workbook.xlsx": _workbook(conn, stored, sources, chosen),
         }
         write_pack(conn, stored.header.id, documents, path, stored.approval)
     return path
+
+
+def comparatives_of(conn: Connection, stored: runs.StoredRun) -> Comparatives:
+    """From the run that the year opened from, and not from whichever is official now."""
+    request = stored.header.request
+    opening = year_opening_of(conn, request, last_year_end(request))
+    return comparatives(stored, None if opening is None else runs.load_run(conn, opening))
 
 
 def notes_on(path: Path) -> list[str]:
@@ -78,15 +98,17 @@ def notes_on(path: Path) -> list[str]:
     return notes
 
 
-def document_kind(path: Path, named: Collection[str] = ()) -> str:
+def document_kind(path: Path, named: Collection[str] = (), *, note: bool = False) -> str:
     """The file's suffix, if it is one that can be written with these policies reperformed."""
     kind = path.suffix.lower()
-    if kind not in (".pdf", ".xlsx", ".zip"):
+    if kind not in (".pdf", ".docx", ".xlsx", ".zip"):
         raise ValuationError(
-            f"{path} does not say what to write. End its name with .pdf for the report, .xlsx for the "
-            "workbook or .zip for the audit pack."
+            f"{path} does not say what to write. End its name with .pdf for the report, .docx for the "
+            "note, .xlsx for the workbook or .zip for the audit pack."
         )
-    if named and kind == ".pdf":
+    if note and kind not in (".pdf", ".docx"):
+        raise ValuationError(f"The note cannot be written as {path}. End its name with .pdf or .docx.")
+    if named and kind in (".pdf", ".docx"):
         raise ValuationError(
             "Policies are reperformed in the workbook. Write an .xlsx or a .zip, or name none."
         )
@@ -114,20 +136,33 @@ def _require_sealed(run_id: int, db: DbLocation) -> None:
         raise ValuationError(f"Run {run_id} no longer matches its seal, so nothing was written.", problems)
 
 
-def _pdf(stored: runs.StoredRun, sources: pd.DataFrame) -> bytes:
+def _pdf(stored: runs.StoredRun, prior: Comparatives, sources: pd.DataFrame) -> bytes:
     from valuation.reports.close.document import report_pdf
 
-    return report_pdf(stored, sources)
+    return report_pdf(stored, prior, sources)
 
 
-def _packed_report(stored: runs.StoredRun, sources: pd.DataFrame) -> dict[str, bytes]:
-    """The report by its name in a pack: the PDF, or without Pango a web page."""
+def _note_pdf(stored: runs.StoredRun, prior: Comparatives) -> bytes:
+    from valuation.reports.close.document import note_pdf
+
+    return note_pdf(stored, prior)
+
+
+def _word(stored: runs.StoredRun, prior: Comparatives) -> bytes:
+    from valuation.reports.close.note import note
+    from valuation.reports.word import word_file
+
+    return word_file(note(stored, prior), stored.header.created_at)
+
+
+def _packed_report(stored: runs.StoredRun, prior: Comparatives, sources: pd.DataFrame) -> dict[str, bytes]:
+    """The PDFs by their names in a pack, or without Pango the report as a web page."""
     from valuation.reports.close.document import report_html
 
     try:
-        return {"report.pdf": _pdf(stored, sources)}
+        return {"report.pdf": _pdf(stored, prior, sources), "note.pdf": _note_pdf(stored, prior)}
     except MissingPangoError:
-        return {HTML_REPORT: report_html(stored, sources)}
+        return {HTML_REPORT: report_html(stored, prior, sources)}
 
 
 def _workbook(conn: Connection, stored: runs.StoredRun, sources: pd.DataFrame, chosen: list[str]) -> bytes:

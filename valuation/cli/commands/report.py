@@ -17,7 +17,10 @@ def report(
     file: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="A .pdf report, .xlsx workbook or .zip audit pack."
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .pdf report, .docx note, .xlsx workbook or .zip audit pack.",
         ),
     ],
     run: RunId = None,
@@ -28,13 +31,18 @@ def report(
     whole: Annotated[
         bool, typer.Option("--whole", help="Pack every fund's records, and not only those that the run used.")
     ] = False,
+    as_note: Annotated[
+        bool,
+        typer.Option("--note", help="Write the short note for the financial statements, as .pdf or .docx."),
+    ] = False,
     output: Output = Format.TABLE,
     db: Db = None,
 ) -> None:
-    """Write a run's report, workbook or audit pack."""
+    """Write a run's report, note, workbook or audit pack."""
     from valuation.workflows.reporting import notes_on
 
-    print_record({"file": valuation.report(run, file, policies=policy or (), whole=whole, db=db)}, output)
+    written = valuation.report(run, file, policies=policy or (), whole=whole, note=as_note, db=db)
+    print_record({"file": written}, output)
     for line in notes_on(file):
         note(line)
     if file.suffix.lower() == ".zip":

@@ -79,6 +79,7 @@ def schedule(close: Close) -> Listing:
         _money("Face\namount", rows, "face_amount"),
         _figures("LE,\nmonths", rows, "le_months", lambda months: number(months, 1)),
         _figures("Discount\nrate", rows, "discount_rate", _rate),
+        *([_money("Cost", rows, "cost")] if marks["cost"].notna().any() else []),
         _money("Adverse\nselection", rows, "adverse_selection"),
         _money("Fair\nvalue", rows, "fair_value"),
         *(ranges if close.figures.uncertainty.available else []),

@@ -20,6 +20,7 @@ _MARKS = {
     "difference": "money",
     "discount_rate": "rate",
     "present_value": "money",
+    "cap": "money",
     "floor": "money",
     "share": "number",
     "override_value": "money",
@@ -65,7 +66,7 @@ def add_reperformance(sheets: Sheets, workings: Sequence[Workings], stored: "pd.
     sheets.add(
         "Reperformance",
         "Blue cells are live formulas. Fair value is the share held of the greater of the whole policy's "
-        "present value and its floor, unless a value was imposed by override.",
+        "present value, up to any cap, and its floor, unless a value was imposed by override.",
         _MARKS,
         (_mark(each, stored[each.steps.policy_id]) for each in placed),
     )
@@ -78,7 +79,8 @@ def add_reperformance(sheets: Sheets, workings: Sequence[Workings], stored: "pd.
     sheets.add(
         "Cash flows",
         "Whole policies. Survival is to the start of the month, after adverse selection. Death benefits are "
-        "net of loans and retained benefit, and are received after the month's end and the collection lag.",
+        "net of loans and retained benefit, and are received after the month's end and the collection lag. "
+        "Under exact timing, an amount due between two monthly points is split between them.",
         _MONTHS,
         (row for each in placed for row in _months(each)),
     )
@@ -119,11 +121,12 @@ def _mark(placed: _Placed, stored: float) -> list[Any]:
     values = dict(terms) | {
         "policy_id": placed.steps.policy_id,
         "stored_fair_value": stored,
+        "cap": placed.steps.cap,
         "difference": round(terms["fair_value"] - stored, 2),
     }
-    formulas = {
+    formulas = {  # MIN passes over a blank cap
         "fair_value": "IF(ISNUMBER({override_value}),{override_value},"
-        "ROUND({share}*MAX({present_value},{floor}),2))",
+        "ROUND({share}*MAX(MIN({present_value},{cap}),{floor}),2))",
         "difference": "ROUND({fair_value}-{stored_fair_value},2)",
         "discount_rate": _sum("Rates", _RATE["contribution"], placed.rates),
         "present_value": _sum("Cash flows", _MONTH["present_value"], placed.months),

@@ -1,12 +1,17 @@
 """What the report calls the things that a run stores."""
 
+import datetime as dt
 import json
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import JsonValue
 
+from valuation.arrays import total
+from valuation.closing.figures import DayOne, MethodChange, Sections
 from valuation.mortality.settings import FAMILIES
+from valuation.reports.formats import counted, dollars
 from valuation.spread.regressors import DEFINITIONS, INTERCEPT, TIME
 from valuation.store.runs import StoredRun
 
@@ -62,6 +67,18 @@ RULES = {
     "short the gap. Up to 13 months were free.",
     "capped_at_benefit": "A mark is now at most the policy's largest benefit, whatever its offset.",
 }
+TIMING = {
+    "monthly": "Timing is monthly: a premium counts at the start of its month, and cover stops before the "
+    "month of maturity.",
+    "exact": "Timing is exact: a premium is discounted, and weighted by survival, to its own due date, and "
+    "cover runs to the maturity date.",
+}
+STAMPS = {
+    "DRAFT": "the valuation is not approved",
+    "TRIAL": "it is a trial, and can never be approved",
+    "SUPERSEDED": "a later run has restated this valuation",
+    "SYNTHETIC": "the data is made up",
+}
 CLASSES = {
     "universal": "Universal life",
     "whole": "Whole life",
@@ -91,6 +108,33 @@ def stamps(run: StoredRun) -> list[str]:
         "SYNTHETIC": run.header.request.synthetic,
     }
     return [stamp for stamp, applied in applies.items() if applied]
+
+
+def footer(run: StoredRun) -> str:
+    return f"Run {run.header.id} · seal {run.header.seal[:16]} · US dollars"
+
+
+def changes_of_the_year(figures: Sections) -> list[MethodChange]:
+    year_start = figures.rollforward.ytd.start or dt.date.min
+    return [each for each in figures.method_changes if each.opening_date >= year_start]
+
+
+def day_one_deferral(day_one: DayOne) -> str:
+    """The amount at stake. Gains and losses are given apart, since each purchase is deferred on its own."""
+    amounts = np.array([row.gain for row in day_one.gains])
+    parts = [
+        f"{name} of {dollars(total(each))}"
+        for name, each in (("gains", amounts[amounts > 0]), ("losses", amounts[amounts < 0]))
+        if len(each)
+    ]
+    net = f", a net {'gain' if day_one.gain >= 0 else 'loss'} of {dollars(day_one.gain)}" if parts[1:] else ""
+    return (
+        f"No offset holds the model to the price of {counted(len(amounts), 'recent purchase')}, which "
+        f"leaves day-one {' and '.join(parts) or 'differences of nil'}{net}. The value rests on "
+        "unobservable inputs, so IFRS 9 B5.1.2A may require that amount to be deferred, not taken to "
+        "profit or loss. These figures defer none of it. It is measured on the day of purchase, and leaves "
+        "out older purchases and policies no longer held."
+    )
 
 
 def setting(value: Any) -> str:

@@ -19,6 +19,7 @@ from valuation.figures import frame_of
 from valuation.fund.explanation import Workings
 from valuation.pricer.curves import newest_curve
 from valuation.reports.authorship import AUTHOR
+from valuation.reports.close.disclosures import cost
 from valuation.reports.close.reperformance import add_reperformance
 from valuation.reports.close.sheets import FIRST_ROW, Formula, Sheets
 from valuation.reports.close.wording import setting, stamps
@@ -90,7 +91,7 @@ def workbook(run: StoredRun, sources: pd.DataFrame, book: Book, workings: Sequen
         )
         sheets.add_frame(
             "Movements",
-            "Each policy's roll-forward, for the period (month) and the year to date (ytd).",
+            "Each policy's roll-forward, for the period (month) and the financial year to date (ytd).",
             MOVEMENT_COLUMNS,
             run.close.movements,
         )
@@ -132,9 +133,11 @@ def _summary(run: StoredRun) -> Iterator[tuple[str, str, Any]]:
         ("Policies", "integer", header.policies),
         ("Fair value", "money", header.fair_value),
         ("Sum of the Marks sheet", "money", marked),
+        ("Cost: price and premiums paid", "money", cost(run)),
         ("Receivables", "money", header.receivables),
         ("Discount rate", "text", _calibration(run).label),
         *_rates(run),
+        ("Timing of cash flows", "text", parse_basis(request.basis).cash_flows.timing),
         ("Prepared by", "text", request.prepared_by),
         ("Approved by", "text", run.approval.approved_by if run.approval else "not yet approved"),
         ("Data cut-off, import batch", "integer", request.cutoff_batch),

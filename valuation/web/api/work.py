@@ -70,6 +70,18 @@ def write_pdf(visit: Visiting, run: int) -> Job:
     return visit.service.jobs.about_run("pdf", run, visit.user)
 
 
+@router.post("/runs/{run}/note.pdf", status_code=202, openapi_extra=READ)
+def write_note_pdf(visit: Visiting, run: int) -> Job:
+    """Write the note for the financial statements as a PDF."""
+    return visit.service.jobs.about_run("note_pdf", run, visit.user)
+
+
+@router.post("/runs/{run}/note.docx", status_code=202, openapi_extra=READ)
+def write_note_docx(visit: Visiting, run: int) -> Job:
+    """Write the same note as a Word file."""
+    return visit.service.jobs.about_run("note_docx", run, visit.user)
+
+
 @router.post("/runs/{run}/workbook", status_code=202, openapi_extra=INSPECT)
 def write_workbook(visit: Visiting, run: int) -> Job:
     """Write the workbook."""

@@ -80,6 +80,16 @@ def write_pdf(visit: Visiting, run: int) -> Response:
     return follow(visit.service.jobs.about_run("pdf", run, visit.user))
 
 
+@router.post("/runs/{run}/note.pdf", openapi_extra=READ)
+def write_note_pdf(visit: Visiting, run: int) -> Response:
+    return follow(visit.service.jobs.about_run("note_pdf", run, visit.user))
+
+
+@router.post("/runs/{run}/note.docx", openapi_extra=READ)
+def write_note_docx(visit: Visiting, run: int) -> Response:
+    return follow(visit.service.jobs.about_run("note_docx", run, visit.user))
+
+
 @router.post("/runs/{run}/evidence/{kind}", openapi_extra=INSPECT)
 def gather(visit: Visiting, run: int, kind: Literal["workbook", "audit_pack", "verification"]) -> Response:
     return follow(visit.service.jobs.about_run(kind, run, visit.user))
