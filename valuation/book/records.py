@@ -1,7 +1,7 @@
 """A book: every current record as the store held it at one cut-off."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -42,6 +42,12 @@ class Records:
             lines = lines.sort_values("record_id", kind="stable")
         return cls(typed(rows, kind.columns).assign(**provenance), lines.reset_index(drop=True))
 
+    @classmethod
+    def none(cls, kind: Kind) -> Self:
+        """No records. Most books have none of most kinds, and typing the columns takes milliseconds."""
+        empty = _empty(kind.name)
+        return cls(empty.rows.copy(deep=False), empty.lines.copy(deep=False))
+
     def where(self, keep: Any) -> Self:
         keep = np.asarray(keep)
         if keep.dtype == bool and keep.all() and self.rows.index.equals(pd.RangeIndex(len(keep))):
@@ -67,6 +73,11 @@ class Records:
     def lines_of(self, record_ids: Ints) -> tuple[Ints, Ints]:
         """For each line of these records: the position of its record in `record_ids`, and its own."""
         return matching(self.lines["record_id"].to_numpy(), record_ids)
+
+
+@cache
+def _empty(kind: str) -> Records:
+    return Records.of(KINDS[kind])
 
 
 # The column that says when a record became true. Undated records are always known.
@@ -104,7 +115,7 @@ class Book:
     def of(cls, **records: Records) -> Self:
         """A book of these kinds, and nothing of the others."""
         return cls(
-            **{name: Records.of(kind) for name, kind in KINDS.items() if name not in records}, **records
+            **{name: Records.none(kind) for name, kind in KINDS.items() if name not in records}, **records
         )
 
     def known_at(self, date: Any) -> Self:

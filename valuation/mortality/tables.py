@@ -63,7 +63,7 @@ def from_rates(name: str, age: Any, duration: Any, rate: Any) -> LifeTable:
     rate = np.asarray(rate, dtype=np.float64)
     if not len(cells) or not np.all((cells >= 0) & (cells <= 150) & (cells == np.floor(cells))):
         raise _unsuitable(name, "its ages and durations are not whole numbers from 0 to 150")
-    if len(np.unique(cells, axis=0)) < len(cells):
+    if len(np.unique(cells @ [1000, 1])) < len(cells):
         raise _unsuitable(name, "it gives two rates for one age and duration")
     if (wrong := np.flatnonzero(~((rate > 0) & (rate <= 1)))).size:
         raise _unsuitable(

@@ -51,7 +51,7 @@ class Calibration:
     @property
     def n_excluded(self) -> int:
         """Trades of the window that could not be priced, and outliers."""
-        return len(self.market.trades) - self.n_used
+        return len(self.market.everything) - self.n_used
 
     @cached_property
     def trades(self) -> pd.DataFrame:
@@ -135,15 +135,20 @@ def _too_few(market: Market, priced: int, date: dt.date, settings: DiscountSetti
 
 
 def calibrate(
-    trades: pd.DataFrame, date: Any, settings: DiscountSettings, previous: Mapping[str, float] | None = None
+    trades: pd.DataFrame | Market,
+    date: Any,
+    settings: DiscountSettings,
+    previous: Mapping[str, float] | None = None,
 ) -> Calibration:
     """Fit the window that ends on `date`. `trades` may be of any dates and in any order.
 
     `previous` is the last calibration's coefficients, read only when `credibility = "previous"`.
     """
     day = calendar_date(date)
-    start, dates = window_start(day, settings.window_months), days(trades["trade_date"])
-    market = Market.of(trades[(dates > start) & (dates <= days(day))], settings.regressors)
+    start = window_start(day, settings.window_months)
+    market = (trades if isinstance(trades, Market) else Market.of(trades, settings.regressors)).window(
+        start, day
+    )
     rows = market.fit_rows(start, day)
     if len(rows) < settings.min_transactions:
         raise _too_few(market, len(rows), day, settings)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -72,7 +73,8 @@ def commonest(reasons: "pd.Series[str]") -> str:
 class Market:
     """`trades` and `everything` hold the same rows, those that cannot be fitted included."""
 
-    trades: pd.DataFrame
+    _source: pd.DataFrame
+    _rows: Ints
     everything: Sample
     priced: Bools
     known_from: Dates
@@ -82,7 +84,23 @@ class Market:
         trades = in_date_order(trades)
         trades["excluded"] = exclusions(trades, regressors)
         priced = trades["excluded"].isna().to_numpy()
-        return cls(trades, Sample.of(trades, regressors), priced, days(trades["known_from"]))
+        everything, known_from = Sample.of(trades, regressors), days(trades["known_from"])
+        return cls(trades, np.arange(len(trades)), everything, priced, known_from)
+
+    @cached_property
+    def trades(self) -> pd.DataFrame:
+        return self._source.take(self._rows).reset_index(drop=True)
+
+    def window(self, after: Any, through: Any) -> Self:
+        """The trades of that period alone."""
+        rows = self.between(after, through)
+        return type(self)(
+            self._source,
+            self._rows[rows],
+            self.everything.take(rows),
+            self.priced[rows],
+            self.known_from[rows],
+        )
 
     def between(self, after: Any, through: Any) -> Ints:
         first, last = np.searchsorted(self.everything.dates, [days(after), days(through)], side="right")

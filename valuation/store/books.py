@@ -1,6 +1,6 @@
 """Reading the records as they stood after any batch. A `cutoff` of None is the latest."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -117,19 +117,23 @@ def read_where(conn: Connection, kind: Kind, *where: ColumnElement[bool]) -> Rec
     """Every stored version that meets the conditions, current or not."""
     columns: Columns = {**kind.columns, **dict.fromkeys(PROVENANCE, "integer")}
     names = [*stored_names(kind.columns), "id", *PROVENANCE[1:]]
-    rows = read_frame(conn, RECORDS[kind.name], names, columns, *where)
-    rows = rows.assign(**{name: rows[name].to_numpy(np.int64, na_value=0) for name in PROVENANCE})
-    return Records(rows, _read_lines(conn, kind, rows["record_id"].tolist() if kind.lines else []))
+    parts = [decode(block, columns, PROVENANCE) for block in stream(conn, RECORDS[kind.name], names, *where)]
+    records = Records.none(kind)
+    if not parts:
+        return records
+    rows = _joined(parts)
+    return Records(rows, _read_lines(conn, kind, rows["record_id"].tolist()) if kind.lines else records.lines)
 
 
 def read_frame(
     conn: Connection, table: Table, names: list[str], columns: Columns, *where: ColumnElement[bool]
 ) -> pd.DataFrame:
-    return _decoded(stream(conn, table, names, *where), columns)
+    return _joined(
+        [decode(block, columns) for block in stream(conn, table, names, *where)] or [decode([], columns)]
+    )
 
 
-def _decoded(fetched: Iterable[Sequence[Row]], columns: Columns) -> pd.DataFrame:
-    parts = [decode(block, columns) for block in fetched] or [decode([], columns)]
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
 
 
@@ -189,6 +193,4 @@ def _read_lines(conn: Connection, kind: Kind, record_ids: list[int]) -> pd.DataF
         table = LINES[kind.name]
         return fetch(conn, table, stored_names(columns), among(table.c.record_id, ids))
 
-    lines = _decoded(map(fetched, blocks(record_ids)), columns)
-    lines["record_id"] = lines["record_id"].to_numpy(np.int64)
-    return lines
+    return _joined([decode(fetched(ids), columns, ["record_id"]) for ids in blocks(record_ids)])

@@ -1,7 +1,7 @@
 """Between the model's frames and the stored form of their rows."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ def encode(frame: pd.DataFrame, columns: Columns) -> list[list[Any]]:
     return [_encode(frame[name], name, kind) for name, kind in columns.items()]
 
 
-def decode(rows: Sequence[Row], columns: Columns) -> pd.DataFrame:
+def decode(rows: Sequence[Row], columns: Columns, ids: Collection[str] = ()) -> pd.DataFrame:
+    """The columns named in `ids` come as whole numbers, with 0 for a null."""
     cells = np.array(rows, dtype=object).reshape(len(rows), len(columns))
     try:
         decoded = {name: _decode(cells[:, at], kind) for at, (name, kind) in enumerate(columns.items())}
@@ -29,11 +30,12 @@ def decode(rows: Sequence[Row], columns: Columns) -> pd.DataFrame:
             f"A stored value is not of its column's type ({error}), so the database was edited or damaged. "
             "Run `valuation verify` to find it, and restore a backup."
         ) from None
-    return pd.DataFrame(decoded)
+    whole = {name: np.nan_to_num(decoded[name]).astype(np.int64) for name in ids}
+    return pd.DataFrame(decoded | whole, copy=False)
 
 
 def _encode(column: "pd.Series[Any]", name: str, kind: ColumnType) -> list[Any]:
-    unknown = column.isna().to_numpy()
+    unknown = np.asarray(pd.isna(column.array))
     if unknown.all():
         return [None] * len(column)
     if kind == "text":

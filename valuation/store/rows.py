@@ -6,6 +6,7 @@ that could hide an edit. The driver is used directly, which is several times as 
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache, partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -59,9 +60,12 @@ def stream(
 ) -> Iterator[list[Row]]:
     """As `fetch`, a block at a time."""
     statement = _in_key_order(conn, table, names).where(*where)
-    with conn.execute(statement.execution_options(stream_results=True)) as result:
-        for block in result.partitions(BLOCK):
-            yield list(map(tuple, block))
+    if is_sqlite(conn):  # its own cursor streams
+        with conn.execute(statement) as result:
+            yield from iter(partial(result.cursor.fetchmany, BLOCK), [])
+    else:
+        with conn.execute(statement.execution_options(stream_results=True)) as result:
+            yield from (list(map(tuple, block)) for block in result.partitions(BLOCK))
 
 
 def fetch_ids(conn: Connection, table: Table, *where: ColumnElement[bool]) -> list[int]:
@@ -109,10 +113,15 @@ def require_storable(fields: Fields) -> None:
 
 
 def _in_key_order(conn: Connection, table: Table, names: Iterable[str]) -> Select[Any]:
-    return select(*(_stored_form(conn, table.c[name]) for name in names)).order_by(*table.primary_key)
+    return _selecting(table, tuple(names), is_sqlite(conn))
 
 
-def _stored_form(conn: Connection, column: ColumnElement[Any]) -> ColumnElement[Any]:
-    if not is_sqlite(conn) and isinstance(column.type, Date | Boolean):
+@lru_cache(maxsize=256)  # building the statement costs more than running it on a small table
+def _selecting(table: Table, names: tuple[str, ...], sqlite: bool) -> Select[Any]:
+    return select(*(_stored_form(table.c[name], sqlite) for name in names)).order_by(*table.primary_key)
+
+
+def _stored_form(column: ColumnElement[Any], sqlite: bool) -> ColumnElement[Any]:
+    if not sqlite and isinstance(column.type, Date | Boolean):
         column = cast(column, Text if isinstance(column.type, Date) else Integer)
     return type_coerce(column, NullType()).label(None)

@@ -5,6 +5,7 @@ import json
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -132,7 +133,7 @@ def load_header(conn: Connection, run_id: int | None = None) -> RunHeader:
             **{name: row[name] for name in (*_AS_STORED, "cutoff_batch", "opening_run", "restates_run")},
             date=dt.date.fromisoformat(row["date"]),
             basis=json.loads(row["basis"]),
-            mortality_rates=json.loads(rates),
+            mortality_rates=_parsed_rates(rates),
             synthetic=bool(row["synthetic"]),
             edition=int(row["edition"] or 1),
             versions=json.loads(row["versions"] or "{}"),
@@ -152,6 +153,11 @@ def load_header(conn: Connection, run_id: int | None = None) -> RunHeader:
         )
     except (ValueError, TypeError):
         raise StoreError(f"The header of run {row['id']} was edited or damaged. Restore a backup.") from None
+
+
+@lru_cache(maxsize=4)  # a close reads a dozen headers, nearly always with the same long tables
+def _parsed_rates(content: str) -> Any:
+    return json.loads(content)
 
 
 def run_row(conn: Connection, run_id: int | None) -> Fields:
