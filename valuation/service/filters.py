@@ -23,8 +23,12 @@ class Filter(Window):
     """Each field that is given must equal the item's of the same name, unless a subclass says otherwise."""
 
     def chosen(self, items: Iterable[T]) -> list[T]:
-        given = {name: value for name, value in self if name not in Window.model_fields and value not in ("", None)}
-        return [item for item in items if all(self._meets(item, name, value) for name, value in given.items())]
+        given = {
+            name: value for name, value in self if name not in Window.model_fields and value not in ("", None)
+        }
+        return [
+            item for item in items if all(self._meets(item, name, value) for name, value in given.items())
+        ]
 
     def _meets(self, item: object, name: str, value: object) -> bool:
         return bool(getattr(item, name) == value)

@@ -2,10 +2,11 @@
 
 from typing import Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from valuation.errors import NotFoundError, ValuationError
 from valuation.service.access import Actor, Permission
+from valuation.service.filters import Day
 from valuation.service.paging import Page, Window
 from valuation.service.store import trail
 from valuation.service.store.tables import COMMENTS, changing
@@ -43,6 +44,9 @@ class AuditEntry(BaseModel):
 class AuditFilter(Window):
     actor: str = ""
     action: Action | Literal[""] = ""
+    run: int | None = Field(None, ge=1, le=2**31 - 1, description="Only the making and approval of this run.")
+    since: Day = Field(None, description="Only from this day on, in UTC.")
+    until: Day = Field(None, description="Only up to the end of this day, in UTC.")
 
 
 def comments(run: int, *, by: Actor, db: DbLocation = None) -> list[Comment]:
@@ -76,6 +80,9 @@ def record(action: Action, detail: str, *, by: Actor, db: DbLocation = None) -> 
 def audit_log(wanted: AuditFilter, *, by: Actor, db: DbLocation = None) -> Page[AuditEntry]:
     """A page of the log, newest first. Imports, runs and approvals are there however they were made."""
     by.require(Permission.INSPECT)
+    equal = {"actor": wanted.actor.strip(), "action": wanted.action, "run_id": wanted.run}
     with reading(db) as conn:
-        rows, total = trail.entries(conn, by, wanted, actor=wanted.actor.strip(), action=wanted.action)
+        rows, total = trail.entries(
+            conn, by, wanted, str(wanted.since or ""), str(wanted.until or ""), **equal
+        )
     return Page[AuditEntry].of([AuditEntry(**row) for row in rows], wanted, total)

@@ -4,6 +4,7 @@ import ipaddress
 import socket
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from functools import cached_property
 from typing import Any
 
 import uvicorn
@@ -16,6 +17,7 @@ from valuation.errors import ValuationError
 from valuation.service.accounts import has_users
 from valuation.version import __version__
 from valuation.web import api, assets, pages
+from valuation.web.api.description import completed
 from valuation.web.failures import handle_failures
 from valuation.web.service import Service
 
@@ -53,9 +55,11 @@ class _Application(FastAPI):
         return with_headers
 
     def openapi(self) -> dict[str, Any]:
-        schema = super().openapi()
-        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-        return schema | {"security": [{"token": []}]}
+        return self._description
+
+    @cached_property
+    def _description(self) -> dict[str, Any]:
+        return completed(super().openapi())
 
 
 def create_app(service: Service) -> FastAPI:

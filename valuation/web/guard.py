@@ -71,7 +71,7 @@ class GuardedRoute(APIRoute):
         declared = self.openapi_extra or {}
         if PERMISSION not in declared:
             raise TypeError(f"{self.path} declares no permission")
-        permission, handle = Permission(declared[PERMISSION]), super().get_route_handler()
+        permission, handle = Permission(declared[PERMISSION]), self.unguarded_handler()
 
         async def guarded(original: Request) -> Response:
             service = service_of(original)
@@ -84,6 +84,10 @@ class GuardedRoute(APIRoute):
                 await request.close()
 
         return guarded
+
+    def unguarded_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        """What answers a request once it has been admitted."""
+        return super().get_route_handler()
 
 
 def guarded_router(prefix: str = "", **options: Any) -> APIRouter:

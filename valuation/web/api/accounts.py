@@ -7,9 +7,10 @@ from pydantic import Field
 
 from valuation.service import accounts, credentials, review
 from valuation.service.access import Role
+from valuation.service.filters import TokenFilter, UserFilter
 from valuation.service.orders import Order
 from valuation.service.paging import Page
-from valuation.web.api.routing import Paged, api_router
+from valuation.web.api.routing import api_router
 from valuation.web.guard import ADMINISTER, INSPECT, READ, Visiting
 
 router = api_router("Accounts")
@@ -36,9 +37,9 @@ def list_audit(visit: Visiting, wanted: Annotated[review.AuditFilter, Query()]) 
 
 
 @router.get("/users", openapi_extra=ADMINISTER)
-def list_users(visit: Visiting, window: Paged) -> Page[accounts.User]:
+def list_users(visit: Visiting, wanted: Annotated[UserFilter, Query()]) -> Page[accounts.User]:
     """Users, by name."""
-    return Page[accounts.User].cut(accounts.users(db=visit.db), window)
+    return Page[accounts.User].cut(wanted.chosen(accounts.users(db=visit.db)), wanted)
 
 
 @router.post("/users", status_code=201, openapi_extra=ADMINISTER)
@@ -54,9 +55,9 @@ def change_user(visit: Visiting, name: str, change: UserChange) -> accounts.User
 
 
 @router.get("/tokens", openapi_extra=READ)
-def list_tokens(visit: Visiting, window: Paged) -> Page[credentials.Token]:
+def list_tokens(visit: Visiting, wanted: Annotated[TokenFilter, Query()]) -> Page[credentials.Token]:
     """Your tokens; for an admin, everyone's. A token cannot make another."""
-    return Page[credentials.Token].cut(credentials.tokens(by=visit.user, db=visit.db), window)
+    return Page[credentials.Token].cut(wanted.chosen(credentials.tokens(by=visit.user, db=visit.db)), wanted)
 
 
 @router.delete("/tokens/{token}", status_code=204, openapi_extra=READ)

@@ -9,7 +9,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, Field, create_model
 
 from valuation.figures import Dollars, Months, Rate, Ratio, Years
-from valuation.service.policy import RECORD_COLUMNS
+from valuation.service.record_columns import RECORD_COLUMNS
 from valuation.web.api.glossary import describe
 from valuation.workflows.inputs import Basis
 

@@ -7,18 +7,15 @@ from pydantic import BaseModel
 
 from valuation.service import browsing, marks, policy, sql
 from valuation.service.figures import Calibration, Experience, Overview, Run, Trade
-from valuation.service.paging import Page, Window
+from valuation.service.filters import RunFilter, TradeFilter
+from valuation.service.paging import Page
 from valuation.service.premium_calendar import CalendarFilter, CalendarPage, calendar_page, export_calendar
-from valuation.web.api.routing import Paged, api_router
+from valuation.web.api.routing import api_router
 from valuation.web.guard import INSPECT, READ, Visiting
 from valuation.web.rendering import csv_file
 from valuation.workflows.query import View, schema
 
 router = api_router("Results")
-
-
-class RunFilter(Window):
-    fund: str = ""
 
 
 class Queryable(BaseModel):
@@ -35,7 +32,7 @@ def describe_api(request: Request) -> dict[str, Any]:
 @router.get("/runs", openapi_extra=READ)
 def list_runs(visit: Visiting, wanted: Annotated[RunFilter, Query()]) -> Page[Run]:
     """Runs, latest valuation date first."""
-    return Page[Run].cut([run for run in visit.runs if wanted.fund in ("", run.fund)], wanted)
+    return Page[Run].cut(wanted.chosen(visit.runs), wanted)
 
 
 @router.get("/runs/{run}", openapi_extra=READ)
@@ -81,9 +78,9 @@ def get_calibration(visit: Visiting, run: int) -> Calibration:
 
 
 @router.get("/runs/{run}/trades", openapi_extra=READ)
-def list_trades(visit: Visiting, run: int, window: Paged) -> Page[Trade]:
+def list_trades(visit: Visiting, run: int, wanted: Annotated[TradeFilter, Query()]) -> Page[Trade]:
     """The trades in the calibration's window."""
-    return Page[Trade].cut(browsing.calibration(run, db=visit.db)[1], window)
+    return Page[Trade].cut(wanted.chosen(browsing.calibration(run, db=visit.db)[1]), wanted)
 
 
 @router.get("/runs/{run}/experience", openapi_extra=READ)
