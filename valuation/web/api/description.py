@@ -1,4 +1,4 @@
-"""The API's OpenAPI description: FastAPI's, with the basis and the records typed and every field described."""
+"""The OpenAPI description: FastAPI's, with the basis and the records typed and every field described."""
 
 import datetime as dt
 import json

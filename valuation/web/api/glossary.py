@@ -345,6 +345,7 @@ _WORDS = {
     "Basis.mortality": "Tables, and how LE reports are blended",
     "Basis.cash_flows": "The timing of premiums and benefits",
     "Basis.discount": "How the discount rate is found",
+    "Basis.simulation": "How the trials of the fund's cash are drawn",
     "Basis.adverse_selection": "The allowance for sellers knowing their own health",
     "male female": "The improvement scale for that sex",
     "male_nonsmoker female_nonsmoker male_smoker female_smoker": "The mortality table for that class",
