@@ -211,3 +211,14 @@ def test_the_command_line_sets_and_lifts_a_limit(cli, monkeypatch):
     assert [user.funds for user in accounts.users()] == [["A", "B"]]
     cli("user", "change", "ann", "--all-funds")
     assert [user.funds for user in accounts.users()] == [None]
+
+
+def test_an_admin_sets_a_limit_on_the_page_and_it_acts_at_once(served):
+    admin, ann = served.browser("admin"), served.script("ann")
+    form = {"role": "preparer", "enabled": "on"}
+    for sent, runs in (({}, [3, 1]), ({"funds": f"{RIVAL}\r\nDemmo"}, [4, 2])):
+        assert admin.post("/users/ann", data=form | sent).status_code == 303
+        assert [run["run"] for run in ann.get("/api/runs").json()["items"]] == runs
+    assert "No fund on file is called" in admin.get("/users").text
+    admin.post("/users/ann", data=form | {"funds": ""})
+    assert ann.get("/api/runs").json()["total"] == 4

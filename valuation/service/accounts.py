@@ -120,7 +120,7 @@ def find_user(conn: Connection, name: str) -> UserRow:
 def unknown_funds(funds: Collection[str], *, db: DbLocation = None) -> list[str]:
     """A warning for each name that no buyer on file has. It may be a new fund's, so it is not refused."""
     with reading(db) as conn:
-        known = fund_names(conn)
+        known = fund_names(conn) if funds else set()
     return [
         f"No fund on file is called {name!r}. {did_you_mean(name, known)}."
         for name in funds

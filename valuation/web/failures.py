@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from valuation.errors import NotFoundError, Problem, ValuationError
 from valuation.service.access import BusyError, ForbiddenError, NotSignedInError, StoreError
 from valuation.service.failures import Failure
+from valuation.service.scope import discreet
 from valuation.web.guard import is_api
 from valuation.web.rendering import Refusal, render
 
@@ -46,6 +47,8 @@ def describe(request: Request, error: Exception) -> tuple[int, Failure]:
     problems: list[Problem] = []
     if isinstance(error, ValuationError):
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
+        if visit and visit.user.funds is not None and status in (404, 422):
+            error = discreet(error.message, error.problems, visit.db)
         message, problems = error.message, list(error.problems)
         if status == 503 and visit is None:  # the message names the database
             message = "The database cannot be used just now. Try again shortly, or tell an admin."

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from valuation.service import accounts, credentials, review
 from valuation.service.access import Role
 from valuation.web.guard import ADMINISTER, INSPECT, READ, Visiting, page_router
-from valuation.web.pages.forms import Submitted, filled, posted_from
+from valuation.web.pages.forms import Sent, Submitted, filled, posted_from
 from valuation.web.pages.signing_in import confirmed
 from valuation.web.rendering import page, see
 
@@ -53,14 +53,19 @@ def revoke_token(visit: Visiting, token: int) -> Response:
 
 @router.get("/users", openapi_extra=ADMINISTER)
 def users(visit: Visiting) -> Response:
-    return page(visit, "users.html", users=accounts.users(db=visit.db), roles=list(Role))
+    listed = accounts.users(db=visit.db)
+    doubts = accounts.unknown_funds(
+        sorted({fund for user in listed for fund in user.funds or ()}), db=visit.db
+    )
+    return page(visit, "users.html", users=listed, roles=list(Role), doubts=doubts)
 
 
 @router.post("/users", openapi_extra=ADMINISTER)
 @posted_from(users)
 def add_user(visit: Visiting, sent: Submitted) -> Response:
     role = _Standing(**filled(sent, "role")).role
-    accounts.add_user(sent.get("name", ""), role, sent.get("password", ""), by=visit.user, db=visit.db)
+    name, password = sent.get("name", ""), sent.get("password", "")
+    accounts.add_user(name, role, password, funds=_funds(sent) or (), by=visit.user, db=visit.db)
     return see("/users")
 
 
@@ -68,7 +73,8 @@ def add_user(visit: Visiting, sent: Submitted) -> Response:
 @posted_from(users, refill=False)  # or what was typed would fill the form for a new user
 def change_user(visit: Visiting, name: str, sent: Submitted) -> Response:
     standing = _Standing(**filled(sent, "role", "enabled")).model_dump()
-    accounts.change_user(name, **standing, password=sent.get("password") or None, by=visit.user, db=visit.db)
+    password = sent.get("password") or None
+    accounts.change_user(name, **standing, password=password, funds=_funds(sent), by=visit.user, db=visit.db)
     return see("/users")
 
 
@@ -76,3 +82,8 @@ def change_user(visit: Visiting, name: str, sent: Submitted) -> Response:
 def audit(visit: Visiting, wanted: Annotated[review.AuditFilter, Query()]) -> Response:
     listing = review.audit_log(wanted, by=visit.user, db=visit.db)
     return page(visit, "audit.html", listing=listing, wanted=wanted, actions=get_args(review.Action))
+
+
+def _funds(sent: Sent) -> list[str] | None:
+    """A fund a line. A form without the box leaves the limit as it is."""
+    return [line for line in sent["funds"].splitlines() if line.strip()] if "funds" in sent else None
