@@ -9,9 +9,11 @@ import valuation
 from tests.two_funds import BASIS, DATES, OURS, RIVAL, readable
 from tests.web.sites import OPERATOR, PASSWORD, Site, done, finished, upload
 from valuation.errors import ForbiddenError, NotFoundError, ValuationError
-from valuation.service import accounts
-from valuation.service.access import Role
+from valuation.service import accounts, browsing, review
+from valuation.service.access import Actor, Role
+from valuation.store.copying import copy_database
 from valuation.store.limits import Limited
+from valuation.store.location import locate
 from valuation.web import fund_gate
 from valuation.web.guard import READ, guarded_router
 from valuation.workflows import history
@@ -222,3 +224,19 @@ def test_an_admin_sets_a_limit_on_the_page_and_it_acts_at_once(served):
     assert "No fund on file is called" in admin.get("/users").text
     admin.post("/users/ann", data=form | {"funds": ""})
     assert ann.get("/api/runs").json()["total"] == 4
+
+
+def test_postgresql_draws_the_same_lines(two_funds, postgresql):
+    url = postgresql.new_database()
+    copy_database(locate(two_funds.db), locate(url), migrate=True)
+    ann = Actor("ann", Role.AUDITOR, funds=frozenset([OURS]))
+    on_server, in_file = (ann.view_of(each) for each in (url, two_funds.db))
+    for read in (
+        lambda db: review.audit_log(review.AuditFilter(), by=ann, db=db),
+        lambda db: browsing.calibration(two_funds.our_run, db=db),
+        lambda db: valuation.explain(two_funds.our_policy, db=db).sources.to_csv(),
+    ):
+        assert read(on_server) == read(in_file)
+    with pytest.raises(ForbiddenError):
+        withdraw(1, reason="Mine", db=on_server)
+    assert withdraw("overrides", OURS, reason="Ours", db=on_server).batch == 4
