@@ -67,7 +67,7 @@ def usage_of(inputs: Inputs, fund: str, date: dt.date, openings: Iterable[Openin
     _add_followed(usage, books[0], date)
     for book in books:
         _add_own(usage, book)
-        _add_evidence(usage, book, min(reaches, default=days(date)))
+        _add_evidence(usage, book, min(reaches, default=np.datetime64(date)))
     for book in books:
         _add_linked(usage, book)
         if usage.fits_prices:
@@ -144,7 +144,7 @@ def _add_linked(usage: Usage, book: Book) -> None:
     usage.deaths.update(_policy_days(deaths))
     usage.linked.update(deaths["policy_id"])
     studied = usage.own | usage.followed | (usage.priced - set(trades["policy_id"]))
-    lives = policies.loc[policies["policy_id"].isin(studied), _LIVES].stack().dropna()
+    lives = pd.concat(policies[life][policies["policy_id"].isin(studied)] for life in _LIVES).dropna()
     usage.linked.update(_insuring(book, set(lives)))
     usage.counted.update(trades["transaction_id"][trades["policy_id"].isin(usage.policies)])
 

@@ -45,8 +45,12 @@ class Failure(BaseModel):
 
     code: str
     message: str
-    problems: list[Problem] = Field([], description="A problem's `code`, if it has one, names its remedy.")
-    unlisted: dict[str, int] = Field({}, description="Of too many problems, how many are left out, by code.")
+    problems: list[Problem] = Field(
+        default=[], description="A problem's `code`, if it has one, names its remedy."
+    )
+    unlisted: dict[str, int] = Field(
+        default={}, description="Of too many problems, how many are left out, by code."
+    )
 
     @classmethod
     def of(cls, code: str, message: str, problems: Iterable[Problem] = ()) -> "Failure":

@@ -75,7 +75,7 @@ def entries(
 
 def _within(conn: Connection, reader: Actor, funds: frozenset[str]) -> ColumnElement[bool]:
     """The funds' runs, approvals and bases, the batches with nothing of another's, and colleagues' events."""
-    batches = _LOG.c.action.in_(["import", "withdrawal"])
+    batches: ColumnElement[bool] = _LOG.c.action.in_(["import", "withdrawal"])
     if hidden := others_batches(conn, Ownership(funds)):
         batches &= ~among(_LOG.c.id, hidden)
     events = _LOG.c.id.in_(select(EVENTS.c.id).where(covered(conn, reader, EVENTS.c.funds)))

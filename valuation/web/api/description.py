@@ -9,9 +9,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, Field, create_model
 
 from valuation.figures import Dollars, Months, Rate, Ratio, Years
-from valuation.service.record_columns import RECORD_COLUMNS
+from valuation.service.shapes import RECORD_COLUMNS, Basis
 from valuation.web.api.glossary import describe
-from valuation.workflows.inputs import Basis
 
 Schema = dict[str, Any]  # JSON Schema, which has no fixed shape
 

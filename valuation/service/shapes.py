@@ -1,5 +1,6 @@
-"""The kinds of record that a policy's page shows as imported, with their columns."""
+"""The shapes of what the service passes on as stored: a basis, and a policy's records."""
 
+from valuation.book.basis import Basis as Basis  # for the web, which may not import the book
 from valuation.book.kinds import KINDS
 
 RECORD_COLUMNS = {
