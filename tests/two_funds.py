@@ -52,7 +52,8 @@ class TwoFunds:
     def traces(self, text, *, prices=True):
         """What the text shows of Rival. `prices` are those of its trades, which reperformance needs."""
         amounts = [RIVAL_PREMIUM, RIVAL_OVERRIDE, *(each.fair_value for each in self.runs[1::2])]
-        amounts += list(self.rival_trades["price"].astype(float)) * prices
+        paid = self.rival_trades["price"].astype(float)
+        amounts += list(paid[paid > 100_000]) * prices  # a shorter number turns up by chance
         wholes = {whole for amount in amounts for whole in (int(amount), round(amount))}
         cents = {round(amount * 100) for amount in amounts}
         numbers = set(

@@ -11,6 +11,7 @@ from tests.web.sites import OPERATOR, PASSWORD, Site, done, finished, upload
 from valuation.errors import ForbiddenError, NotFoundError, ValuationError
 from valuation.service import accounts, browsing, review
 from valuation.service.access import Actor, Role
+from valuation.service.worker import Worker
 from valuation.store.copying import copy_database
 from valuation.store.limits import Limited
 from valuation.store.location import locate
@@ -81,7 +82,22 @@ def asking_about(run, fund, policy, job):
     }
 
 
-def test_no_route_shows_a_user_of_one_fund_anything_of_another(served, two_funds):
+@pytest.fixture
+def each_job_once(monkeypatch, jobs_in_process):
+    """A page and the API begin the same jobs. The second of each fails at once, to save the time."""
+    perform, seen = Worker.perform, []
+
+    def once(worker, task, arguments, progress):
+        context, order = arguments
+        if (asked := (context.kind, context.user, order)) in seen:
+            raise ValuationError("It has been done already.")
+        seen.append(asked)
+        return perform(worker, task, arguments, progress)
+
+    monkeypatch.setattr(Worker, "perform", once)
+
+
+def test_no_route_shows_a_user_of_one_fund_anything_of_another(served, two_funds, each_job_once):
     rival, admin = served.browser("zeta.clerk"), served.browser("admin")
     rivals_job = done(rival, rival.post("/api/prices", json={"policy": two_funds.rival_policy}))["id"]
     done(admin, admin.post("/api/prices", json={"policy": two_funds.rival_policy}))
