@@ -75,6 +75,12 @@ def test_a_client_driven_by_the_description_closes_a_month(site, jobs_in_process
         assert approver.list_runs(status="draft")["items"] == []
         job = approver.write_workbook(run=run)
         assert approver.result(job)["size"] == len(approver.download(job=job["id"]))
+        assert [each["id"] for each in approver.list_jobs(kind="workbook", status="done")["items"]] == [
+            job["id"]
+        ]
+        assert approver.list_jobs(owner="preparer")["total"] == 3
+        assert approver.list_jobs(status="failed")["total"] == 0
+        assert approver.list_comments(run=run, author="preparer")["total"] == 0
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,9 @@ def test_no_route_shows_a_user_of_one_fund_anything_of_another(served, two_funds
                 if (response := ask(client, method, route, values)).status_code != 403:
                     break
             shown = all_shown(client, response).replace(values["policy_id"], "")
-            assert two_funds.traces(shown.replace(values["fund"], "")) == [], (method, route.path, values)
+            prices = not route.path.endswith("audit-pack")  # a pack cannot be reperformed without them
+            traces = two_funds.traces(shown.replace(values["fund"], ""), prices=prices)
+            assert traces == [], (method, route.path, values)
             reached |= {f"{method} {route.path}"} if response.status_code != 403 else set()
     assert reached >= fund_gate.OPEN
 

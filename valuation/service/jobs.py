@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, Field
+from sqlalchemy import ColumnElement, and_
 
 from valuation.errors import NotFoundError, ValuationError
 from valuation.service import browsing, orders, uploads
@@ -26,6 +27,7 @@ from valuation.store.rows import Fields, now
 from valuation.workflows.inputs import as_date, load_basis
 
 RunJob = Literal["approval", "verification", orders.DocumentKind]
+Status = Literal["queued", "running", "done", "failed"]
 
 _MOST_WAITING = 5  # for one user
 _TITLES = {
@@ -45,12 +47,18 @@ class Job(BaseModel):
     kind: orders.JobKind
     title: str
     owner: str
-    status: Literal["queued", "running", "done", "failed"]
+    status: Status
     step: str | None = Field(description="What a running job is doing.")
     created_at: str
     finished_at: str | None
     result: orders.Result | None
     error: Failure | None
+
+
+class JobFilter(Window):
+    kind: orders.JobKind | Literal[""] = Field(default="", description="Only those of this kind.")
+    status: Status | Literal[""] = Field(default="", description="Only those that have got this far.")
+    owner: str = Field(default="", description="Only this user's.")
 
 
 class Jobs:
@@ -107,7 +115,7 @@ class Jobs:
         before = dict(self._queues.live)
         own = (JOBS.c.owner == by.name, JOBS.c.kind.in_(_open_kinds(by)))
         with reading(self._db) as conn:
-            within = covered(conn, by, JOBS.c.funds)
+            within = and_(covered(conn, by, JOBS.c.funds), *_matching(window, before))
             rows, total = JOBS.newest(conn, window, within, *(() if by.may(Permission.INSPECT) else own))
         return Page[Job].of([self._described(row, before, by) for row in rows], window, total)
 
@@ -199,6 +207,21 @@ def _own_folder() -> Iterator[Path]:
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
+
+
+def _matching(wanted: Window, live: dict[int, LiveJob]) -> Iterator[ColumnElement[bool]]:
+    """A job is stored as queued until it ends. One that is in no queue by then was interrupted."""
+    if not isinstance(wanted, JobFilter):
+        return
+    yield from (JOBS.c[name] == value for name in ("kind", "owner") if (value := getattr(wanted, name)))
+    if wanted.status in ("queued", "running"):
+        running = wanted.status == "running"
+        yield JOBS.c.id.in_([job.id for job in live.values() if bool(job.step) == running])
+        yield JOBS.c.status == "queued"
+    elif wanted.status == "failed":
+        yield (JOBS.c.status == "failed") | ((JOBS.c.status == "queued") & JOBS.c.id.not_in(list(live)))
+    elif wanted.status:
+        yield JOBS.c.status == wanted.status
 
 
 def _open_kinds(by: Actor) -> list[str]:

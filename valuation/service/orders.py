@@ -152,6 +152,7 @@ class Document(BaseModel):
     run: int
     name: str
     size: int
+    extract_seal: str | None = Field(default=None, description="Of a pack with only what its run used.")
 
 
 class Quote(BaseModel):

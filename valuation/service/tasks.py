@@ -117,6 +117,7 @@ def _verify(order: orders.AboutRun, context: JobContext, progress: Progress) -> 
 
 
 def _write(order: orders.AboutRun, context: JobContext, progress: Progress) -> orders.Document:
+    from valuation.reports.pack import extract_seal_of
     from valuation.workflows.report_files import file_stem
     from valuation.workflows.reporting import report  # the server itself never needs its libraries
 
@@ -124,7 +125,8 @@ def _write(order: orders.AboutRun, context: JobContext, progress: Progress) -> o
     run = browsing.find_run(order.run, browsing.all_runs(db=context.db))
     path = context.path(file_stem(run.fund, run.date, run.run) + _SUFFIXES[context.kind])
     report(run.run, path, note=context.kind == "note_pdf", db=context.db)
-    return orders.Document(run=run.run, name=path.name, size=path.stat().st_size)
+    seal = extract_seal_of(path) if context.kind == "audit_pack" else None
+    return orders.Document(run=run.run, name=path.name, size=path.stat().st_size, extract_seal=seal)
 
 
 def _price(order: orders.PriceOrder, context: JobContext, progress: Progress) -> orders.Quote:

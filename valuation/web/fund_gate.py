@@ -17,7 +17,7 @@ _PAGES = """
     POST /runs/{run}/note.pdf, POST /runs/{run}/note.docx,
     GET /close, POST /close/files, POST /close/run,
     GET /jobs, GET /jobs/{job}, POST /jobs/{job}/commit,
-    GET /pricing, POST /pricing/policy, POST /pricing/trades,
+    GET /calendar, GET /pricing, POST /pricing/policy, POST /pricing/trades,
 """
 _API = """
     GET /api/openapi.json, GET /api/audit, GET /api/tokens, DELETE /api/tokens/{token},
@@ -30,6 +30,7 @@ _API = """
     POST /api/runs/{run}/pdf, POST /api/runs/{run}/workbook, POST /api/runs/{run}/audit-pack,
     POST /api/runs/{run}/note.pdf, POST /api/runs/{run}/note.docx,
     POST /api/previews, POST /api/imports, POST /api/prices, POST /api/what-ifs,
+    GET /api/calendar, GET /api/calendar.csv,
     GET /api/jobs, GET /api/jobs/{job}, GET /api/jobs/{job}/file,
 """
 OPEN = frozenset(route.strip() for route in (_PAGES + _API).split(",") if route.strip())

@@ -1,13 +1,17 @@
 """The close, and other long work. Each answers 202 with a job to follow."""
 
+from typing import Annotated
+
+from fastapi import Query
 from fastapi.responses import FileResponse
 from pydantic import Field
 
 from valuation.service import orders, review
-from valuation.service.jobs import Job
+from valuation.service.filters import CommentFilter
+from valuation.service.jobs import Job, JobFilter
 from valuation.service.paging import Page
 from valuation.web import uploading
-from valuation.web.api.routing import Paged, api_router
+from valuation.web.api.routing import api_router
 from valuation.web.guard import APPROVE, COMMENT, INSPECT, PREPARE, READ, UPLOAD, Visiting
 
 router = api_router("Work")
@@ -41,9 +45,11 @@ def start_run(visit: Visiting, order: orders.RunOrder) -> Job:
 
 
 @router.get("/runs/{run}/comments", openapi_extra=INSPECT)
-def list_comments(visit: Visiting, run: int, window: Paged) -> Page[review.Comment]:
+def list_comments(
+    visit: Visiting, run: int, wanted: Annotated[CommentFilter, Query()]
+) -> Page[review.Comment]:
     """Comments on a run and its exceptions, oldest first."""
-    return Page[review.Comment].cut(review.comments(run, by=visit.user, db=visit.db), window)
+    return Page[review.Comment].cut(wanted.chosen(review.comments(run, by=visit.user, db=visit.db)), wanted)
 
 
 @router.post("/runs/{run}/comments", status_code=201, openapi_extra=COMMENT)
@@ -107,9 +113,9 @@ def try_trades(visit: Visiting, order: orders.WhatIfOrder) -> Job:
 
 
 @router.get("/jobs", openapi_extra=READ)
-def list_jobs(visit: Visiting, window: Paged) -> Page[Job]:
+def list_jobs(visit: Visiting, wanted: Annotated[JobFilter, Query()]) -> Page[Job]:
     """Jobs, newest first. A viewer sees only their own."""
-    return visit.service.jobs.jobs(window, visit.user)
+    return visit.service.jobs.jobs(wanted, visit.user)
 
 
 @router.get("/jobs/{job}", openapi_extra=READ)
