@@ -48,7 +48,7 @@ def balance(run: StoredRun, prior: Comparatives) -> Table:
     ]
     fair_values = amounts([year.summary.fair_value for year in years])
     rows += [
-        row("Policies at fair value", fair_values, "total", money(reported and reported.fair_value)),
+        row("Policies at fair value", fair_values, "total", money(reported.fair_value if reported else None)),
         *(
             row(f"Level {level}", amounts([year.get(level, 0) for year in by_level]), "memo")
             for level in "123"
@@ -58,7 +58,7 @@ def balance(run: StoredRun, prior: Comparatives) -> Table:
         row(
             "Number of policies",
             [number(year.summary.policies) for year in years],
-            taken_on=number(reported and reported.policies),
+            taken_on=number(reported.policies if reported else None),
         ),
         row("Benefits receivable, outside the fair value", amounts([y.summary.receivables for y in years])),
     ]
