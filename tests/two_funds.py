@@ -113,4 +113,4 @@ def html_reports(monkeypatch):
     """Reports as HTML, which can be searched and is quick, in place of PDF."""
     from valuation.reports.close import document
 
-    monkeypatch.setattr(document, "report_pdf", document.report_html)
+    monkeypatch.setattr(document, "render_pdf", lambda *given: document.render_html(*given).encode())
