@@ -1,5 +1,6 @@
 """The basis: every assumption of a run."""
 
+import datetime as dt
 import json
 import typing
 from collections.abc import Iterator, Mapping
@@ -9,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, Field, JsonValue, ValidationError, model_validator
 
 from valuation.book.accounts import AccountSettings
+from valuation.book.carriers import Carriers, CarrierSettings, in_effect
 from valuation.book.simulation_settings import SimulationSettings
 from valuation.errors import Problem, ValuationError
 from valuation.figures import Figures
@@ -107,7 +109,7 @@ class ReportSettings(Section):
 
 
 # The sections that can move a value, in the order that a change of basis is attributed.
-VALUING_SECTIONS = ("mortality", "cash_flows", "adverse_selection", "discount")
+VALUING_SECTIONS = ("mortality", "cash_flows", "adverse_selection", "discount", "carriers")
 
 
 class Basis(Section):
@@ -120,6 +122,7 @@ class Basis(Section):
     simulation: SimulationSettings = SimulationSettings()
     report: ReportSettings = ReportSettings()
     accounts: AccountSettings = AccountSettings()
+    carriers: Carriers = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -142,6 +145,10 @@ class Basis(Section):
 
     def with_selection(self, model: Any) -> "Basis":
         return self.model_copy(update={"adverse_selection": self.adverse_selection.for_model(model)})
+
+    def as_at(self, date: dt.date) -> "Basis":
+        """Without the terms of carriers that fail after this date."""
+        return self.model_copy(update={"carriers": in_effect(self.carriers, date)})
 
 
 def parse_basis(given: Mapping[str, Any], source: str = "basis") -> Basis:
@@ -169,6 +176,13 @@ class BasisChange(Figures):
 def changes(before: Basis, after: Basis) -> list[BasisChange]:
     """Each assumption that differs. The report's wording and the accounts are not assumptions."""
     old, new = before.to_json(), after.to_json()
+    for tables in (old, new):
+        given = tables["carriers"]
+        tables["carriers"] = {
+            f'"{name}".{key}': given.get(name, {}).get(key, field.default)
+            for name in sorted(before.carriers | after.carriers)
+            for key, field in CarrierSettings.model_fields.items()
+        }
     return [
         BasisChange(section=section, key=key, before=old[section][key], after=value)
         for section, values in new.items()
@@ -197,7 +211,13 @@ def _truth_values_as_numbers(
 def _problem(error: Any, source: str) -> Problem:
     model: type[BaseModel] | None = Basis
     path: list[str] = []
-    for step in map(str, error["loc"]):
+    steps = list(map(str, error["loc"]))
+    if steps[:1] == ["carriers"] and steps[1:]:
+        model, path, steps = CarrierSettings, ["carriers", f'"{steps[1]}"'], steps[2:]
+        if error["type"] == "model_type":
+            place = f"{source}, carriers.{error['loc'][1]}"
+            return Problem(place, "this is not a carrier's table", 'Put its keys under [carriers."Its name"]')
+    for step in steps:
         if model is None or step == model.__name__:
             continue  # pydantic names the member of a union that it tried
         if error["type"] == "extra_forbidden" and step == error["loc"][-1]:
@@ -222,6 +242,8 @@ def _section_in(annotation: Any) -> type[BaseModel] | None:
 
 
 def _suggest(key: str, model: type[BaseModel]) -> str:
+    if key in CarrierSettings.model_fields:
+        return 'Move it under [carriers."Its name"]'
     for name, field in Basis.model_fields.items():
         section = _section_in(field.annotation)
         if section and key in section.model_fields:

@@ -83,8 +83,11 @@ class Attribution:
         if policy_ids.empty:
             return
         now, date = self.closing.inputs.book, self.closing.date
+        # A from_date that passes in the period is a change of basis, and no part of ageing.
         inputs = replace(
-            self.restated.inputs, book=_curve_held(self.restated.inputs.book, self.opening.date, date)
+            self.restated.inputs,
+            book=_curve_held(self.restated.inputs.book, self.opening.date, date),
+            basis=self.restated.inputs.basis.as_at(self.opening.date),
         )
         rated = self.closing if isinstance(self.restated.model, Uncalibrated) else self.restated
         model, offsets = rated.model, _aligned(rated.offsets, rated, policy_ids)
@@ -113,7 +116,8 @@ class Attribution:
     ) -> Iterator[Step]:
         """Today's spread model and offsets on the opening basis, then the basis a section at a time."""
         closing, stated = self.closing, self.closing.stated_inputs
-        inputs = replace(projection.inputs, basis=self.opening.inputs.basis)
+        stated = replace(stated, basis=stated.basis.as_at(closing.date))
+        inputs = replace(projection.inputs, basis=self.opening.inputs.basis.as_at(self.opening.date))
         changed = [name for name in VALUING_SECTIONS if _section_differs(name, inputs, stated)]
         today = replace(inputs, book=closing.inputs.book, prior=closing.inputs.prior)
         for cause in ("day_one_run_off", *(f"basis:{name}" for name in changed)):

@@ -15,6 +15,7 @@ from valuation.book.inputs import Inputs
 from valuation.book.kinds import typed
 from valuation.closing import evidence, profile
 from valuation.closing.attribution import Attribution
+from valuation.closing.carriers import carrier_exposures
 from valuation.closing.figures import BasisChanges, MethodChange, Sections, Valued
 from valuation.closing.hierarchy import levels
 from valuation.closing.openings import Opening, Year
@@ -87,6 +88,7 @@ def _analyse(valuation: FundValuation) -> Close:
         experience=experience_figures(valuation.inputs, valuation.fund, valuation.date),
         liquidity=liquidity_figures(valuation),
         overrides=evidence.overrides(valuation, marks),
+        carriers=carrier_exposures(valuation),
     )
     return Close(marks, pd.DataFrame(), figures)
 
@@ -135,7 +137,7 @@ def mark_table(valuation: FundValuation) -> pd.DataFrame:
     return pd.concat(parts, axis=1).assign(
         sex=policies["sex"] + policies["sex2"].fillna(""),
         face_amount=owned(policies["face_amount"]),
-        net_benefit=owned(projection.benefits.net),
+        net_benefit=owned(projection.carriers.expected_benefit),
         day_one_offset=valuation.offsets,
         spread=whole["discount_rate"] - whole["risk_free_rate"],
         benefits_value=rounded(owned(whole["present_value"]) + premiums),

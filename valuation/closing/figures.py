@@ -502,6 +502,39 @@ class Valued(Figures):
     fair_value: Dollars
 
 
+class CarrierShift(Figures):
+    """The change in fair value, had one of a carrier's inputs been `value`."""
+
+    input: str
+    value: Number
+    change: Dollars
+
+
+class CarrierExposure(Figures):
+    """A failing or weak carrier's terms, and the fund's policies and claims with it.
+
+    `adjustment` is the fair value less that with a sound carrier. `claims_cut` is since inception.
+    """
+
+    name: str
+    benefit_cap: Dollars | None
+    recovery: Ratio
+    recovery_lag_months: int
+    from_date: dt.date | None
+    extra_spread: Rate
+    names_on_file: list[str]
+    policies: int
+    not_worth_premiums: int
+    promised_benefit: Dollars
+    expected_benefit: Dollars
+    fair_value: Dollars
+    adjustment: Dollars
+    shifts: list[CarrierShift]
+    receivables: Dollars
+    late_recoveries: Dollars
+    claims_cut: Dollars
+
+
 class Sections(Figures):
     """A run's figures, each section under the name that the store and the templates know it by."""
 
@@ -518,6 +551,7 @@ class Sections(Figures):
     experience: Experience
     liquidity: Liquidity
     overrides: list[Override]
+    carriers: list[CarrierExposure] = []
 
     # These rest on the opening run.
     hierarchy: Hierarchy

@@ -29,6 +29,7 @@ def levels(valuation: FundValuation) -> tuple[Ints, "pd.Series[str]"]:
         "outside the calibration's range": outside_range(valuation),
         "large unobservable adjustment": _adjustments(valuation) > settings.max_adjustment * whole["value"],
         "premiums assumed": valuation.projection.premiums.extended | valuation.projection.premiums.level,
+        "failing or weak carrier": pd.notna(valuation.projection.carriers.terms.name),
         "manual override": valuation.overrides["reason"].notna(),
     }
     reasons = joined(

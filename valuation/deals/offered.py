@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from valuation.mortality.hazards import HAZARD_CAP
 from valuation.pricer.contracts import Contracts
 from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import Block, project
-from valuation.pricing.cash_flows import discount_factors, expected_income, expected_outgo
+from valuation.pricing.cash_flows import deaths, discount_factors, expected_outgo, value_by_death
 from valuation.selection.market.contract import LIMITING_AGE, Contract, closed
 
 
@@ -46,7 +46,7 @@ def offered_on_file(inputs: Inputs, policy_id: str, date: dt.date, hurdle_rate: 
     if problems := projection.faults.problems:
         raise ValuationError(f"No offer can be priced for policy {policy_id}.", problems)
     block, contracts = next(iter(projection)), projection.contracts
-    if block.terms.maturity_benefit[0] > 0 or contracts.cover_months[0] == 0:
+    if projection.benefits.maturity_benefit(block.rows)[0] > 0 or contracts.cover_months[0] == 0:
         raise ValuationError(
             f"Policy {policy_id} has matured or pays a benefit at maturity, and the offer model knows only "
             "death benefits. Use `valuation price` for it."
@@ -63,11 +63,16 @@ def offered_on_file(inputs: Inputs, policy_id: str, date: dt.date, hurdle_rate: 
         hazard=hazard,
         contract=contract,
         surrender_value=float(block.floor[0]),
-        notes=tuple(_notes(contracts, facts["le_months"], date)),
+        notes=tuple(_notes(contracts, block, date)),
     )
 
 
-def _notes(contracts: Contracts, le_months: float, date: dt.date) -> Iterator[str]:
+def _notes(contracts: Contracts, block: Block, date: dt.date) -> Iterator[str]:
+    le_months = block.features["le_months"].iloc[0]
+    if block.capped[0]:
+        yield "The benefit is cut to its carrier's cap and recovery, for the owner and the buyer alike."
+    if block.extra_spread[0]:
+        yield "The carrier's extra spread is not added to the hurdle rate."
     if contracts.settled[0] < days(date):
         yield f"The policy was settled on {contracts.settled[0]}, but is priced as if the insured held it."
     if contracts.policies["insured2_id"].notna().any():
@@ -83,10 +88,10 @@ def _in_annual_steps(block: Block, years: int, rate: float) -> tuple[Floats, Con
     """
     terms, months = block.terms, block.terms.premiums.shape[1]
     year = np.minimum(np.arange(months) // 12, years - 1)
-    discount = discount_factors(np.array([rate]), 12 * years + months + terms.months_to_collect)[0]
+    discount = discount_factors(np.array([rate]), 12 * years + months + 1)[0]
     outgo = expected_outgo(block.reported, terms)[0] * discount[:months]
-    income = expected_income(block.reported, terms)[0]
-    income = (income * discount[: len(income)])[terms.months_to_collect :]
+    free = replace(terms, premiums=0 * terms.premiums, fees=0 * terms.fees)
+    income = (value_by_death(free, np.array([rate])) * deaths(block.reported))[0]
     alive = np.pad(block.reported[0, ::12], (0, years))[:years]
     dying = -np.diff(alive, append=0)
 

@@ -19,7 +19,7 @@ class ExpectedCash:
     def __init__(self, position: Position) -> None:
         self._position = position
         self._lines = {name: np.zeros(0) for name in (*CASH_LINES, "premiums_if_all_survive")}
-        self._add("receivables", np.append(np.zeros(position.collection_month), position.receivables))
+        self._add("receivables", position.collections)
 
     def add(self, block: Block, share: Floats) -> None:
         terms, alive = block.terms, block.adjusted[:, :-1]

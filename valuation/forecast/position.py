@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Dates, Floats, Ints, total
+from valuation.arrays import Dates, Floats, Ints, rounded, total
 from valuation.book.inputs import Inputs
 from valuation.dates import days, month_of
 from valuation.errors import ValuationError
@@ -27,14 +27,22 @@ class Position:
     marks: pd.DataFrame
     date: Dates
     receivables: float
+    capped_claims: pd.DataFrame | None = None  # as `Holdings.capped`
 
     @classmethod
-    def of(cls, inputs: Inputs, marks: pd.DataFrame, date: Any, receivables: float = 0.0) -> Self:
+    def of(
+        cls,
+        inputs: Inputs,
+        marks: pd.DataFrame,
+        date: Any,
+        receivables: float = 0.0,
+        capped_claims: pd.DataFrame | None = None,
+    ) -> Self:
         known = inputs.known_at(date)
         projection = project(known, ModelPoints.marks(known.book.policy_rows(marks["policy_id"]), date))
         if problems := projection.faults.problems:
             raise ValuationError("Some policies cannot be projected.", problems)
-        return cls(projection, marks.reset_index(drop=True), days(date), receivables)
+        return cls(projection, marks.reset_index(drop=True), days(date), receivables, capped_claims)
 
     @classmethod
     def valued(cls, valuation: FundValuation) -> Self:
@@ -47,7 +55,7 @@ class Position:
             }
         )
         receivables = valuation.holdings.owed
-        return cls(valuation.projection, marks, days(valuation.date), receivables)
+        return cls(valuation.projection, marks, days(valuation.date), receivables, valuation.holdings.capped)
 
     def __iter__(self) -> Iterator[tuple[Block, Floats, Floats]]:
         """Each block, with the fund's share of its policies and their discount rates."""
@@ -62,6 +70,16 @@ class Position:
     def collection_month(self) -> int:
         """When the claims already receivable are taken to arrive: as for a death on the valuation date."""
         return self.projection.inputs.basis.cash_flows.collection_lag_months
+
+    @property
+    def collections(self) -> Floats:
+        """The claims receivable by the month that they arrive. A failed carrier's recovery comes later."""
+        months, amounts = np.array([self.collection_month]), np.array([self.receivables])
+        if self.capped_claims is not None:
+            late = self.capped_claims[self.capped_claims["late"] > 0]
+            months = np.append(months, late["late_month"])
+            amounts = np.append(amounts - late["late"].sum(), late["late"])
+        return rounded(np.bincount(months, amounts).astype(np.float64))
 
     def month_names(self, months: Ints) -> list[str]:
         return [str(month) for month in (month_of(self.date + 1) + months).astype("datetime64[M]")]

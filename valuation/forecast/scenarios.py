@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
+from valuation.book.carriers import LONGEST_RECOVERY_MONTHS
 from valuation.errors import Problem, ValuationError
 from valuation.settings import Section
 from valuation.text import did_you_mean
@@ -37,6 +38,19 @@ class Scenario(Section):
     collection_delay_months: int = Field(
         default=0, ge=0, le=120, strict=True, description="Months added to the collection lag."
     )
+    benefit_cap: Number | None = Field(
+        default=None, ge=0, description="Fails the carrier: the most that it pays on one life."
+    )
+    recovery: Number | None = Field(
+        default=None, ge=0, le=1, description="The share of the excess over a cap that is paid in the end."
+    )
+    recovery_lag_months: int | None = Field(
+        default=None,
+        ge=0,
+        le=LONGEST_RECOVERY_MONTHS,
+        strict=True,
+        description="Months from the capped payment to the recovery.",
+    )
     carriers: tuple[str, ...] | None = Field(
         default=None, min_length=1, description="Only these carriers' policies."
     )
@@ -48,6 +62,10 @@ class Scenario(Section):
     @property
     def moves_le(self) -> bool:
         return (self.le_factor, self.le_months) != (1, 0)
+
+    @property
+    def fails_carriers(self) -> bool:
+        return (self.benefit_cap, self.recovery, self.recovery_lag_months) != (None, None, None)
 
     @property
     def moves_policy_le(self) -> bool:
@@ -95,4 +113,6 @@ def _problem(detail: Any, place: str) -> Problem:
     if key in SCOPES:
         return Problem(f"{place}, {key}", "this is not a list of names", f'Write {key} = ["A", "B"]')
     cause = f"{detail['msg'].lower()} (found {detail['input']!r})"
+    if key in ("benefit_cap", "recovery", "recovery_lag_months"):
+        return Problem(f"{place}, {key}", cause, "Give a cap in dollars, 20% as 0.2, and whole months")
     return Problem(f"{place}, {key}", cause, "Write 10% more as a factor of 1.1, and 2 points as 0.02")

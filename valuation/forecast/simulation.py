@@ -1,7 +1,7 @@
 """The spread of a fund's value, return and cash over its insureds' possible deaths."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from valuation.forecast.position import Position
 from valuation.forecast.returns import trial_yields
 from valuation.forecast.trials import CashAtStake, run_trials
 from valuation.pricer.projection import Block
-from valuation.pricing.cash_flows import value_by_death, while_alive
+from valuation.pricing.cash_flows import Terms, value_by_death, while_alive
 
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 RESERVE_LEVELS = (95, 99)
@@ -26,15 +26,15 @@ _YIELD_BLOCK = 4096
 
 def stakes_of(block: Block, share: Floats, discount_rate: Floats) -> CashAtStake:
     """The pricer's own terms and curves, by month of death in place of averaged over it."""
-    terms, owned = block.terms, share[:, None]
-    value = value_by_death(terms, discount_rate)
-    return CashAtStake(
-        _lives(block),
-        while_alive(terms) * owned,
-        terms.benefits * owned,
-        value * owned,
-        terms.months_to_collect,
-    )
+    lives, owned = _lives(block), share[:, None]
+
+    def at_stake(terms: Terms, value: Floats) -> CashAtStake:
+        cash = while_alive(terms) * owned, terms.benefits * owned
+        return CashAtStake(lives, *cash, value * owned, terms.months_to_collect)
+
+    value = value_by_death(block.terms, discount_rate)
+    later = {months: at_stake(terms, np.zeros(value.shape)) for months, terms in block.terms.recovered()}
+    return replace(at_stake(block.terms, value), later=later)
 
 
 def _lives(block: Block) -> list[list[Life]]:
@@ -123,9 +123,10 @@ def simulate(
     if stakes is None:
         stakes = (stakes_of(*holding) for holding in position)
     deaths = Deaths(settings.trials, settings.seed, settings.le_error)
-    trials = run_trials(stakes, deaths, months=position.collection_month + 1)
+    collections = position.collections
+    trials = run_trials(stakes, deaths, months=len(collections))
     balance = trials.cash
-    balance[position.collection_month] += position.receivables
+    balance[: len(collections)] += collections[:, None]
     for month in range(1, len(balance)):  # np.cumsum in place would first copy the whole array
         balance[month] += balance[month - 1]
     return Simulation(position, settings, trials.value, balance)

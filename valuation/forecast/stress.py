@@ -1,12 +1,13 @@
 """The fund's value and premium reserve under stress scenarios."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Floats, Ints, total
+from valuation.book.carriers import carrier_key
 from valuation.book.simulation_settings import SimulationSettings
 from valuation.dates import days, month_of
 from valuation.errors import Problem, ValuationError
@@ -16,7 +17,7 @@ from valuation.forecast.scenarios import BASE, Scenario
 from valuation.forecast.simulation import simulate, stakes_of
 from valuation.forecast.trials import CashAtStake
 from valuation.fund.valuing import FundValuation
-from valuation.pricer.projection import Block
+from valuation.pricer.projection import Block, Projection
 from valuation.text import did_you_mean
 from valuation.universal_life.discounting import Discounting
 from valuation.universal_life.funding import Target
@@ -33,6 +34,7 @@ class Shock:
 
     scenario: Scenario
     in_scope: Bools
+    projection: Projection  # with any carrier that it fails
     extra_premiums: ExtraPremiums
     scaled: Bools  # perhaps universal life, with no usable ledger: its premiums are taken as all insurance
 
@@ -77,10 +79,20 @@ def _names(valuation: FundValuation) -> dict[str, "pd.Series[str]"]:
     }
 
 
+def _named(scope: str, names: "pd.Series[str]", wanted: Iterable[str]) -> "pd.Series[bool]":
+    """Which of these names are wanted. A carrier is one however it is spelt, as in the basis."""
+    if scope == "carriers":
+        keys = set(map(carrier_key, wanted))
+        wanted = [name for name in names.unique() if carrier_key(name) in keys]
+    return names.isin(wanted)
+
+
 def _unknown_names(valuation: FundValuation, name: str, scenario: Scenario) -> Iterator[Problem]:
     """A misspelt carrier must not pass for a harmless scenario."""
     for scope, names in _names(valuation).items():
-        for unknown in sorted(set(getattr(scenario, scope) or ()) - set(names)):
+        for unknown in sorted(set(getattr(scenario, scope) or ())):
+            if _named(scope, names, [unknown]).any():
+                continue
             remedy = did_you_mean(unknown, set(names)) if len(names) else f"Import the policies' {scope}"
             yield Problem(f"[{name}], {scope}", f"no held policy has {unknown!r}", remedy)
 
@@ -116,11 +128,32 @@ def _shock(valuation: FundValuation, scenario: Scenario, extra: Mapping[float, E
     positions, in_scope = np.arange(len(valuation.held)), np.ones(len(valuation.held), dtype=bool)
     for scope, names in _names(valuation).items():
         if wanted := getattr(scenario, scope):
-            in_scope &= np.isin(positions, names.index[names.isin(wanted)])
+            in_scope &= np.isin(positions, names.index[_named(scope, names, wanted)])
     factor, kind = scenario.cost_of_insurance_factor, valuation.projection.contracts.policies["policy_type"]
     modelled, flexible = extra.get(factor, {}), (kind.isna() | (kind == "universal")).to_numpy()
     scaled = in_scope & flexible & ~np.isin(positions, list(modelled)) & (factor != 1)
-    return Shock(scenario, in_scope, modelled, scaled)
+    return Shock(scenario, in_scope, _failed(valuation.projection, scenario, in_scope), modelled, scaled)
+
+
+def _failed(projection: Projection, scenario: Scenario, in_scope: Bools) -> Projection:
+    """With the scenario's cap and recovery in place of the basis's, each where it gives one."""
+    if not scenario.fails_carriers:
+        return projection
+    terms = projection.carriers.terms
+    given = {
+        "cap": scenario.benefit_cap,
+        "recovery": scenario.recovery,
+        "recovery_lag": scenario.recovery_lag_months,
+    }
+    changed: dict[str, np.ndarray] = {
+        name: np.where(in_scope, shock, getattr(terms, name))
+        for name, shock in given.items()
+        if shock is not None
+    }
+    failed = projection.with_carriers(replace(terms, **changed))
+    if problems := failed.faults.problems:
+        raise ValuationError("A carrier's cap cannot be shared among a life's policies.", problems)
+    return failed
 
 
 def _outcome(valuation: FundValuation, name: str, shock: Shock, settings: SimulationSettings) -> Outcome:
@@ -152,7 +185,7 @@ def _outcome(valuation: FundValuation, name: str, shock: Shock, settings: Simula
 
 def _blocks(valuation: FundValuation, shock: Shock) -> Iterator[tuple[Block, Floats, Floats]]:
     """Blocks with their shares and rates. Those in scope go apart, since a block has one collection lag."""
-    projection, rate = valuation.projection, valuation.whole_policy_marks["discount_rate"].to_numpy()
+    projection, rate = shock.projection, valuation.whole_policy_marks["discount_rate"].to_numpy()
     order = np.argsort(projection.facts["horizon_months"].to_numpy(), kind="stable")
     for shocked in (False, True):
         group = order[shock.in_scope[order] == shocked]
@@ -170,10 +203,8 @@ def _shocked(block: Block, shock: Shock) -> Block:
             month, extra = shock.extra_premiums[row]
             line[month[month < len(line)]] += extra[month < len(line)]
     terms = replace(
-        terms,
+        terms.paying(scenario.benefit_factor),
         premiums=np.maximum(premiums, 0) * scenario.premium_factor,
-        benefits=terms.benefits * scenario.benefit_factor,
-        maturity_benefit=terms.maturity_benefit * scenario.benefit_factor,
         lag_months=terms.lag_months + scenario.collection_delay_months,
     )
     # A carrier that cannot pay its claims in full cannot pay its surrender values either.
@@ -194,8 +225,12 @@ def _notes(valuation: FundValuation, shock: Shock, cut: int) -> Iterator[str]:
             f"{modelled:,} re-optimised from an illustration, {scaled:,} with no usable one "
             f"scaled in proportion, {in_scope.sum() - modelled - scaled:,} not universal life"
         )
+    if scenario.fails_carriers and not shock.projection.carriers.terms.has_cap[in_scope].any():
+        yield "none has a cap to recover from: add a benefit_cap"
     unpaid = len(valuation.holdings.receivables)
-    if unpaid and (scenario.benefit_factor != 1 or scenario.collection_delay_months):
+    if unpaid and (
+        scenario.benefit_factor != 1 or scenario.collection_delay_months or scenario.fails_carriers
+    ):
         yield f"{unpaid:,} already receivable not shocked"
     fixed = in_scope & valuation.overrides["fair_value"].notna().to_numpy()
     if fixed.any() and scenario.model_fields_set:

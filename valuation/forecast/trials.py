@@ -4,8 +4,8 @@ Money is whole cents held in floats. Such sums are exact, so the result is the s
 whatever order, and in whatever blocks, the policies and trials are added up.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,8 @@ class CashAtStake:
     on_death: Floats  # received `delay` months after the start of the month of death
     value: Floats  # the present value of all of it, by month of death
     delay: int
+    # More cash on the same deaths, by the months that all of it is late. Its value is in `value`.
+    later: Mapping[int, "CashAtStake"] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +54,13 @@ def run_trials(
         for first in range(0, len(some.lives), policy_block):
             rows = slice(first, first + policy_block)
             ended = _months_ended(some.lives[rows], deaths, some.value.shape[1] - 1)
-            payoffs = _Payoffs(some, rows, months=int(ended.max()) + 1)
-            # In place, since a copy would double the largest array of the simulation.
-            cash.resize(max(len(cash), payoffs.months + some.delay), deaths.trials, refcheck=False)
-            for start in range(0, deaths.trials, trial_block):
-                trials = slice(start, start + trial_block)
-                payoffs.add(np.ascontiguousarray(ended[:, trials]), value[trials], cash[:, trials])
+            for late, part in ((0, some), *some.later.items()):
+                payoffs = _Payoffs(part, rows, months=int(ended.max()) + 1)
+                # In place, since a copy would double the largest array of the simulation.
+                cash.resize(max(len(cash), late + payoffs.months + part.delay), deaths.trials, refcheck=False)
+                for start in range(0, deaths.trials, trial_block):
+                    trials = slice(start, start + trial_block)
+                    payoffs.add(np.ascontiguousarray(ended[:, trials]), value[trials], cash[late:, trials])
     cash /= 100
     used = np.flatnonzero(cash.any(axis=1)).max(initial=months - 1) + 1
     return Trials(value / 100, cash[:used])

@@ -85,17 +85,20 @@ def day_one_offsets(purchases: Purchases, market: Market, model: SpreadModel) ->
     dates, which = np.unique(_month_ends(lots, purchases.date), return_inverse=True)
     fits = [_fit_of_month(market, date, purchases.date, model) for date in dates]
     offset, value, floor = (np.full(count, np.nan) for _ in range(3))
+    capped = np.zeros(count, dtype=bool)
     for block in purchases.projection:
         spreads = np.stack([model_spread(fit, block) for fit, _ in fits])
         rate = block.risk_free_rate + spreads[which[block.rows], np.arange(len(block.rows))]
         offset[block.rows] = implied_yield(block.flows, price[block.rows]) - rate
         value[block.rows] = block.value_at(np.where(rate >= LOWEST_YIELD, rate, np.nan))
-        floor[block.rows] = block.floor
+        floor[block.rows], capped[block.rows] = block.floor, block.capped
     run_off = market.inputs.basis.discount.day_one_run_off_months
     no_offset = {
         "a fixed rate takes no offset": np.full(count, isinstance(model, FixedRate)),
         "the basis turns offsets off": np.full(count, run_off == 0),
         "it was bought from a related party": purchases.related,
+        # If the carrier failed after the purchase, an offset would undo the cap.
+        "its carrier's cap has no from_date": capped & purchases.projection.carriers.terms.undated,
         "the price is below the surrender value": price < floor,
         "no spread gives the price": np.isnan(offset),
     }

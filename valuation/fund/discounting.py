@@ -110,13 +110,13 @@ def restored_model(stored: StoredModel) -> FixedRate | StoredSpread:
 
 
 def model_spread(model: SpreadModel, block: Block) -> Floats:
-    """Each policy's spread before any offset; NaN where a regressor is unknown.
+    """Each policy's spread before any offset, with a weak carrier's extra; NaN where a regressor is unknown.
 
     A model's is at least zero: at a negative rate, a policy that costs more than it pays is an asset.
     """
     if isinstance(model, FixedRate):
-        return model.rate - block.risk_free_rate
-    return np.maximum(model.predict(block.features), block.edition.least_spread)
+        return model.rate - block.risk_free_rate + block.extra_spread
+    return np.maximum(model.predict(block.features), block.edition.least_spread) + block.extra_spread
 
 
 def spread_model(

@@ -1,12 +1,12 @@
 """One policy's path from its records to its value, read off the pricer itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict, cast
 
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Ints
+from valuation.arrays import Floats
 from valuation.book.kinds import PROVENANCE
 from valuation.dates import days, years_between
 from valuation.errors import NotFoundError
@@ -14,7 +14,7 @@ from valuation.figures import records
 from valuation.fund.discounting import FixedRate
 from valuation.fund.valuing import MarkedFund
 from valuation.mortality.hazards import curve_le_months
-from valuation.pricer.projection import Block
+from valuation.pricer.projection import Block, Projection
 from valuation.pricing.cash_flows import deaths, discount_factors, expected_income, expected_outgo
 from valuation.spread.regressors import INTERCEPT
 from valuation.text import did_you_mean
@@ -34,6 +34,10 @@ class PolicyTerms(TypedDict):
     years_since_settlement: float | None
     lives: int
     lag_months: int
+    benefit_cap: float | None  # these four only where the carrier has a cap
+    recovery: float | None
+    recovery_lag_months: int | None
+    expected_benefit: float | None  # for a death today, with the recovery
     discount_rate: float
     present_value: float
     floor: float
@@ -49,7 +53,9 @@ class Workings:
     the sum of death_benefit x (S_m - S_(m+1)) / (1 + r)^((m + 1 + lag)/12)
     and (maturity_benefit - premium - fee) x S_m / (1 + r)^(m/12),
 
-    where S is `survival`, which is zero after the last row. That sum counts only up to `cap`.
+    where S is `survival`, which is zero after the last row. Under a carrier's cap, `death_recovery` and
+    `maturity_recovery` are added in the same way, `recovery_lag_months` later. The sum counts only up to
+    `cap`, which is the most that the policy can pay.
     """
 
     policy_id: str
@@ -76,14 +82,20 @@ def workings(valuation: MarkedFund, policy_id: str) -> Workings:
         _records(valuation, block, row),
         _reports(block),
         _rate(valuation, row),
-        _cash_flows(block, rate, valuation.projection.contracts.first_month[[row]]),
+        _cash_flows(valuation.projection, block, rate),
         float(block.terms.largest_benefit[0]) if block.edition.capped_at_benefit else None,
     )
 
 
 def _terms(valuation: MarkedFund, block: Block, row: int) -> PolicyTerms:
     projection, override = valuation.projection, valuation.overrides.iloc[row]
-    contracts = projection.contracts
+    contracts, carrier = projection.contracts, projection.carriers.terms
+    capped = {
+        "benefit_cap": carrier.cap[row],
+        "recovery": carrier.recovery[row],
+        "recovery_lag_months": carrier.recovery_lag[row],
+        "expected_benefit": round(projection.carriers.expected_benefit[row], 2),
+    }
     terms = {
         "share": valuation.share[row],
         "face_amount": contracts.column("face_amount")[row],
@@ -96,6 +108,7 @@ def _terms(valuation: MarkedFund, block: Block, row: int) -> PolicyTerms:
         "years_since_settlement": years_between(contracts.settled[[row]], days(valuation.date))[0],
         "lives": int(block.features["lives"].iloc[0]),
         "lag_months": block.terms.lag_months,
+        **(capped if carrier.has_cap[row] else dict.fromkeys(capped)),
         "discount_rate": valuation.whole_policy_marks["discount_rate"].iloc[row],
         "present_value": valuation.whole_policy_marks["present_value"].iloc[row],
         "floor": block.floor[0],
@@ -115,8 +128,10 @@ def _records(valuation: MarkedFund, block: Block, row: int) -> pd.DataFrame:
 
     events = book.events.rows
     lives = policy[["insured_id", "insured2_id"]].iloc[0].dropna()
+    sharing = projection.carriers.others.records(row) if projection.carriers.others else policy[:0]
+    policies = pd.concat([policy.assign(role=""), sharing.assign(role=", which shares the carrier's cap")])
     used = {
-        "policies": (policy, "{policy_id}"),
+        "policies": (policies, "{policy_id}{role}"),
         "le_reports": (block.curves.reports, "{underwriter} on {insured_id}, {report_date}"),
         "premiums": (
             layers[layers["point"] == row].fillna({"origin": "as imported"}),
@@ -154,18 +169,22 @@ def _reports(block: Block) -> pd.DataFrame:
 
 def _rate(valuation: MarkedFund, row: int) -> pd.DataFrame:
     model, mark = valuation.model, valuation.whole_policy_marks.iloc[row]
+    extra = valuation.projection.carriers.terms.extra_spread[row]
+    spread = mark["model_spread"] - extra
     terms: list[tuple[str, float, float, float]] = [
         ("risk_free_rate", np.nan, np.nan, mark["risk_free_rate"])
     ]
     if isinstance(model, FixedRate):
-        terms.append(("spread to the fixed rate", np.nan, np.nan, mark["model_spread"]))
+        terms.append(("spread to the fixed rate", np.nan, np.nan, spread))
     else:
         values = {INTERCEPT: 1.0, **{name: mark[name] for name in model.regressors}}
         terms += [
             (name, model.coefficients[name], x, model.coefficients[name] * x) for name, x in values.items()
         ]
-        if (lift := mark["model_spread"] - sum(term[-1] for term in terms[1:])) > 1e-12:
+        if (lift := spread - sum(term[-1] for term in terms[1:])) > 1e-12:
             terms.append(("floor of zero on the spread", np.nan, np.nan, lift))
+    if extra:
+        terms.append(("carrier's extra spread", np.nan, np.nan, extra))
     if valuation.offsets[row]:
         terms.append(("day_one_offset", np.nan, np.nan, valuation.offsets[row]))
     if not np.isnan(valuation.overrides["discount_rate"].iloc[row]):
@@ -173,7 +192,7 @@ def _rate(valuation: MarkedFund, row: int) -> pd.DataFrame:
     return pd.DataFrame(terms, columns=["term", "coefficient", "value", "contribution"])
 
 
-def _cash_flows(block: Block, rate: float, first_month: Ints) -> pd.DataFrame:
+def _cash_flows(projection: Projection, block: Block, rate: float) -> pd.DataFrame:
     """Row m holds what falls at m/12 years; the last rows only collect benefits."""
     terms, months = block.terms, block.flows.shape[1]
 
@@ -185,7 +204,9 @@ def _cash_flows(block: Block, rate: float, first_month: Ints) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "month": month,
-            "calendar_month": (first_month + month).astype("datetime64[M]").astype(str),
+            "calendar_month": (projection.contracts.first_month[block.rows] + month)
+            .astype("datetime64[M]")
+            .astype(str),
             "reported_survival": column(block.reported),
             "survival": column(block.adjusted),
             "death_probability": column(deaths(block.adjusted)),
@@ -197,5 +218,22 @@ def _cash_flows(block: Block, rate: float, first_month: Ints) -> pd.DataFrame:
             "expected_income": expected_income(block.adjusted, terms)[0],
             "discount_factor": factor,
             "present_value": block.flows[0] * factor,
+            **{name: column(amounts) for name, amounts in _under_cap(projection, block).items()},
         }
     )
+
+
+def _under_cap(projection: Projection, block: Block) -> dict[str, Floats]:
+    """What a capped benefit is worked from, and its recoveries, by the month of death or maturity."""
+    if not (late := block.terms.recoveries):
+        return {}
+    rows, months = block.rows, block.terms.premiums.shape[1]
+    premiums = projection.premiums.by_month(rows)
+    return {
+        "promised_benefit": projection.promised(rows, premiums, months).benefits,
+        "claims_on_life": projection.carriers.monthly_claims(rows, premiums.on_points(months))[0],
+        "death_recovery": late.benefits,
+        "maturity_recovery": replace(
+            block.terms, maturity_benefit=late.maturity_benefit
+        ).timed_maturity_benefit,
+    }

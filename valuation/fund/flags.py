@@ -10,7 +10,15 @@ from valuation.arrays import Bools, Floats
 from valuation.book.basis import ReviewSettings
 from valuation.book.history import PRICED_TERMS
 from valuation.dates import add_months, days
-from valuation.fund.marking import FLAG, PERVERSE, UNUSABLE
+from valuation.fund.marking import (
+    CAPPED,
+    CARRIER_UNSURE,
+    FLAG,
+    NOT_WORTH_PREMIUMS,
+    PERVERSE,
+    UNUSABLE,
+    WEAK_CARRIER,
+)
 from valuation.fund.trades import settlement_assumed
 from valuation.fund.valuing import FundValuation
 from valuation.pricer.contracts import amount
@@ -31,6 +39,17 @@ def describe_flags(review: ReviewSettings) -> Mapping[str, Flag]:
         UNUSABLE: Flag(
             "Model rate unusable",
             "The model's rate is so far below zero that its value is shown capped at the death benefit.",
+        ),
+        NOT_WORTH_PREMIUMS: Flag(
+            "Not worth its premiums",
+            "With its carrier's cap, keeping the policy is worth less than giving it up, so it is marked at "
+            "its floor. Forecasts still pay its premiums.",
+        ),
+        CAPPED: Flag("Benefit capped", "Its carrier pays only up to a cap on the life, and any recovery."),
+        CARRIER_UNSURE: Flag(
+            "Carrier uncertain",
+            "Its carrier is blank, or named like one under [carriers], and is taken to pay in full. If it is "
+            "that carrier, import the policy with that name.",
         ),
         "at_mortality_cap": Flag(
             "At the mortality cap",
@@ -63,6 +82,7 @@ def describe_flags(review: ReviewSettings) -> Mapping[str, Flag]:
             "Underwriters far apart",
             f"The longest and shortest LE differ by over {review.underwriter_gap:.0%} of their mean.",
         ),
+        WEAK_CARRIER: Flag("Weak carrier", "The basis adds an extra spread for its carrier."),
         "outside_range": Flag(
             "Outside the calibration's range", "A regressor lies beyond those of the trades that were fitted."
         ),
@@ -123,9 +143,8 @@ def outside_range(valuation: FundValuation) -> Bools:
 
 def spread_floored(valuation: FundValuation) -> Bools:
     """True where the floor on the model's spread binds."""
-    at_floor = (
-        valuation.whole_policy_marks["model_spread"].to_numpy() == valuation.inputs.edition.least_spread
-    )
+    least = valuation.inputs.edition.least_spread + valuation.projection.carriers.terms.extra_spread
+    at_floor = valuation.whole_policy_marks["model_spread"].to_numpy() == least
     return np.asarray(at_floor & (valuation.inputs.basis.discount.method != "fixed"))
 
 

@@ -13,6 +13,7 @@ from valuation.book.inputs import Inputs
 from valuation.book.records import Book
 from valuation.dates import days
 from valuation.errors import Advice, NotFoundError, Problem
+from valuation.fund.capped_claims import capped_claims
 from valuation.fund.claims import claim_events, settle
 from valuation.pricer.benefits import BenefitPlan
 from valuation.pricer.contracts import Contracts
@@ -37,6 +38,7 @@ class Holdings:
     payments: pd.DataFrame  # the fund's share of each premium paid
     claims: pd.DataFrame  # each payment or write-off of a claim, as `settle` divides it
     problems: list[Problem]
+    capped: pd.DataFrame | None = None  # the `capped_claims`, with what is `owed` and still `late`
 
     @cached_property
     def held(self) -> pd.DataFrame:
@@ -96,6 +98,8 @@ def holdings(inputs: Inputs, fund: str, date: Any) -> Holdings:
     _check_positions(ledger, trades, faults)
     ledger["traded_since"] = _check_later_trades(ledger, book, fund, faults)
     claimed = claim_events(book, ledger["purchase_date"])
+    if (capped := capped_claims(inputs, ledger, claimed, days(date), faults)) is not None:
+        ledger.loc[capped.index, "maturities"] = capped["amount"]
     ended = ledger.index[ledger["status"].isin(["death", "matured"])]
     claims = settle(claimed[claimed["policy_id"].isin(ended)], ledger["maturities"], ledger["share"])
     settled = (claims["received"] + claims["written_off"]).groupby(claims["policy_id"]).sum()
@@ -107,7 +111,9 @@ def holdings(inputs: Inputs, fund: str, date: Any) -> Holdings:
         "a claim was paid or written off on it, but no death that ends it is on file",
         Advice("Import the death, or withdraw the claim", code="claim_without_death"),
     )
-    return Holdings(ledger, trades, payments, claims, faults.problems)
+    if capped is not None:
+        capped = capped.assign(owed=ledger["owed"], late=lambda rows: rows[["late", "owed"]].min(axis=1))
+    return Holdings(ledger, trades, payments, claims, faults.problems, capped)
 
 
 def sold_after_death(inputs: Inputs, position: Holdings) -> "pd.Series[float]":

@@ -32,6 +32,8 @@ _DEARER = 0.01
 FLAG = "flag:"
 UNUSABLE = "rate_unusable"
 PERVERSE = "rises_with_premium"
+CAPPED, NOT_WORTH_PREMIUMS = "benefit_capped", "not_worth_premiums"
+WEAK_CARRIER, CARRIER_UNSURE = "weak_carrier", "carrier_unsure"
 
 
 def overrides_of(book: Book, fund: str, date: Any) -> pd.DataFrame:
@@ -64,6 +66,9 @@ def mark(
         table[block.rows] = np.column_stack([*(values[name] for name in _VALUES), block.features[_FEATURES]])
         for code, raised in (block.flags | {code: values[code] for code in (UNUSABLE, PERVERSE)}).items():
             flags[FLAG + code][block.rows] = raised
+        if projection.inputs.basis.carriers:
+            for code, raised in _carrier_flags(projection, block, values["present_value"]).items():
+                flags[FLAG + code][block.rows] = raised
     marks = pd.DataFrame(table, columns=[*_VALUES, *_FEATURES]).assign(**flags)
     unusable = flags[FLAG + UNUSABLE] & ~np.asarray(overridden)
     _check_rates(marks, unusable, model, projection)
@@ -84,7 +89,7 @@ def _mark_block(block: Block, model: SpreadModel, offset: Floats, override: Floa
     # Far outside its range the model can give a negative rate, at which distant benefits grow without limit.
     ceiling = np.where((model_rate < 0) & (offset == 0), _largest_payout(block), np.inf)
     premiums_value = present_value(expected_outgo(block.adjusted, block.terms), rate)
-    dearer = _value_if_dearer(block, model, spread, rate) - _DEARER * premiums_value
+    dearer = _value_if_dearer(block, model, spread - block.extra_spread, rate) - _DEARER * premiums_value
     return {
         PERVERSE: (dearer > unfloored + 0.005) & (unfloored > block.floor) & ~overridden,
         UNUSABLE: (modelled > ceiling) | (model_rate == LOWEST_YIELD),
@@ -97,6 +102,15 @@ def _mark_block(block: Block, model: SpreadModel, offset: Floats, override: Floa
         "value": np.where(overridden, value, np.minimum(value, ceiling)),
         "value_unadjusted": np.minimum(block.floored(reported), np.where(overridden, np.inf, ceiling)),
         "model_value": np.minimum(modelled, ceiling),
+    }
+
+
+def _carrier_flags(projection: Projection, block: Block, present_values: Floats) -> dict[str, Bools]:
+    return {
+        CAPPED: block.capped,
+        NOT_WORTH_PREMIUMS: block.capped & (present_values < block.floor),
+        WEAK_CARRIER: block.extra_spread > 0,
+        CARRIER_UNSURE: projection.carriers.terms.unsure[block.rows],
     }
 
 

@@ -156,9 +156,7 @@ class PriceMarket:
         for block in projection:
             price = price_of(block)
             yields = implied_yield(block.flows, price) if self.with_yields else price * np.nan
-            table[block.rows] = np.column_stack(
-                [price, yields, block.risk_free_rate, block.features[_FEATURES]]
-            )
+            table[block.rows] = np.column_stack([price, yields, block.base_rate, block.features[_FEATURES]])
             curves[block.rows] = value_curves(block.flows)
         rows = pd.DataFrame(table, columns=columns).drop(columns=[] if keep_price else ["price"])
         spread = rows["implied_yield"] - rows["risk_free_rate"]
@@ -203,7 +201,7 @@ def _quoted(rows: pd.DataFrame, quotes: pd.DataFrame, projection: Projection) ->
         **{name: quotes[name].to_numpy() for name in ("source", "rate", "standard_error")},
         trade_date=quotes["date"].to_numpy(),
         known_from=known_from(projection)[:count].astype("M8[s]"),
-        face_amount=projection.facts["face_amount"].to_numpy()[:count],
+        face_amount=projection.facts["priced_face"].to_numpy()[:count],
         lacks_curve=lacks_curve(projection.inputs.book.curves, days(quotes["date"])) & ~related,
         excluded=rows["excluded"].mask(related, RELATED_SOURCE),
         own=False,

@@ -76,9 +76,10 @@ class Trades:
         projection = self.projection
         parts = [
             self.rows[["transaction_id", "policy_id", "trade_date", "market", "buyer", "seller"]],
-            projection.contracts.policies[["policy_type", "carrier_rating", "face_amount"]],
+            projection.contracts.policies[["policy_type", "carrier_rating"]],
         ]
         return pd.concat(parts, axis=1).assign(
+            face_amount=projection.facts["priced_face"],
             underwriters=projection.facts["underwriters"],
             known_from=known_from(projection).astype("M8[s]"),
             lacks_curve=lacks_curve(projection.inputs.book.curves, projection.points.date) & ~self.related,
@@ -92,7 +93,7 @@ class Trades:
         values = np.full((len(self.rows), len(columns)), np.nan)
         for block in self.projection:
             yields = implied_yield(block.flows, price[block.rows])
-            values[block.rows] = np.column_stack([yields, block.risk_free_rate, block.features[_FEATURES]])
+            values[block.rows] = np.column_stack([yields, block.base_rate, block.features[_FEATURES]])
         priced = pd.concat([self.described(), pd.DataFrame(values, columns=columns)], axis=1)
         excluded = self.projection.faults.causes()
         excluded = excluded.mask(excluded.isna() & priced["implied_yield"].isna(), NO_YIELD)

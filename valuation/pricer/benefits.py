@@ -1,6 +1,7 @@
 """What a policy pays its owner: the death benefit less retained benefit and loan."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -62,6 +63,11 @@ class BenefitPlan:
     def net(self) -> Floats:
         """The benefit for a death on the model point's date."""
         return np.maximum(self.gross - self.retained - self.contracts.loan, 0)
+
+    @cached_property
+    def whole(self) -> Self:
+        """What the carrier owes to all beneficiaries: with the retained benefit, and still less the loan."""
+        return replace(self, retained=np.zeros(len(self.retained)))
 
     def monthly(self, rows: Ints, premiums: Floats) -> Floats:
         """The benefit for a death in each month. A step counts from its month, and interest to its end."""

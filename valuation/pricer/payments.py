@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation.arrays import Bools, Floats, Ints
+from valuation.pricing.cash_flows import premiums_on_points
 
 
 class Payments(NamedTuple):
@@ -46,6 +47,11 @@ class MonthlyPremiums(NamedTuple):
         cell = (self.policy_index * months + self.month)[inside]
         cells = np.bincount(cell, amount[inside], self.policies * months)
         return cells.astype(np.float64, copy=False).reshape(self.policies, months)
+
+    def on_points(self, months: int) -> Floats:
+        """That `table`, with each premium on the monthly points on either side of its due date."""
+        table = self.table(months)
+        return premiums_on_points(table, self.delays(table))
 
     def delays(self, table: Floats) -> Floats | None:
         """With exact timing, the months by which each cell of that `table` falls after its monthly point."""

@@ -14,6 +14,7 @@ from valuation.book.inputs import Inputs
 from valuation.dates import days, years_between
 from valuation.mortality.hazards import curve_le_months
 from valuation.pricer.benefits import BenefitPlan
+from valuation.pricer.carriers import CarrierPlan, CarrierTerms
 from valuation.pricer.contracts import Contracts, is_true
 from valuation.pricer.curves import curve_problem, lacks_curve, newest_curve, zero_rates
 from valuation.pricer.lives import choose_reports
@@ -22,7 +23,7 @@ from valuation.pricer.payments import MonthlyPremiums
 from valuation.pricer.premiums import PremiumPlan
 from valuation.pricer.survival import ReportCurves, report_curves
 from valuation.pricer.underwriting import describe_underwriting
-from valuation.pricing.cash_flows import Terms, expected_net, premiums_on_points, present_value
+from valuation.pricing.cash_flows import Terms, expected_net, present_value
 from valuation.pricing.risk_free import risk_free_rate
 from valuation.pricing.schedules import key_month
 from valuation.spread.ratings import a_rated
@@ -43,6 +44,8 @@ class Block:
     terms: Terms
     floor: Floats  # the surrender value, or zero
     risk_free_rate: Floats
+    extra_spread: Floats  # for a weak carrier
+    capped: Bools  # its carrier's cap cuts a benefit, now or later
     features: pd.DataFrame  # le_months and every regressor
     flags: dict[str, Bools]
     curves: ReportCurves
@@ -52,6 +55,11 @@ class Block:
     def flows(self) -> Floats:
         """Expected net cash flows on the adjusted curve."""
         return expected_net(self.adjusted, self.terms)
+
+    @property
+    def base_rate(self) -> Floats:
+        """What the market's spread is measured from, so that a weak carrier's trades do not raise it."""
+        return self.risk_free_rate + self.extra_spread
 
     def value_at(self, rate: Floats) -> Floats:
         """Each policy's value at its discount rate."""
@@ -81,12 +89,19 @@ class Projection:
     facts: pd.DataFrame  # one row a model point: what is known without projecting
     premiums: PremiumPlan
     benefits: BenefitPlan
+    carriers: CarrierPlan
     faults: Faults
     block_size: int
     _kept: dict[bytes, Block] = field(default_factory=dict, init=False, repr=False)
 
     def with_selection(self, model: str) -> Self:
         return replace(self, inputs=self.inputs.with_selection(model), faults=self.faults.copy())
+
+    def with_carriers(self, terms: CarrierTerms) -> Self:
+        """Under other terms of the carriers. The regressors stay, so that a policy keeps its spread."""
+        faults = self.faults.copy()
+        carriers = CarrierPlan.of(self.inputs, self.points, self.benefits, terms, faults)
+        return replace(self, carriers=carriers, faults=faults)
 
     def __iter__(self) -> Iterator[Block]:
         """The blocks. Policies of like horizon go together, so that few columns are padding."""
@@ -104,7 +119,7 @@ class Projection:
         facts = self.facts.take(rows).reset_index(drop=True)
         months = int(facts["horizon_months"].max())
         premiums = self.premiums.by_month(rows)
-        curves = self.curves(rows, premiums.next_year / facts["face_amount"].to_numpy())
+        curves = self.curves(rows, premiums.next_year / facts["priced_face"].to_numpy())
         reported = curves.blend(curves.reported)
         adjusted = reported if curves.adjusted is curves.reported else curves.blend(curves.adjusted)
         zeros = zero_rates(self.inputs.book.curves, facts["curve"].to_numpy(), months)
@@ -112,13 +127,21 @@ class Projection:
             "premium_end_assumed": self._outlives_premiums(rows, adjusted),
             "paid_up_with_premiums": facts["paid_up"].to_numpy() & (premiums.total() > 0),
         }
+        promised = self.promised(rows, premiums, months)
+        terms, capped = promised, self.carriers.terms.has_cap[rows]
+        if capped.any():
+            terms = self.carriers.capped(rows, promised, premiums.on_points(months))
+            capped = np.asarray((terms.benefits < promised.benefits).any(axis=1))
+            capped |= terms.maturity_benefit < promised.maturity_benefit
         return Block(
             rows=rows,
             reported=reported,
             adjusted=adjusted,
-            terms=self.terms(rows, premiums, months),
-            floor=self.contracts.floor[rows],
+            terms=terms,
+            floor=self.carriers.floor(rows),
             risk_free_rate=risk_free_rate(adjusted, zeros),
+            extra_spread=self.carriers.terms.extra_spread[rows],
+            capped=capped,
             features=_projected_regressors(facts, reported, premiums),
             flags=curves.flags | flags,
             curves=curves,
@@ -131,15 +154,12 @@ class Projection:
         reports = self.reports.take(chosen)
         return report_curves(self.inputs, reports, policy_index, self.contracts.settled[rows], premium_rate)
 
-    def terms(self, rows: Ints, due: MonthlyPremiums, months: int) -> Terms:
-        """What these model points cost and pay in each month, for the part of it before maturity."""
+    def promised(self, rows: Ints, due: MonthlyPremiums, months: int) -> Terms:
+        """What these contracts cost and promise in each month, for the part of it before maturity."""
         settings, cover = self.inputs.basis.cash_flows, self.contracts.cover_months[rows]
         in_force = np.clip(cover[:, None] - np.arange(months), 0, 1)
         premiums = due.table(months)
-        delay = due.delays(premiums)
-        returned = (
-            premiums_on_points(premiums, delay) if self.benefits.returns_premiums[rows].any() else premiums
-        )
+        returned = due.on_points(months) if self.benefits.returns_premiums[rows].any() else premiums
         fee = self.contracts.column("servicing_fee")[rows]
         return Terms(
             premiums=premiums,
@@ -148,7 +168,7 @@ class Projection:
             cover_months=cover,
             maturity_benefit=self.benefits.maturity_benefit(rows),
             lag_months=settings.collection_lag_months,
-            premium_delay=delay,
+            premium_delay=due.delays(premiums),
         )
 
     def _outlives_premiums(self, rows: Ints, adjusted: Floats) -> Bools:
@@ -178,7 +198,7 @@ def _projected_regressors(facts: pd.DataFrame, reported: Floats, premiums: Month
     projected = {
         "le_months": le_months,
         "ln_le": np.log(le_months),
-        "premium_ratio": premiums.total(to_le) / facts["face_amount"].to_numpy(),
+        "premium_ratio": premiums.total(to_le) / facts["priced_face"].to_numpy(),
         "convexity": premiums.total((months / 12) ** 2) / np.where(whole > 0, whole, 1),
         "premiums_next_year": premiums.next_year,
     }
@@ -198,15 +218,20 @@ def project(inputs: Inputs, points: ModelPoints, block_size: int = BLOCK_SIZE) -
     reports = choose_reports(book, mortality, points, policies, faults)
     premiums = PremiumPlan.of(inputs, points, contracts, faults)
     benefits = BenefitPlan.of(inputs, points, contracts, faults)
+    terms = CarrierTerms.of(inputs, policies["carrier"], points.date)
+    carriers = CarrierPlan.of(inputs, points, benefits, terms, faults)
+    # A capped policy is priced as the smaller one that it has become.
+    priced_face = policies["face_amount"] * carriers.priced_share
     for row in np.flatnonzero(lacks_curve(book.curves, points.date)).tolist():
         place = f"Policy {policies['policy_id'].iloc[row]}"
         faults.by_point[row].append(curve_problem(book.curves, points.date[row], place))
     facts = describe_underwriting(reports, len(points)).assign(
         policy_id=policies["policy_id"],
         face_amount=policies["face_amount"],
+        priced_face=priced_face,
         paid_up=is_true(policies["paid_up"]),
         curve=newest_curve(book.curves, points.date),
-        ln_face=np.log(policies["face_amount"]),
+        ln_face=np.log(priced_face),
         tertiary=points.tertiary,
         a_rated=a_rated(policies["carrier_rating"]),
         tenure=years_between(days(policies["issue_date"]), points.date),
@@ -215,4 +240,5 @@ def project(inputs: Inputs, points: ModelPoints, block_size: int = BLOCK_SIZE) -
         .where(policies["policy_type"].notna()),
     )
     weighted = reports[reports["weight"] > 0].reset_index(drop=True)
-    return Projection(inputs, points, contracts, weighted, facts, premiums, benefits, faults, block_size)
+    plans = premiums, benefits, carriers
+    return Projection(inputs, points, contracts, weighted, facts, *plans, faults, block_size)

@@ -1,12 +1,29 @@
 """Expected cash flows and their present value. Arrays have a row a policy and a column a month."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from valuation.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Recoveries:
+    """What a failed carrier pays on top of a benefit, `months_late` after the benefit itself."""
+
+    benefits: Floats
+    maturity_benefit: Floats
+    months_late: Ints
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(self.benefits[rows], self.maturity_benefit[rows], self.months_late[rows])
+
+    def times(self, factor: Floats) -> Self:
+        """With each policy's amounts multiplied by its factor."""
+        return type(self)(self.benefits * factor[:, None], self.maturity_benefit * factor, self.months_late)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +40,7 @@ class Terms:
     maturity_benefit: Floats
     lag_months: int
     premium_delay: Floats | None = None  # with exact timing, the months from each point to its premium
+    recoveries: Recoveries | None = None
 
     @cached_property
     def timed_premiums(self) -> Floats:
@@ -38,7 +56,27 @@ class Terms:
 
     @cached_property
     def largest_benefit(self) -> Floats:
-        return np.asarray(np.maximum(self.benefits.max(axis=1, initial=0), self.maturity_benefit))
+        on_death, at_maturity = self.benefits, self.maturity_benefit
+        if late := self.recoveries:
+            on_death, at_maturity = on_death + late.benefits, at_maturity + late.maturity_benefit
+        return np.asarray(np.maximum(on_death.max(axis=1, initial=0), at_maturity))
+
+    def recovered(self) -> Iterator[tuple[int, Self]]:
+        """For each delay: its months, and its recoveries as the benefits of terms that cost nothing."""
+        if not self.recoveries:
+            return
+        nothing, delays = np.zeros(self.premiums.shape), self.recoveries.months_late
+        free = replace(self, premiums=nothing, fees=nothing, premium_delay=None, recoveries=None)
+        for months in np.unique(delays).tolist():
+            due = self.recoveries.times((delays == months) * 1.0)
+            if due.benefits.any() or due.maturity_benefit.any():
+                yield months, replace(free, benefits=due.benefits, maturity_benefit=due.maturity_benefit)
+
+    def paying(self, share: float) -> Self:
+        """With only this share of every benefit and recovery."""
+        late = self.recoveries and self.recoveries.times(np.full(len(self.benefits), share))
+        on_death, at_maturity = self.benefits * share, self.maturity_benefit * share
+        return replace(self, benefits=on_death, maturity_benefit=at_maturity, recoveries=late)
 
     @property
     def months_to_collect(self) -> int:
@@ -54,6 +92,7 @@ class Terms:
             self.maturity_benefit[rows],
             self.lag_months,
             None if self.premium_delay is None else self.premium_delay[rows],
+            self.recoveries and self.recoveries.take(rows),
         )
 
 
@@ -94,6 +133,10 @@ def expected_income(survival: Floats, terms: Terms) -> Floats:
     np.multiply(terms.benefits, deaths(survival), out=income[:, terms.months_to_collect :])
     if terms.maturity_benefit.any():
         income[:, :months] += terms.timed_maturity_benefit * survival[:, :-1]
+    for months_late, recovered in terms.recovered():
+        late = expected_income(survival, recovered)
+        income = np.pad(income, ((0, 0), (0, max(months_late + late.shape[1] - income.shape[1], 0))))
+        income[:, months_late : months_late + late.shape[1]] += late
     return income
 
 
@@ -120,7 +163,11 @@ def value_by_death(terms: Terms, rate: Floats) -> Floats:
     """Policies by months: the present value if the insured is sure to die in that month."""
     months, delay = terms.premiums.shape[1], terms.months_to_collect
     discount = discount_factors(rate, months + delay)
-    return np.cumsum(while_alive(terms) * discount[:, :months], axis=1) + terms.benefits * discount[:, delay:]
+    value = np.cumsum(while_alive(terms) * discount[:, :months], axis=1)
+    value += terms.benefits * discount[:, delay:]
+    for months_late, recovered in terms.recovered():
+        value += value_by_death(recovered, rate) * (1 + rate[:, None]) ** (-months_late / 12)
+    return value
 
 
 def present_value(flows: Floats, rate: Floats) -> Floats:

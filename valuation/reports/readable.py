@@ -65,9 +65,13 @@ def basis_toml(basis: Mapping[str, Mapping[str, Any]]) -> str:
     """TOML has no null, so a key without a value is left out."""
     return "\n".join(
         f"[{section}]\n"
-        + "".join(f"{key} = {_toml(value)}\n" for key, value in keys.items() if value is not None)
+        + "".join(f"{_key(key)} = {_toml(value)}\n" for key, value in keys.items() if value is not None)
         for section, keys in basis.items()
     )
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() and name.isidentifier() else _toml(name)
 
 
 def _toml(value: Any) -> str:

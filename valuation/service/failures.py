@@ -18,6 +18,7 @@ BLOCKERS = {
     "no_le_report": "An insured has no LE report",
     "unusable_le": "An LE cannot be used",
     "underwriter_weights": "The basis gives an underwriter no weight",
+    "unknown_carrier": "The basis names a carrier that is not on file",
     "unknown_underwriter": "The basis names an underwriter that is not on file",
     "no_premiums": "A policy has no premiums",
     "premium_gap": "A policy’s premiums have a gap",

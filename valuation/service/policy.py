@@ -32,6 +32,8 @@ class Terms(BaseModel):
     loan: float | None
     retained_benefit: float | None
     lag_months: int
+    benefit_cap: float | None = None
+    expected_benefit: float | None = None
     present_value: float
     floor: float
     override_value: float | None

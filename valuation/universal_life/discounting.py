@@ -68,7 +68,7 @@ class Discounting:
         if not len(rows := np.flatnonzero(faults.sound)):
             return found, problems
         premiums = projection.premiums.by_month(rows)
-        face = policies["face_amount"].to_numpy()[rows]
+        face = projection.facts["priced_face"].to_numpy()[rows]
         curves = projection.curves(rows, premiums.total(premiums.month < 12) / face)
         for row, survival in zip(rows.tolist(), curves.blend(curves.adjusted), strict=True):
             rate = self.rates.get(policy_ids[row], np.nan)

@@ -64,7 +64,7 @@ class TradeFlows:
             flows.blocks.append(block.flows)
             flows.block[block.rows] = number
             flows.row[block.rows] = np.arange(len(block.rows))
-            flows.risk_free_rate[block.rows] = block.risk_free_rate
+            flows.risk_free_rate[block.rows] = block.base_rate
         return flows
 
     def at_rates(self, trades: pd.DataFrame, rates: Floats) -> Floats:

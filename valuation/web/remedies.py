@@ -11,6 +11,7 @@ LINKS: dict[str, tuple[tuple[str, str], ...]] = {
     "no_le_report": (("Record an LE report", "/records/le_report"), _UPLOAD),
     "unusable_le": (_RECORDS, _BASIS),
     "underwriter_weights": (_BASIS,),
+    "unknown_carrier": (_BASIS,),
     "unknown_underwriter": (_BASIS,),
     "no_premiums": _PREMIUMS,
     "premium_gap": _PREMIUMS,

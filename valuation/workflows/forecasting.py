@@ -19,6 +19,7 @@ from valuation.forecast.position import Position
 from valuation.forecast.scenarios import parse_scenarios
 from valuation.forecast.stress import stress as stress_fund
 from valuation.fund.discounting import inputs_for, restored_model
+from valuation.fund.holdings import holdings
 from valuation.fund.valuing import value_fund
 from valuation.reports.exhibits import require_suffix, write_svg
 from valuation.store import closes, runs
@@ -169,7 +170,9 @@ def _position(run: int | None, db: DbLocation) -> tuple[runs.RunHeader, Position
         header = runs.load_header(conn, run)
         inputs, marks = run_inputs(conn, header.id), closes.load_results(conn, "marks", header.id)
         model = restored_model(closes.load_figures(conn, header.id, ["spread_model"]).spread_model)
-    return header, Position.of(inputs_for(model, inputs), marks, header.request.date, header.receivables)
+    inputs, date = inputs_for(model, inputs), header.request.date
+    capped = holdings(inputs, header.request.fund, date).capped if inputs.basis.carriers else None
+    return header, Position.of(inputs, marks, date, header.receivables, capped)
 
 
 def _about(header: runs.RunHeader) -> tuple[int, str, dt.date, bool]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from valuation.book.basis import Basis, parse_basis
+from valuation.book.carriers import carrier_key
 from valuation.book.editions import edition
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book, Records
@@ -66,6 +67,7 @@ def current_inputs(conn: Connection, basis: BasisLike = None) -> Inputs:
     """Everything on file now."""
     inputs = Inputs.of(books.read_book(conn), load_basis(basis))
     _require_underwriters(inputs.basis, inputs.book)
+    _require_carriers(inputs.basis, inputs.book)
     return inputs
 
 
@@ -98,20 +100,40 @@ def policy_book(conn: Connection, policy_ids: Collection[str], date: dt.date, cu
 
     own = read("policies", "policy_id", policy_ids).rows
     lives = {*own["insured_id"], *own["insured2_id"].dropna()}
-    # A death may be on file under another policy on the same life.
+    # A death may be on file under another policy on the same life, which may also share a carrier's cap.
     related = {*policy_ids}.union(
         *(read("policies", column, lives).rows["policy_id"] for column in ("insured_id", "insured2_id"))
     )
     curve_dates = (date - dt.timedelta(days=n) for n in range(OLDEST_CURVE_DAYS + 1))
+    # Another's trades say whether it was reinstated. Without their parties it is no holding to be marked.
+    trades = read("transactions", "policy_id", related)
+    wanted = trades.rows["policy_id"].isin(policy_ids)
+    parties = {name: trades.rows[name].where(wanted) for name in ("buyer", "seller")}
     return Book.of(
-        **{kind: read(kind, "policy_id", related) for kind in ("policies", "events")},
-        **{
-            kind: read(kind, "policy_id", policy_ids)
-            for kind in ("premiums", "benefits", "transactions", "overrides")
-        },
+        **{kind: read(kind, "policy_id", related) for kind in ("policies", "events", "premiums", "benefits")},
+        transactions=replace(trades, rows=trades.rows.assign(**parties)),
+        overrides=read("overrides", "policy_id", policy_ids),
         le_reports=read("le_reports", "insured_id", lives),
         curves=read("curves", "date", curve_dates),
     )
+
+
+def _require_carriers(basis: Basis, book: Book) -> None:
+    """A misspelt name would leave that carrier's policies at their whole face."""
+    known = book.policies.rows["carrier"].dropna().unique() if basis.carriers else []
+    keys = set(map(carrier_key, known))
+    problems = [
+        Problem(
+            f'basis, carriers."{name}"',
+            "no policy on file has that carrier",
+            did_you_mean(name, known) if keys else "Import the policies with their carriers",
+            "unknown_carrier",
+        )
+        for name in basis.carriers
+        if carrier_key(name) not in keys
+    ]
+    if problems:
+        raise ValuationError("The basis names carriers that are not on file.", problems)
 
 
 def _require_underwriters(basis: Basis, book: Book) -> None:

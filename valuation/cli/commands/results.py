@@ -18,7 +18,7 @@ _MARKS = {
 _RUN_COLUMNS = "run_id fund date status policies fair_value prepared_by approved_by reason"
 _TERMS = {
     **dict.fromkeys(("face_amount", "death_benefit", "retained_benefit", "loan", "present_value"), MONEY),
-    **dict.fromkeys(("floor", "override_value", "fair_value"), MONEY),
+    **dict.fromkeys(("floor", "override_value", "fair_value", "benefit_cap", "expected_benefit"), MONEY),
     **dict.fromkeys(("loan_rate", "discount_rate"), ".4%"),
     "years_since_settlement": ".2f",
 }

@@ -48,6 +48,15 @@ _MONTHS = {
     "discount_factor": "chance",
     "present_value": "money",
 }
+# Only in a workbook that has a capped policy, and after the other columns.
+_CAP_TERMS = {"benefit_cap": "money", "recovery": "rate", "recovery_lag_months": "integer"}
+_CAP_MONTHS = dict.fromkeys(
+    ("promised_benefit", "claims_on_life", "death_recovery", "maturity_recovery"), "money"
+)
+_CAP_NOTE = (
+    " Under a carrier's cap, the promised benefit is cut by the cap over the claims on the life, and a share"
+    " of the rest is recovered after the recovery's lag."
+)
 
 
 @dataclass(frozen=True)
@@ -63,12 +72,14 @@ class _Placed:
 def add_reperformance(sheets: Sheets, workings: Sequence[Workings], stored: "pd.Series[float]") -> None:
     """`stored` is the run's fair value by policy."""
     placed = list(_placed(workings))
+    capped = any(steps.terms["benefit_cap"] is not None for steps in workings)
+    marks, months = (_MARKS | _CAP_TERMS, _MONTHS | _CAP_MONTHS) if capped else (_MARKS, _MONTHS)
     sheets.add(
         "Reperformance",
         "Blue cells are live formulas. Fair value is the share held of the greater of the whole policy's "
         "present value, up to any cap, and its floor, unless a value was imposed by override.",
-        _MARKS,
-        (_mark(each, stored[each.steps.policy_id]) for each in placed),
+        marks,
+        (_mark(marks, each, stored[each.steps.policy_id]) for each in placed),
     )
     sheets.add(
         "Rates",
@@ -80,9 +91,10 @@ def add_reperformance(sheets: Sheets, workings: Sequence[Workings], stored: "pd.
         "Cash flows",
         "Whole policies. Survival is to the start of the month, after adverse selection. Death benefits are "
         "net of loans and retained benefit, and are received after the month's end and the collection lag. "
-        "Under exact timing, an amount due between two monthly points is split between them.",
-        _MONTHS,
-        (row for each in placed for row in _months(each)),
+        "Under exact timing, an amount due between two monthly points is split between them."
+        + (_CAP_NOTE if capped else ""),
+        months,
+        (row for each in placed for row in _months(months, each)),
     )
 
 
@@ -98,7 +110,7 @@ def _letters(columns: Mapping[str, str]) -> dict[str, str]:
     return {name: xl_col_to_name(column) for column, name in enumerate(columns)}
 
 
-_MARK, _RATE, _MONTH = map(_letters, (_MARKS, _RATES, _MONTHS))
+_MARK, _RATE, _MONTH = map(_letters, (_MARKS | _CAP_TERMS, _RATES, _MONTHS | _CAP_MONTHS))
 
 
 def _row(
@@ -107,7 +119,9 @@ def _row(
     """In a formula, {name} is that column's cell in this row."""
     cells = {name: f"{letter}{row}" for name, letter in _letters(columns).items()}
     return [
-        Formula("=" + formulas[name].format_map(cells), values[name]) if name in formulas else values[name]
+        Formula("=" + formulas[name].format_map(cells), values[name])
+        if name in formulas
+        else values.get(name)
         for name in columns
     ]
 
@@ -116,7 +130,7 @@ def _sum(sheet: str, letter: str, rows: range) -> str:
     return f"SUM('{sheet}'!{letter}{rows[0]}:{letter}{rows[-1]})"
 
 
-def _mark(placed: _Placed, stored: float) -> list[Any]:
+def _mark(columns: Mapping[str, str], placed: _Placed, stored: float) -> list[Any]:
     terms = placed.steps.terms
     values = dict(terms) | {
         "policy_id": placed.steps.policy_id,
@@ -131,7 +145,18 @@ def _mark(placed: _Placed, stored: float) -> list[Any]:
         "discount_rate": _sum("Rates", _RATE["contribution"], placed.rates),
         "present_value": _sum("Cash flows", _MONTH["present_value"], placed.months),
     }
-    return _row(_MARKS, placed.row, values, formulas)
+    if terms["benefit_cap"] is not None and placed.steps.cap is not None:
+        formulas["cap"] = _largest_benefit(placed.months)
+    return _row(columns, placed.row, values, formulas)
+
+
+def _largest_benefit(rows: range) -> str:
+    """With its recovery. It is live so that it follows an edit of the carrier's cap."""
+    paid, recovered, matured, matured_late = (
+        f"'Cash flows'!{_MONTH[name]}{rows[0]}:{_MONTH[name]}{rows[-1]}"
+        for name in ("death_benefit", "death_recovery", "maturity_benefit", "maturity_recovery")
+    )
+    return f"MAX(SUMPRODUCT(MAX({paid}+{recovered})),SUM({matured},{matured_late}))"
 
 
 def _rate_terms(placed: _Placed) -> Iterator[list[Any]]:
@@ -142,7 +167,7 @@ def _rate_terms(placed: _Placed) -> Iterator[list[Any]]:
         )
 
 
-def _months(placed: _Placed) -> Iterator[list[Any]]:
+def _months(columns: Mapping[str, str], placed: _Placed) -> Iterator[list[Any]]:
     months = placed.steps.cash_flows.assign(policy_id=placed.steps.policy_id).to_dict("records")
     delay = 1 + placed.steps.terms["lag_months"]
     for row, month in zip(placed.months, months, strict=True):
@@ -155,7 +180,23 @@ def _months(placed: _Placed) -> Iterator[list[Any]]:
         if row + delay in placed.months:  # the last rows only collect earlier deaths' benefits
             formulas["death_probability"] = f"{{survival}}-{_MONTH['survival']}{row + 1}"
         if (died := row - delay) in placed.months:
-            formulas["expected_income"] += (
-                f"+{_MONTH['death_benefit']}{died}*{_MONTH['death_probability']}{died}"
-            )
-        yield _row(_MONTHS, row, month, formulas)
+            formulas["expected_income"] += _product("death_benefit", "death_probability", died)
+        if (late := placed.steps.terms["recovery_lag_months"]) is not None:
+            formulas |= _capped_benefit(placed.row)
+            if (died := row - delay - late) in placed.months:
+                formulas["expected_income"] += _product("death_recovery", "death_probability", died)
+            if (matured := row - late) in placed.months:
+                formulas["expected_income"] += _product("maturity_recovery", "survival", matured)
+        yield _row(columns, row, month, formulas)
+
+
+def _product(amount: str, chance: str, row: int) -> str:
+    return f"+{_MONTH[amount]}{row}*{_MONTH[chance]}{row}"
+
+
+def _capped_benefit(mark_row: int) -> dict[str, str]:
+    cap, recovery = (f"Reperformance!${_MARK[name]}${mark_row}" for name in ("benefit_cap", "recovery"))
+    return {
+        "death_benefit": f"{{promised_benefit}}*IF({{claims_on_life}}>{cap},{cap}/{{claims_on_life}},1)",
+        "death_recovery": f"({{promised_benefit}}-{{death_benefit}})*{recovery}",
+    }
