@@ -61,6 +61,7 @@ def test_a_claim_paid_in_two_parts_is_owed_until_the_second(claim):
         (["claim_written_off,"], 0, 600_000, 0),
         (["claim_written_off,100000", "claim_paid,200000"], 300_000, 100_000, 0),
         (["claim_written_off,", "claim_paid,50000"], 0, 550_000, 0),
+        (["claim_written_off,", "claim_paid,"], 0, 0, 0),
     ],
 )
 def test_the_rest_is_paid_with_interest_or_written_off(claim, events, owed, written_off, interest):
@@ -241,3 +242,59 @@ def test_every_policy_held_needs_an_opening_value(newcomer):
     send(newcomer, "opening_values.csv", opening_values(PART=1, LAPSE=2))
     with pytest.raises(ValuationError, match=r"FALSE.*no opening value"):
         newcomer.run("2025-12-31")
+
+
+def test_on_one_day_stated_amounts_count_before_the_rest(claim):
+    events = (
+        "claim_paid,",
+        "claim_paid,100000",
+        "claim_paid,100000",
+        "claim_written_off,7",
+        "claim_written_off,3",
+    )
+    sent = send(claim, "events.csv", EVENTS + "".join(f"{claim.policy_id},2026-02-27,{e}\n" for e in events))
+    assert "it counts once" in str(sent.warnings)
+    assert claim.run("2026-02-28").receivables == 0
+    assert balances(claim, 1)["Claims written off"] == 10
+    again = send(claim, "events.csv", f"{EVENTS}{claim.policy_id},2026-02-27,claim_paid,5\n")
+    assert "replaces another" in str(again.warnings)
+
+
+def test_a_year_end_that_is_run_late_still_opens_the_year(tmp_path):
+    case = Case("trial-run", tmp_path)
+    case.send(1)
+    january = case.run("2026-01-31")
+    case.run("2025-12-31")
+    year = case.rollforward(run=january.run, year_to_date=True)
+    assert (year.start, year.opening, year.unrealised) == (dt.date(2025, 12, 31), OPENING, 5_304.90)
+
+
+def test_what_is_learnt_after_a_take_on_is_no_change_of_technique(newcomer):
+    send(newcomer, "theirs.csv", opening_values(PART=OPENING, LAPSE=400_000, FALSE=OPENING))
+    send(newcomer, "policies.csv", "policy_id,sex,birth_date,face_amount\nPART,M,1945-03-15,500000\n")
+    send(newcomer, "events.csv", f"{EVENTS}LAPSE,2026-01-10,lapse,\n")
+    january = valuation.close(
+        fund="F", date="2026-01-31", basis=FIXED, output=False, user="a", db=newcomer.db
+    )
+    part = newcomer.rollforward().policies.set_index("policy_id").loc["PART"]
+    assert (part["method"], part["corrections"], part["policy_changes"] < 0) == (0, 0, True)
+    assert january.gain == january.change  # no cash has moved
+
+
+def test_a_year_taken_on_in_its_course_keeps_late_premiums_and_follows_corrected_values(newcomer):
+    basis = FIXED | {"accounts": {"year_end_month": 6}}
+    send(newcomer, "theirs.csv", opening_values(PART=1, LAPSE=2, FALSE=3))
+    newcomer.run("2026-01-31", basis)
+    send(newcomer, "events.csv", f"{EVENTS}PART,2025-12-01,premium_paid,3000\n")
+    february = newcomer.run("2026-02-28", basis)
+    posted = balances(newcomer, february.run, year_to_date=True)
+    assert (posted["Policies at fair value"], posted["Cash"]) == (february.fair_value, -3000)
+    send(newcomer, "theirs.csv", opening_values(PART=10))
+    newcomer.run("2026-03-31", basis)
+    assert newcomer.rollforward(year_to_date=True).opening == 15
+
+
+def test_opening_values_that_an_earlier_draft_displaces_are_an_exception(newcomer):
+    newcomer.run("2025-12-31")
+    send(newcomer, "theirs.csv", opening_values(PART=1, LAPSE=2, FALSE=3))
+    assert "opening_values_unused" in raised(newcomer.run("2026-01-31"))

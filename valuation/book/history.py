@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Ints
-from valuation.book.kinds import POLICIES, PREMIUMS, Kind
+from valuation.book.kinds import BENEFITS, POLICIES, PREMIUMS, Kind
 from valuation.book.lookup import once
-from valuation.book.records import Records
+from valuation.book.records import Book, Records
 
 ALWAYS = -1  # before any batch
 EVERY_BATCH = int(np.iinfo(np.int64).max)
@@ -134,3 +134,24 @@ def schedule_spells(premiums: Records) -> pd.DataFrame:
         inherited = own.mask(correcting, axis=0).groupby(schedules["policy_id"]).ffill().fillna(own)
         schedules.loc[undated, ["since", "original"]] = inherited.astype(np.int64)
     return schedules
+
+
+def without_news(now: Book, then: Book, cutoff: int) -> Book:
+    """The book without the changes of terms, benefits and undated premiums since it was `then`."""
+    policies, scheduled = (
+        each.rows[each.rows["batch_id"] <= cutoff] for each in (then.policies, then.premiums)
+    )
+    schedules, level = schedule_spells(now.premiums), policies.dropna(subset="annual_premium")
+    news = (
+        schedules["as_of"].isna()
+        & (schedules["since"] > cutoff)
+        & schedules["policy_id"].isin(pd.concat([scheduled["policy_id"], level["policy_id"]]))
+    )
+    steps = spells(now.benefits, BENEFITS)
+    batch = np.where(steps["policy_id"].isin(policies["policy_id"]), cutoff, EVERY_BATCH)
+    return replace(
+        now,
+        premiums=now.premiums.where(~now.premiums.rows["record_id"].isin(schedules["record_id"][news])),
+        policies=policies_at(now.policies, cutoff),
+        benefits=now.benefits.back_to(steps["record_id"][seen_by(steps, batch)], BENEFITS),
+    )

@@ -10,9 +10,8 @@ import pandas as pd
 
 from valuation.arrays import Floats
 from valuation.book.basis import VALUING_SECTIONS
-from valuation.book.history import EVERY_BATCH, policies_at, schedule_spells, seen_by, spells
+from valuation.book.history import without_news
 from valuation.book.inputs import Inputs
-from valuation.book.kinds import BENEFITS
 from valuation.book.records import Book, Records
 from valuation.closing.figures import TakeOn
 from valuation.closing.method_change import MethodChange, revalue_opening, values_of
@@ -70,7 +69,8 @@ class Attribution:
     @cached_property
     def restated(self) -> FundValuation:
         """The opening valuation as it would have been with today's corrections and late arrivals."""
-        inputs = replace(self.opening.inputs, book=self._restated_book(), edition=self.closing.inputs.edition)
+        book = without_news(self.book, self.opening.inputs.book, self.opening.cutoff_batch)
+        inputs = replace(self.opening.inputs, book=book, edition=self.closing.inputs.edition)
         return mark_fund(inputs, self.closing.fund, self.opening.date)
 
     @cached_property
@@ -139,25 +139,6 @@ class Attribution:
                 cause,
                 _aligned(valuation.whole_policy_marks["model_value"].to_numpy(), valuation, policy_ids),
             )
-
-    def _restated_book(self) -> Book:
-        """Today's book without the news since the opening run: terms, benefits and undated premiums."""
-        now, then, cutoff = self.book, self.opening.inputs.book, self.opening.cutoff_batch
-        schedules, level = schedule_spells(now.premiums), then.policies.rows.dropna(subset="annual_premium")
-        news = (
-            schedules["as_of"].isna()
-            & (schedules["since"] > cutoff)
-            & schedules["policy_id"].isin(pd.concat([then.premiums.rows["policy_id"], level["policy_id"]]))
-        )
-        steps = spells(now.benefits, BENEFITS)
-        batch = np.where(steps["policy_id"].isin(then.policy_index), cutoff, EVERY_BATCH)
-        kept = steps["record_id"][seen_by(steps, batch)]
-        return replace(
-            now,
-            premiums=now.premiums.where(~now.premiums.rows["record_id"].isin(schedules["record_id"][news])),
-            policies=policies_at(now.policies, cutoff),
-            benefits=now.benefits.back_to(kept, BENEFITS),
-        )
 
 
 def _curve_held(book: Book, then: Any, now: Any) -> Book:

@@ -98,7 +98,8 @@ def _figures(place: str, key: str, stored: Any, recomputed: Any) -> Iterator[Dif
         if len(stored) != len(recomputed):
             yield Difference(place, f"{len(stored)} entries", len(recomputed))
             return
-        if key == "largest":  # equal amounts are listed by id, which an audit pack may have replaced
+        # Equal amounts are listed by id, which an audit pack may have replaced.
+        if key == "largest" and all(isinstance(each, str) for each in (*stored, *recomputed)):
             stored, recomputed = sorted(stored), sorted(recomputed)
         for at, pair in enumerate(zip(stored, recomputed, strict=True), 1):
             yield from _figures(f"{place}[{at}]", key, *pair)

@@ -110,8 +110,8 @@ _OF_THE_FUND = {
     ),
     "opening_values_unused": Flag(
         "Opening values not used",
-        "Opening values dated in the period are on file, but the fund has an earlier run, so the period "
-        "opens from that.",
+        "Opening values dated in the period or at its start are on file, but the fund has an earlier run, so "
+        "the period opens from that.",
     ),
 }
 

@@ -2,22 +2,13 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from valuation.book.history import EVERY_BATCH
 from valuation.book.inputs import Inputs
 from valuation.closing.results import Close
+from valuation.fund.holdings import Holdings
 
 # The figures that a close carries forward. The others are not read, since some list every trade.
 OPENING_SECTIONS = ("summary", "rollforward", "look_back", "history", "method_changes", "take_on")
-
-
-class PeriodStart(NamedTuple):
-    """The valuation that a period opens from; by default, inception. What it did not know is the period's."""
-
-    date: dt.date | None = None
-    run_id: int | None = None
-    cutoff_batch: int = EVERY_BATCH
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,30 +24,28 @@ class Opening:
     inputs: Inputs
     close: Close
 
-    @property
-    def start(self) -> PeriodStart:
-        return PeriodStart(self.date, self.run_id, self.cutoff_batch)
-
 
 @dataclass(frozen=True, eq=False)
 class Year:
     """How a close reaches its year to date.
 
     The opening run's year is `carried` on if it began from the same valuation. Otherwise the year is rolled
-    forward in one step from `opening`, which is None for inception.
+    forward in one step from `opening`, which is None for inception. A carried year needs its opening
+    `position` only to split the gain on a policy that was sold in part.
     """
 
-    start: PeriodStart
+    start: dt.date | None
     carried: bool = False
     opening: Opening | None = None
+    position: Holdings | None = None
 
     @classmethod
     def rolled_from(cls, opening: Opening | None) -> "Year":
-        return cls(opening.start if opening else PeriodStart(), opening=opening)
+        return cls(opening.date if opening else None, opening=opening)
 
     @classmethod
     def continuing(cls, opening: Opening | None, year_end: dt.date) -> "Year":
         """The year that follows on from `opening`, where no year end has been restated."""
         if opening is None or opening.run_id is None or opening.date <= year_end:
             return cls.rolled_from(opening)
-        return cls(PeriodStart(opening.close.figures.rollforward.ytd.start), carried=True)
+        return cls(opening.close.figures.rollforward.ytd.start, carried=True)

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats
-from valuation.closing.openings import PeriodStart
 from valuation.closing.results import CAUSE_LINES, REALISED_LINES
-from valuation.dates import days
 from valuation.fund.holdings import Holdings
-from valuation.fund.lots import cost_sold
+from valuation.fund.lots import gain_on_oldest, lots_of, sold_in_part
 
 # A change of method is disclosed whole, so it keeps its line even where the policy has gone.
 _MOVABLE = [line for line in CAUSE_LINES if line != "method"]
@@ -26,21 +24,26 @@ def followed_by(earlier: pd.DataFrame, month: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts).groupby(level=["policy_id", "level"]).sum()
 
 
-def split_gains(table: pd.DataFrame, position: Holdings, start: PeriodStart) -> pd.DataFrame:
-    """The table with each policy's gain on the lines that the definition gives it. Its total is unchanged."""
+def split_gains(table: pd.DataFrame, closing: Holdings, opening: Holdings | None) -> pd.DataFrame:
+    """The table with each policy's gain on the lines that the definition gives it. Its total is unchanged.
+
+    `opening` is the position as the period's opening valuation knew it, and None for inception.
+    """
     policy_ids = table.index.get_level_values("policy_id")
-    held = policy_ids.isin(position.held.index)
+    held = policy_ids.isin(closing.held.index)
     table = _realising(table, _MOVABLE, np.where(held, 0.0, 1.0))
-    touched = held & policy_ids.isin(policy_ids[table[[*_ON_LEAVING, "sales"]].any(axis=1)])
-    for policy_id, rows in table[touched].groupby(level="policy_id"):
-        sums = rows.sum()
-        realised = _realised_on_part(str(policy_id), sums, position, start)
-        # With nothing sold, the death, lapse or sale that was booked earlier has been withdrawn.
-        line = "corrections" if realised is None else "ageing" if sums["ageing"] else "new_purchases"
+    sums = table[held].groupby(level="policy_id").sum()
+    realised = _realised_on_parts(sums["opening"], closing, opening).reindex(sums.index, fill_value=0)
+    touched = sums.index[(realised != 0) | sums[_ON_LEAVING].any(axis=1)]
+    for policy_id, rows in table[policy_ids.isin(touched)].groupby(level="policy_id"):
+        # With nothing sold, an earlier period's sale has been corrected, or its death or lapse withdrawn.
+        sold = _shares_sold(closing, str(policy_id)) > _shares_sold(opening, str(policy_id))
+        line = "corrections" if not sold else "ageing" if rows["ageing"].any() else "new_purchases"
+        at_its_level = rows["sales"].abs().idxmax()
         table.loc[rows.index, _ON_LEAVING] = 0
-        table.loc[rows.index[-1], "realised_gain"] = realised or 0
+        table.loc[at_its_level, "realised_gain"] = realised[str(policy_id)]
         table.loc[rows.index, line] += rows[_ON_LEAVING].sum(axis=1)
-        table.loc[rows.index[-1], line] -= realised or 0
+        table.loc[at_its_level, line] -= realised[str(policy_id)]
     return table
 
 
@@ -66,22 +69,21 @@ def _part_sold(month: pd.DataFrame) -> "pd.Series[float]":
     return (removed / carried.where((carried > 0) & (sums["sales"] < 0))).fillna(0.0).clip(0, 1)
 
 
-def _realised_on_part(
-    policy_id: str, sums: "pd.Series[int]", position: Holdings, start: PeriodStart
-) -> int | None:
-    """The gain on what was sold of a policy that is still held; None if the period has no sale."""
+def _shares_sold(position: Holdings | None, policy_id: str) -> float:
+    return round(position.ledger["shares_sold"].get(policy_id, 0.0), 9) if position else 0.0
 
-    def in_period(rows: pd.DataFrame, date: str, batch: str) -> pd.DataFrame:
-        rows = rows[rows["policy_id"] == policy_id]
-        return rows[~(days(rows[date]) <= days(start.date)) | (rows[batch] > start.cutoff_batch)]
 
-    trades = in_period(position.trades, "trade_date", "first_batch")
-    if trades["bought"].all():
-        return None
-    payments = in_period(position.payments, "date", "batch_id")
-    added = trades["share"].where(trades["bought"], -trades["share"]).sum()
-    opening_share = max(round(position.held["share"][policy_id] - added, 9), 0.0)
-    cost = cost_sold(trades, payments, opening_share, sums["opening"] / 100)
-    # The table's own cash has any corrections of earlier payments in it.
-    premiums = sums["premiums_paid"] * cost.premiums / (payments["amount"].sum() or 1.0)
-    return round(float(-sums["sales"] - 100 * cost.price - premiums))
+def _realised_on_parts(
+    opening_values: "pd.Series[int]", closing: Holdings, opening: Holdings | None
+) -> "pd.Series[int]":
+    """By policy still held: the gain to date on its shares sold, less what the opening showed for them."""
+    policy_ids, gains = sold_in_part(closing), {}
+    then = lots_of(opening, policy_ids) if opening else {}
+    for policy_id, lots in lots_of(closing, policy_ids).items():
+        sold = sum(lot.share for lot in lots if lot.proceeds is not None)
+        gain = gain_on_oldest(lots, sold)
+        if opening and policy_id in then:
+            ended = sum(opening.ledger[name][policy_id] for name in ("maturities", "surrenders"))
+            gain -= gain_on_oldest(then[policy_id], sold, opening_values.get(policy_id, 0) / 100 + ended)
+        gains[policy_id] = round(100 * gain)
+    return pd.Series(gains, dtype=np.int64)

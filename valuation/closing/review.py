@@ -62,7 +62,10 @@ def _take_on(valuation: FundValuation, attribution: Attribution | None) -> Itera
         named = ReviewException.of("taken_on", reported=compared.reported, change=compared.difference)
         yield named.replace(largest=largest)
     reported = reported_values(attribution.book.opening_values, valuation.fund, valuation.date)
-    if reported and reported[0] > attribution.opening.date:
+    opening = attribution.opening
+    # A run of their own date has used them only if it was made after they came.
+    passed_over = opening.run_id is not None and opening.close.figures.take_on is None
+    if reported and (reported[0] > opening.date or (reported[0] == opening.date and passed_over)):
         yield ReviewException.of("opening_values_unused")
 
 

@@ -13,11 +13,12 @@ from valuation.arrays import Floats, Ints, to_cents
 from valuation.closing.attribution import Attribution
 from valuation.closing.figures import Move, Period, RollForwardTotals, TakeOn, Totals
 from valuation.closing.movements import AMOUNTS, by_level, period_movements
-from valuation.closing.openings import PeriodStart, Year
+from valuation.closing.openings import Year
 from valuation.closing.realised import followed_by, split_gains, with_corrections_sold
 from valuation.closing.results import CAUSE_LINES, MOVEMENT_LINES, REALISED_LINES
 from valuation.errors import ValuationError
-from valuation.fund.holdings import Holdings
+from valuation.fund.holdings import Holdings, holdings
+from valuation.fund.lots import sold_in_part
 from valuation.fund.valuing import FundValuation
 
 
@@ -49,7 +50,10 @@ def roll_forward(
     ytd, take_on = month, attribution.take_on if attribution else None
     if year.carried and opening:
         so_far = opening.close.movements
-        ytd = summed([in_cents(so_far[so_far["period"] == "ytd"]), month], position, year.start)
+        first = year.position
+        if first is None and year.start and len(sold_in_part(position)):  # opening values have no cut-off
+            first = holdings(closing.inputs, closing.fund, year.start)
+        ytd = summed([in_cents(so_far[so_far["period"] == "ytd"]), month], position, first)
         take_on = opening.close.figures.take_on
     elif attribution and year.opening is not opening:
         of_the_year = Attribution(year.opening, closing, attribution.book) if year.opening else None
@@ -60,7 +64,7 @@ def roll_forward(
     figures = RollForwardTotals(
         opening_run=opening.run_id if opening else None,
         month=period_totals(month, opening.date if opening else None, position),
-        ytd=period_totals(ytd, year.start.date, position),
+        ytd=period_totals(ytd, year.start, position),
         largest_moves=_largest_moves(table, gain),
     )
     movements = pd.concat({"month": month / 100, "ytd": ytd / 100}, names=["period"]).reset_index()
@@ -73,19 +77,17 @@ def roll_forward(
 def in_one_step(closing: FundValuation, levels: Ints, attribution: Attribution | None) -> OneStep:
     """From the opening valuation, or from inception, straight to the closing one."""
     table, effects = period_movements(closing, attribution)
-    before, start = pd.Series(dtype=float), PeriodStart()
+    before, first = pd.Series(dtype=float), None
     if attribution:
-        before, start = (
-            attribution.opening.close.marks.set_index("policy_id")["level"],
-            attribution.opening.start,
-        )
+        before = attribution.opening.close.marks.set_index("policy_id")["level"]
+        first = attribution.opening_holdings
     cents = with_corrections_sold(by_level(table, before, pd.Series(levels, closing.held.index)))
-    return OneStep(split_gains(cents, closing.holdings, start), effects)
+    return OneStep(split_gains(cents, closing.holdings, first), effects)
 
 
-def summed(periods: Sequence[pd.DataFrame], position: Holdings, start: PeriodStart) -> pd.DataFrame:
-    """Consecutive periods as one, in cents. `position` is at the end of the last."""
-    return split_gains(reduce(followed_by, periods), position, start)
+def summed(periods: Sequence[pd.DataFrame], closing: Holdings, opening: Holdings | None) -> pd.DataFrame:
+    """Consecutive periods as one, in cents, given the positions at its two ends."""
+    return split_gains(reduce(followed_by, periods), closing, opening)
 
 
 def in_cents(stored: pd.DataFrame) -> pd.DataFrame:

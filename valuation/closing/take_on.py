@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import rounded, total
-from valuation.book.history import EVERY_BATCH
+from valuation.book.history import EVERY_BATCH, policies_at, without_news
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book, Records
 from valuation.closing.figures import Sections, TakenOn, TakeOn, Valued
@@ -53,7 +53,22 @@ def taken_on(inputs: Inputs, fund: str, by: dt.date) -> Opening | None:
     close = Close(
         marks.rename_axis("policy_id").reset_index(), pd.DataFrame(), Sections.some(history=history)
     )
-    return Opening(None, date, EVERY_BATCH, inputs, close)
+    return Opening(None, date, *_on_the_terms_then(inputs, fund, date), close)
+
+
+def _on_the_terms_then(inputs: Inputs, fund: str, date: dt.date) -> tuple[int, Inputs]:
+    """The batch that brought the opening values, and the inputs without the news since.
+
+    What came later and was needed to value a policy at all is no news, so then everything counts.
+    """
+    book, values = inputs.book, inputs.book.opening_values.rows
+    cutoff = int(values["batch_id"][(values["fund"] == fund) & (days(values["date"]) == days(date))].min())
+    if any((each.rows["batch_id"] > cutoff).any() for each in (book.policies, book.premiums, book.benefits)):
+        then = replace(book, policies=policies_at(book.policies, cutoff))
+        earlier = replace(inputs, book=without_news(book, then, cutoff))
+        if not np.isnan(mark_fund(earlier, fund, date).fair_values).any():
+            return cutoff, earlier
+    return EVERY_BATCH, inputs
 
 
 def as_known_at(book: Book, date: dt.date) -> Book:
@@ -100,7 +115,7 @@ def compare_with_reported(opening: Opening, ours: FundValuation) -> TakeOn:
             "implied_rate": np.where(reported > 0, implied, np.nan),
         }
     )
-    compared = table.dropna(subset="difference")
+    compared = table.dropna(subset="difference").sort_values("reported", ascending=False)  # for ties
     return TakeOn(
         date=opening.date,
         policies=len(table),

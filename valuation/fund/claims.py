@@ -19,13 +19,16 @@ def claim_events(book: Book, since: "pd.Series[pd.Timestamp]") -> pd.DataFrame:
     events = book.events.rows
     events = events[events["kind"].isin([CLAIM_PAID, WRITTEN_OFF]) & events["policy_id"].isin(since.index)]
     events = events[~(days(events["date"]) < days(since.reindex(events["policy_id"])))]
-    return events.sort_values(["date", "kind", "amount"], ascending=[True, True, False], kind="stable")
+    order = {"date": True, "blank": True, "kind": True, "amount": False}
+    events = events.assign(blank=events["amount"].isna())
+    return events.sort_values(list(order), ascending=list(order.values())).drop(columns="blank")
 
 
 def settle(events: pd.DataFrame, benefit: "pd.Series[float]", share: "pd.Series[float]") -> pd.DataFrame:
     """The events, each with what was `owed` before it and its `CLAIM_PARTS`, for the share held.
 
-    A payment first meets what is owed, then recovers what was written off, and beyond that is interest.
+    A payment first meets what is owed, then recovers what was written off, and beyond that is interest. One
+    with no amount pays what is owed or, if nothing is, what was written off.
     `benefit` is already the share's, and an event's amount is the whole policy's.
     """
     policies = events["policy_id"]
@@ -36,7 +39,8 @@ def settle(events: pd.DataFrame, benefit: "pd.Series[float]", share: "pd.Series[
         policies, events["kind"], events["amount"] * share[policies].to_numpy(), strict=True
     ):
         before = owed[policy_id]
-        cents = before if np.isnan(amount) else round(100 * amount)
+        rest = before or (lost[policy_id] if kind == CLAIM_PAID else 0)
+        cents = rest if np.isnan(amount) else round(100 * amount)
         # Each instalment of a share is rounded, so the last can miss the balance by a cent or two.
         met = before if cents >= before - 2 * (share[policy_id] < 1) else cents
         owed[policy_id] -= met

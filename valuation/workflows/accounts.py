@@ -10,21 +10,20 @@ from sqlalchemy import Connection
 
 from valuation.book.accounts import AccountSettings
 from valuation.book.basis import parse_basis
+from valuation.book.records import Book
 from valuation.closing import rollforward as rolling
 from valuation.closing.attribution import Attribution
 from valuation.closing.figures import Period
 from valuation.closing.journal import Books, journal_entries
-from valuation.closing.openings import PeriodStart
-from valuation.closing.take_on import taken_on
 from valuation.errors import NotFoundError, ValuationError
-from valuation.fund.holdings import holdings
+from valuation.fund.holdings import Holdings, holdings
 from valuation.fund.valuing import value_fund
-from valuation.store import books, closes, official, runs
+from valuation.store import closes, official, runs
 from valuation.store.database import DbLocation, reading
 from valuation.workflows.display import Result
 from valuation.workflows.finding_basis import find_basis
 from valuation.workflows.inputs import BasisLike, DateLike, as_date, run_inputs
-from valuation.workflows.openings import load_opening, start_of, year_opening_of
+from valuation.workflows.openings import load_opening, position_of, position_taken_on, year_opening_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +62,7 @@ class Journal(Result):
 
 class _Rolled(NamedTuple):
     start_run: int | None
+    first_run: int  # the one that rolled forward from the start
     figures: Period
     rows: pd.DataFrame  # by policy and level, in dollars
     notes: tuple[str, ...] = ()
@@ -117,18 +117,22 @@ def journal(
         names = inputs.basis.accounts
         if basis is not None or names == AccountSettings(year_end_month=names.year_end_month):
             names = find_basis(conn, basis, request.fund).basis.accounts
-        if rolled.start_run:
-            earlier = runs.load_header(conn, rolled.start_run)
-            book = books.read_book(conn, earlier.request.cutoff_batch, beside=inputs.book)
-            position = holdings(run_inputs(conn, earlier.id, book), request.fund, earlier.request.date)
-            opening = Books(earlier.request.date, position, earlier.receivables)
-        elif start and (first := taken_on(inputs, request.fund, start)):
-            position = holdings(first.inputs, request.fund, start)
-            opening = Books(start, position, position.owed)
+        if start and (position := _opening_position(conn, rolled, inputs.book)):
+            shown = (
+                runs.load_header(conn, rolled.start_run).receivables if rolled.start_run else position.owed
+            )
+            opening = Books(start, position, shown)
     closing = Books(request.date, holdings(inputs, request.fund, request.date), header.receivables)
     entries = journal_entries(opening, closing, rolled.figures.all, names, taken_on=not rolled.start_run)
     trial = (f"Run {header.id} is a trial. Do not post its entries.",) * request.trial
     return Journal(header.id, start, request.date, entries, (*trial, *rolled.notes))
+
+
+def _opening_position(conn: Connection, rolled: _Rolled, book: Book) -> Holdings | None:
+    if rolled.start_run:
+        return position_of(conn, rolled.start_run, book)
+    start = rolled.figures.start
+    return position_taken_on(conn, rolled.first_run, start, book) if start else None
 
 
 def _period(conn: Connection, header: runs.RunHeader, year_to_date: bool, since: DateLike | None) -> _Rolled:
@@ -140,11 +144,13 @@ def _period(conn: Connection, header: runs.RunHeader, year_to_date: bool, since:
     year_end = parse_basis(request.basis).accounts.year_end_before(request.date)
     start_run = year_opening_of(conn, request, year_end) if year_to_date else request.opening_run
     stored = _stored(conn, header.id, "ytd" if year_to_date else "month", start_run)
-    start = stored.figures.start
-    standing = official.official_runs(conn, request.fund).get(start) if start and start_run else None
-    if start is None or standing in (None, start_run):
+    standing, start = official.official_runs(conn, request.fund), stored.figures.start
+    if year_to_date:  # the year end itself may have been run only since
+        start = max((day for day in standing if (start or day) <= day <= year_end), default=None)
+    if start is None or start == request.date or standing.get(start) in (None, start_run):
         return stored
-    replaced = f"Run {header.id} opened from run {start_run}, but run {standing} is now official at {start}."
+    opened = f"run {start_run}" if start_run else "no earlier run"
+    replaced = f"Run {header.id} opened from {opened}, but run {standing[start]} is now official at {start}."
     if year_to_date and "rollforward" in request.revisions:
         note = f"{replaced} These figures open from that, and so differ from the run's report."
         return _since(conn, header, start)._replace(notes=(note,))
@@ -154,7 +160,10 @@ def _period(conn: Connection, header: runs.RunHeader, year_to_date: bool, since:
 def _stored(conn: Connection, run_id: int, period: str, start_run: int | None) -> _Rolled:
     figures = getattr(closes.load_figures(conn, run_id, ["rollforward"]).rollforward, period)
     rows = closes.load_results(conn, "movements", run_id).astype({"level": np.int64})
-    return _Rolled(start_run, figures, rows[rows["period"] == period].drop(columns="period"))
+    if period == "ytd" and start_run is None and figures.start:
+        while (request := runs.load_header(conn, run_id).request).year_carried and request.opening_run:
+            run_id = request.opening_run
+    return _Rolled(start_run, run_id, figures, rows[rows["period"] == period].drop(columns="period"))
 
 
 def _since(conn: Connection, header: runs.RunHeader, date: dt.date) -> _Rolled:
@@ -178,7 +187,7 @@ def _since(conn: Connection, header: runs.RunHeader, date: dt.date) -> _Rolled:
         )
     inputs, start_run = run_inputs(conn, header.id), standing.get(date)
     if reached:
-        start = start_of(conn, start_run) if start_run else PeriodStart(date)
+        start = _opening_position(conn, first, inputs.book)
         position = holdings(inputs, request.fund, request.date)
         cents = rolling.summed([rolling.in_cents(month.rows) for month in months], position, start)
     else:
@@ -189,4 +198,5 @@ def _since(conn: Connection, header: runs.RunHeader, date: dt.date) -> _Rolled:
         levels = closes.load_results(conn, "marks", header.id)["level"].to_numpy(np.int64)
         attribution = Attribution(opening, closing, inputs.book) if opening else None
         cents, position = rolling.in_one_step(closing, levels, attribution).cents, closing.holdings
-    return _Rolled(start_run, rolling.period_totals(cents, date, position), (cents / 100).reset_index())
+    totals = rolling.period_totals(cents, date, position)
+    return _Rolled(start_run, first.first_run if reached else header.id, totals, (cents / 100).reset_index())

@@ -12,7 +12,7 @@ from valuation.book.basis import parse_basis
 from valuation.closing.closing import REVISIONS, close
 from valuation.closing.differences import differences
 from valuation.errors import Advice, Problem, ValuationError
-from valuation.store import official, runs, seals
+from valuation.store import closes, official, runs, seals
 from valuation.store.database import DbLocation, reading, writing
 from valuation.store.limits import unlimited
 from valuation.version import __version__
@@ -199,10 +199,11 @@ def _require_official_year_end(conn: Connection, header: runs.RunHeader) -> None
     """An approved year to date opens from the approved value of the last year end."""
     request = header.request
     due = find_openings(conn, request.fund, request.date, parse_basis(request.basis)).year_opening_run
-    if request.year_opening_run is None or due is None or runs.load_approval(conn, due) is None:
+    if "rollforward" not in request.revisions or due is None or runs.load_approval(conn, due) is None:
         return
-    year_end, opened = (runs.load_header(conn, run) for run in (due, request.year_opening_run))
-    if (year_end.request.date, year_end.fair_value) != (opened.request.date, opened.fair_value):
+    year_end = runs.load_header(conn, due)
+    so_far = closes.load_figures(conn, header.id, ["rollforward"]).rollforward.ytd
+    if (year_end.request.date, year_end.fair_value) != (so_far.start, so_far.all.opening):
         raise ValuationError(
             f"The year to date of run {header.id} does not open from run {due}, which has since been "
             f"approved for {year_end.request.date}. Run {request.date} again, and approve the new run."

@@ -206,7 +206,7 @@ def _reported(
         prepared_by=request.prepared_by,
         opening_date=opened,
         change=round(totals.closing - totals.opening, 2) if opened else None,
-        gain=round(totals.realised + totals.unrealised, 2) if opened else None,
+        gain=totals.gain if opened else None,
         imported=imported,
         report=report,
         report_problems=problems,

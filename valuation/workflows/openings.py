@@ -9,9 +9,10 @@ from valuation.arrays import total
 from valuation.book.basis import Basis, parse_basis
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book
-from valuation.closing.openings import OPENING_SECTIONS, Opening, PeriodStart, Year
+from valuation.closing.openings import OPENING_SECTIONS, Opening, Year
 from valuation.closing.results import RunRequest
 from valuation.closing.take_on import reported_values, taken_on
+from valuation.fund.holdings import Holdings, holdings
 from valuation.store import books, closes, official, runs
 from valuation.workflows.inputs import run_inputs
 
@@ -33,19 +34,19 @@ class Openings(NamedTuple):
 def find_openings(conn: Connection, fund: str, date: dt.date, basis: Basis) -> Openings:
     """What a run made now would open from: the official valuations before its date and its year."""
     values, year_end = books.read_records(conn, "opening_values"), basis.accounts.year_end_before(date)
-    at_year_end = reported_values(values, fund, year_end)
     opening = official.opening_run(conn, fund, date, any_draft=not reported_values(values, fund, date))
+    at_year_end = reported_values(values, fund, year_end)
     year_opening = official.opening_run(conn, fund, year_end + _DAY, any_draft=not at_year_end)
     if opening is None or (before := runs.load_header(conn, opening).request).date <= year_end:
         return Openings(opening, opening, False)
     same_year = parse_basis(before.basis).accounts.year_end_before(before.date) == year_end
     carried = same_year and year_opening_of(conn, before, year_end) == year_opening
-    if carried and year_opening is None and at_year_end:
+    if carried and year_opening is None:
         so_far = closes.load_figures(conn, opening, ["rollforward"]).rollforward.ytd
-        carried = (so_far.start, so_far.all.opening) == (
-            at_year_end[0],
-            total(at_year_end[1].to_numpy(float)),
-        )
+        # The opening values may have come, changed or gone since.
+        found = at_year_end or reported_values(values, fund, so_far.start or year_end)
+        opens_at = (found[0], total(found[1].to_numpy(float))) if found else (None, 0)
+        carried = (so_far.start, so_far.all.opening) == opens_at
     return Openings(opening, year_opening, carried)
 
 
@@ -68,7 +69,9 @@ def load_openings(
     if found.year_carried:
         if year_run is None:
             return opening, Year.continuing(opening, year_end)
-        return opening, Year(start_of(conn, year_run), carried=True)
+        has_sold = (inputs.book.transactions.rows["seller"] == fund).any()
+        position = position_of(conn, year_run, inputs.book) if has_sold else None
+        return opening, Year(runs.load_header(conn, year_run).request.date, carried=True, position=position)
     if opening and opening.date <= year_end:
         return opening, Year.rolled_from(opening)
     first = load_opening(conn, year_run, inputs.book) or taken_on(inputs, fund, year_end)
@@ -77,9 +80,22 @@ def load_openings(
     return opening, Year.rolled_from(first)
 
 
-def start_of(conn: Connection, run_id: int) -> PeriodStart:
+def position_of(conn: Connection, run_id: int, book: Book) -> Holdings:
+    """The fund's position as a stored run knew it. `book` is a later one."""
     request = runs.load_header(conn, run_id).request
-    return PeriodStart(request.date, run_id, request.cutoff_batch)
+    return holdings(_inputs_of(conn, run_id, book), request.fund, request.date)
+
+
+def position_taken_on(conn: Connection, run_id: int, date: dt.date, book: Book) -> Holdings | None:
+    """The position at the opening values of that date, as the run that opened from them knew it."""
+    fund = runs.load_header(conn, run_id).request.fund
+    first = taken_on(_inputs_of(conn, run_id, book), fund, date)
+    return holdings(first.inputs, fund, date) if first else None
+
+
+def _inputs_of(conn: Connection, run_id: int, beside: Book) -> Inputs:
+    cutoff = runs.load_header(conn, run_id).request.cutoff_batch
+    return run_inputs(conn, run_id, books.read_book(conn, cutoff, beside=beside))
 
 
 def load_opening(conn: Connection, run_id: int | None, book: Book) -> Opening | None:
@@ -88,5 +104,4 @@ def load_opening(conn: Connection, run_id: int | None, book: Book) -> Opening | 
         return None
     stored = runs.load_run(conn, run_id, OPENING_SECTIONS)
     request = stored.header.request
-    inputs = run_inputs(conn, run_id, books.read_book(conn, request.cutoff_batch, beside=book))
-    return Opening(run_id, request.date, request.cutoff_batch, inputs, stored.close)
+    return Opening(run_id, request.date, request.cutoff_batch, _inputs_of(conn, run_id, book), stored.close)

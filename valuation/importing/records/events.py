@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.book.kinds import EVENTS
+from valuation.fund.claims import WRITTEN_OFF
 from valuation.importing.findings import Findings
 from valuation.importing.records.identifiers import is_stranger, refuse_strangers
 from valuation.importing.records.intake import Intake, had_column, looked_up, stacked
@@ -28,11 +29,27 @@ def event_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
     cause = "A negative premium is read as a refund"
     remedy = "If it was a payment, give it as a positive amount"
     findings.warn(payments[payments["amount"] < 0], "amount", cause, remedy)
-    # A sheet may list a claim and its interest as two payments of one day.
-    nth = rows[rows["kind"] == CLAIM].groupby(["source_id", *_DAY])["amount"].rank("dense", ascending=False)
+    nth = _claim_numbers(rows[rows["kind"].isin([CLAIM, WRITTEN_OFF])], intake)
     others = rows[~paid].assign(occurrence=nth.reindex(rows.index[~paid]).fillna(1.0))
     numbered = pd.concat([_numbered(payments, intake), others]).sort_index()
     return intake.merged(EVENTS, numbered.assign(**{had_column("occurrence"): True}))
+
+
+def _claim_numbers(claims: pd.DataFrame, intake: Intake) -> "pd.Series[float]":
+    """Each one's number in its day, largest first: a sheet may list a claim, its interest, and "the rest"."""
+    if claims.empty:
+        return claims["amount"]
+    day, warn = ["source_id", *_DAY, "kind"], intake.findings.warn
+    nth = claims.groupby(day)["amount"].rank("dense", ascending=False, na_option="bottom")
+    repeated = claims.duplicated([*day, "amount"]) & claims["amount"].notna()
+    cause = "The ledger lists this amount more than once for one claim and day, and it counts once"
+    warn(claims[repeated], "amount", cause, "If each was paid or written off, give their sum")
+    on_file = looked_up(claims.assign(occurrence=nth), intake.stored.events.rows, [*day[1:], "occurrence"])
+    replacing = on_file["amount"].notna() & (on_file["amount"] != claims["amount"])
+    replacing &= claims["amount"].notna() & ~claims["source_id"].isin(list(intake.resent))
+    cause = "The amount replaces another on file for that claim and day"
+    warn(claims[replacing], "amount", cause, "If both are right, send both in one ledger")
+    return nth
 
 
 def _with_life(rows: pd.DataFrame, policies: pd.DataFrame, findings: Findings) -> pd.DataFrame:
