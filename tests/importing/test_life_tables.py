@@ -59,3 +59,12 @@ def test_an_improvement_scale_is_not_a_table(tmp_path):
     (tmp_path / "scale.xml").write_text(soa_xtbml(924), encoding="utf-8")
     with pytest.raises(RefusedError, match=r"table scale .* cannot be used"):
         read(tmp_path / "scale.xml")
+
+
+def test_durations_are_known_however_their_numbers_are_written(desk):
+    rates = "".join(
+        f"{age},{gompertz(age) / 2},{gompertz(age)},{gompertz(age + 2)}\n" for age in range(60, 106)
+    )
+    book = desk.read(select=f"Issue Age,1.0,2.0,Ultimate\n{rates}").book
+    assert table_in(book, "select").paths()[80, :3].tolist() == [gompertz(80) / 2, gompertz(80), gompertz(82)]
+    assert "durations begin at 2" in desk.refusal(select=f"Issue Age,#REF!,2,Ultimate\n{rates}")

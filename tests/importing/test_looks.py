@@ -153,10 +153,13 @@ def test_a_struck_value_above_the_table_is_pointed_out(desk):
 
 def test_an_amount_merged_over_policies_is_asked_about(tmp_path):
     path = tape(tmp_path, ["Face", "Loan Balance"], [1e6, 5000], [1e6], merged=[(1, 2, 4, 4)])
-    assert "row 3, column Loan Balance" in refusal(path)
+    assert "row 3, column Loan Balance" in read(path).warnings
+    assert read(path).column("policies", "loan_balance") == [5000, None]
     for choice, loans in (("each", [5000, 5000]), ("first", [5000, None])):
         found = read(path, mapping={"cells": {"merged_amounts": choice}})
         assert found.column("policies", "loan_balance") == loans
+    with pytest.raises(RefusedError, match="merged_amounts"):
+        read(tape(tmp_path, ["Face"], [1e6], [], merged=[(1, 2, 3, 3)]))
 
 
 def test_what_cannot_be_told_from_the_file_is_said(tmp_path):

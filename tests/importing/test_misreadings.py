@@ -38,7 +38,7 @@ def test_each_report_gets_its_own_columns(desk, headings, cells, reports):
         ("Lapse Date", "2099-06-30", "would write it off"),
         ("CSV as of 11/30/25", "5000", "seems to be the surrender value"),
         ("Interest %", "50%", "a part of the policy"),
-        ("LE,LE Date,Unit", "14,2024-01-15,Years", "column of units"),
+        ("AVS LE,ISC LE,LE Date,Unit", "14,13,2024-01-15,Years", "column of units"),
     ],
 )
 def test_a_tapes_column_that_would_mislead_is_refused(desk, headings, cells, cause):
@@ -79,7 +79,7 @@ def test_footnotes_with_marks_and_a_unit(desk):
         ("matured", "Policy,Sex,DOB,Face\nP3,M,1941-03-15,100000", "no death is on record"),
         ("ledger", "Policy,Date Paid,Amount,Status\nP1,2025-01-15,5,Void", "was not made"),
         ("ledger", "Policy,Date,Description,Amount\nP1,2025-01-15,Servicing fee,5", "'Servicing fee'"),
-        ("LEs", "Policy,Provider,LE Date,LE,Type\nP1,AVS,2024-01-15,84,Median", "not a mean"),
+        ("LEs", "Policy,LE Date,AVS LE,ISC LE,Type\nP1,2024-01-15,84,90,Median", "not a mean"),
     ],
 )
 def test_rows_that_are_not_what_they_seem_are_refused(desk, name, text, cause):

@@ -53,6 +53,8 @@ def preview(paths: Files, options: Options, layouts: Sequence[Layout]) -> list[S
     }
     findings, found = Findings(), []
     for file in files_in(paths, findings):
+        if file.dispensable and not any(name == file.name for name, _, _ in read):
+            continue
         for sheet in load(file, options, partial(is_heading, options=options), findings).sheets:
             match = find_layout(sheet, layouts, options)
             own = recalled(match, options, findings) if match else options

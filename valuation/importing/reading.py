@@ -18,7 +18,7 @@ from valuation.importing.layout.accounting import account_for_columns, account_f
 from valuation.importing.layout.curves import read_curves
 from valuation.importing.layout.fields import FIELDS
 from valuation.importing.layout.forms import ColumnReading, Form
-from valuation.importing.layout.groups import with_labels_filled, with_second_lives
+from valuation.importing.layout.groups import with_couples_apart, with_labels_filled, with_second_lives
 from valuation.importing.layout.known import Layout, layout_of
 from valuation.importing.layout.le_reports import read_report_sheet
 from valuation.importing.layout.life_tables import read_rates, read_xtbml
@@ -95,7 +95,7 @@ def read_files(
         if options.kind_of(file.name) == IGNORE:
             delivery.findings.note(f"{file.name}: skipped by the mapping")
             continue
-        with _refusing(file.name, delivery.findings):
+        with _refusing(file.name, file, delivery.findings):
             _read_file(file, delivery)
     _settle_other_rates(delivery)
     if not (any(source.rows for source in delivery.sources) or delivery.findings.errors.grouped()):
@@ -116,12 +116,16 @@ def _settle_other_rates(delivery: Delivery) -> None:
 
 
 @contextmanager
-def _refusing(title: str, findings: Findings) -> Iterator[None]:
+def _refusing(title: str, file: File, findings: Findings) -> Iterator[None]:
     try:
         yield
     except UnreadableError as error:
-        findings.errors.add(error.cause, error.remedy, f"{title}, {error.where}" if error.where else title)
-        findings.sheet_refused = True
+        place = f"{title}, {error.where}" if error.where else title
+        if file.dispensable:
+            findings.warnings.add(f"{error.cause}, so it is left out", error.remedy, place)
+        else:
+            findings.errors.add(error.cause, error.remedy, place)
+            findings.sheet_refused = True
 
 
 def _read_file(file: File, delivery: Delivery) -> None:
@@ -140,7 +144,7 @@ def _read_file(file: File, delivery: Delivery) -> None:
         delivery.parts["mortality_tables"].append(rates)
     notes = []
     for sheet in contents.sheets:
-        with _refusing(sheet.title, findings):
+        with _refusing(sheet.title, file, findings):
             if options.kind_of(sheet.given_name) == IGNORE:
                 findings.note(f"{sheet.title}: skipped by the mapping")
             elif not _read_sheet(sheet, file, contents.sha256, delivery):
@@ -213,7 +217,7 @@ def _read_tables(kind: str, table: Table, sha256: str, options: Options, deliver
 def _plain(kind: str, table: Table, options: Options, findings: Findings) -> Table:
     """The table with a row for each record, which says everything about it."""
     table = with_captions_as_columns(kind, table, options, findings)
-    table = with_second_lives(kind, table, findings)
+    table = with_second_lives(kind, with_couples_apart(kind, table, findings), findings)
     table = with_labels_filled(kind, table, options, findings)
     return without_skipped_rows(kind, table, options, findings)
 

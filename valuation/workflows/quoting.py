@@ -114,7 +114,7 @@ def price(
     book, notes = view.inputs.book, list(view.notes)
     if tape is not None:
         options = options_from(mapping=mapping, date_order=date_order, decimal=decimal)
-        records, asking, remarks = read_offers(tape, options, book)
+        records, asking, remarks = read_offers(tape, options, book, db)
         book, notes = with_offers(book, records), notes + remarks
     elif prospect:
         book, asking = with_offers(book, prospect.records(view.date)), pd.Series({PROSPECT_ID: np.nan})
@@ -205,7 +205,7 @@ def what_if(
     book, notes = view.inputs.book, view.notes
     if tape is not None:
         options = options_from(mapping=mapping, date_order=date_order, decimal=decimal)
-        records, asking, remarks = read_offers(tape, options, book)
+        records, asking, remarks = read_offers(tape, options, book, db)
         purchases = asking if purchases.empty else purchases.fillna(asking)
         book, notes = with_offers(book, about(records, purchases.index)), notes + remarks
     before = value_fund(view.inputs, view.fund, view.date)

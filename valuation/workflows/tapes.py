@@ -9,13 +9,15 @@ from valuation.importing.files.paths import Files
 from valuation.importing.options import Options
 from valuation.importing.preparing import prepare
 from valuation.importing.reading import read_files
+from valuation.store.database import DbLocation
+from valuation.workflows.layouts import known_layouts
 
 
 def read_offers(
-    tape: Files, options: Options, on_file: Book
+    tape: Files, options: Options, on_file: Book, db: DbLocation
 ) -> tuple[dict[str, Records], "pd.Series[float]", list[str]]:
     """The tape's records, its asking prices by policy id, and what a reader should know."""
-    delivery = read_files(tape, options)
+    delivery = read_files(tape, options, layouts=known_layouts(db))
     prepared = prepare(delivery, on_file)
     if "policies" not in prepared.records:
         raise ValuationError("The files list no policies. Add the tape, with a row for each policy on offer.")

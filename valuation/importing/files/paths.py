@@ -29,13 +29,17 @@ _MARKER = "synthetic"
 
 @dataclass(frozen=True, eq=False)
 class File:
-    """A file to read, and its name in messages and the store. An `optional` one may not be data."""
+    """A file to read, and its name in messages and the store. An `optional` one may not be data.
+
+    A `dispensable` one that cannot be opened or recognised is left out with a warning, and not refused.
+    """
 
     source: Path | pd.DataFrame
     name: str
     optional: bool = False
     marked_synthetic: bool = False
     in_folder: bool = False
+    dispensable: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +86,11 @@ def _folder(folder: Path, findings: Findings, is_output: IsOutput | None) -> dic
         name, suffix = _storable(relative.as_posix()), path.suffix.lower()
         if suffix in _SUFFIXES:
             files[path] = File(path, name, suffix in (".txt", ".xml"), bool(markers), in_folder=True)
-        elif suffix == ".xlsb":
-            cause = "An xlsb workbook is not read from a folder, and was left out"
-            findings.warnings.add(cause, "To import it, name the file beside the folder", name)
+        elif suffix == ".xlsb" and any(path.with_suffix(other) in paths for other in _SUFFIXES):
+            cause = "The xlsb workbook has a copy of the same name in another format, which is read instead"
+            findings.warnings.add(cause, "To import it too, name the file beside the folder", name)
+        elif suffix == ".xlsb":  # a folder's were once passed over, so it may well be a model, and no data
+            files[path] = File(path, name, True, bool(markers), in_folder=True, dispensable=True)
         else:
             findings.note(f"{name}: skipped, as its name is not that of a CSV file or workbook")
     return files

@@ -239,6 +239,8 @@ FIELDS: Mapping[str, tuple[Field, ...]] = {
         POLICY_YEAR.also("calendar year"),
         MODE,
         ISSUE_DATE,
+        _date("start_date", "from date|from|period start|effective from|first due date", "future"),
+        _date("end_date", "to date|to|through|thru|period end|effective to|last due date", "future"),
     ),
     "transactions": (
         POLICY_ID,
@@ -251,7 +253,10 @@ FIELDS: Mapping[str, tuple[Field, ...]] = {
     ),
     "events": (
         POLICY_ID,
-        _date("date", "event date|transaction date|effective date|payment date"),
+        replace(
+            _date("date", "event date|transaction date|effective date|payment date"),
+            fallbacks="post date|posting date|date posted|entry date|activity date",
+        ),
         _date("paid_date", "date paid"),
         _date("death_date", "date death|dod"),
         Field(
@@ -262,6 +267,8 @@ FIELDS: Mapping[str, tuple[Field, ...]] = {
             "money",
             "amount paid|paid|premium paid|payment|payment amount|premium|premium amount|amount received",
         ),
+        Field("debit", "money", "debits|debit amount|money out|paid out"),
+        Field("credit", "money", "credits|credit amount|money in|paid in"),
         _date("reported_date", "date reported|reported|date notified|notification date"),
         INSURED_ID,
     ),
@@ -326,6 +333,7 @@ FIELDS: Mapping[str, tuple[Field, ...]] = {
         Field("rate", "rate", "quoted rate|market rate|discount rate|irr|market irr|yield"),
         Field("le_months", "months", "le|life expectancy|mean le"),
         Field("price", "money", "bid|bid price|bid amount|quoted price|quote price|indicative bid"),
+        Field("price_of_face", "share", "bid face|bid as face|price as face|bid price face|offer face"),
         Field("standard_error", "rate", "std error|std err|se"),
     ),
     "shadow_accounts": (

@@ -1,7 +1,7 @@
 """A table read as one kind: which column is which field, and how each was read."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Bools, Floats
-from valuation.importing.files.sheets import Cell
+from valuation.importing.files.sheets import Cell, as_text
 from valuation.importing.findings import Findings, shown
-from valuation.importing.headings import Heading, heading
+from valuation.importing.headings import Heading, heading, squashed
 from valuation.importing.layout.fields import FIELDS
 from valuation.importing.layout.recognition import ABOVE
 from valuation.importing.layout.spellings import field_name, field_of
 from valuation.importing.layout.tables import Table
 from valuation.importing.options import IGNORE, Options
 from valuation.importing.values.columns import Column, Field
-from valuation.importing.values.numerals import numeral
+from valuation.importing.values.numerals import is_unknown, numeral
 from valuation.importing.values.parsing import parsed
 
 _ROUNDING_OF_YEARS = 6  # months
@@ -62,8 +62,10 @@ class Form:
         self.constants = self._constants()
         self.columns: dict[str, list[int]] = defaultdict(list)  # each field's, the preferred spelling first
         matches = ((at, field_of(kind, head)) for at, head in enumerate(self.headings))
-        for _, at, name in sorted((found.rank, at, found.field.name) for at, found in matches if found):
-            self.columns[name].append(at)
+        ranked = sorted((found.fallback, found.rank, at, found.field.name) for at, found in matches if found)
+        for fallback, _, at, name in ranked:
+            if not (fallback and self.has(name)):
+                self.columns[name].append(at)
         self.source_id = len(findings.places)
         sheet, labels = self.sheet.without_cells(), self.labels  # findings outlive the sheet's cells
         findings.places.append(lambda row, name: sheet.place(row, labels.get(name, name.rpartition(":")[2])))
@@ -89,6 +91,16 @@ class Form:
         taken = {*chain.from_iterable(self.columns.values()), *self.readings}
         headed = ((at, head) for at, head in enumerate(self.headings) if head.label and head.words != IGNORE)
         return [(at, head) for at, head in headed if at not in taken]
+
+    def says_only(self, at: int, words: Mapping[str, str]) -> set[str]:
+        """What a column's cells stand for, if each is blank or one of these words; else nothing."""
+        cells = (self.sheet.values[code] for code in pd.unique(self.table.codes(at)))
+        meanings = set()
+        for key in (squashed(as_text(cell)) for cell in cells if not is_unknown(cell)):
+            if (meaning := words.get(squashed(self.options.words.get(key, key)))) is None:
+                return set()
+            meanings.add(meaning)
+        return meanings
 
     def header_place(self, label: str | None = None) -> str:
         return self.sheet.place(self.table.header + 1, label)

@@ -1,8 +1,10 @@
-"""Rows that lean on the row above: a label written once for a group, and a second insured."""
+"""Rows that do not stand alone: a label written once for a group, and a policy's second insured."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from valuation.arrays import Bools, Ints
 from valuation.importing.files.sheets import BLANK, Codes
@@ -13,7 +15,8 @@ from valuation.importing.layout.recognition import grid_columns
 from valuation.importing.layout.spellings import field_name, report_field, split_life
 from valuation.importing.layout.tables import RowUse, Table
 from valuation.importing.options import Options
-from valuation.importing.values.words import POLICY_TYPES
+from valuation.importing.values.numerals import is_unknown
+from valuation.importing.values.words import POLICY_TYPES, SEXES
 
 NEXT_ROW = "(next row)"  # ends the heading of a second insured's column
 _IDS = ("policy_id", "insured_id")
@@ -109,6 +112,43 @@ def with_second_lives(kind: str, table: Table, findings: Findings) -> Table:
     uses = table.row_uses.copy()
     uses[seconds] = RowUse.SECOND_LIFE
     return replace(table, row_uses=uses)
+
+
+def with_couples_apart(kind: str, table: Table, findings: Findings) -> Table:
+    """The tape with cells such as `M/F` and `3/15/41 & 6/18/43` parted into a column for each life."""
+    sexes = table.columns_of(kind, "sex") if kind == "policies" else []
+    if not sexes or table.columns_of(kind, "birth_date2"):
+        return table
+    sheet, codes = table.sheet, table.codes(sexes[0])
+    halves = {code: _halves(sheet.text(code), "sex") for code in pd.unique(codes).tolist()}
+    both = [code for code, pair in halves.items() if pair and all(squashed(one) in SEXES for one in pair)]
+    if not len(rows := table.rows[np.isin(codes, both)]):
+        return table
+    for name, second in SECOND_LIFE.items():
+        for at in table.columns_of(kind, name)[:1]:
+            pairs = {row: pair for row in rows if (pair := _halves(sheet.text(sheet.cells[row, at]), name))}
+            table, parts = table.with_values([one for pair in pairs.values() for one in pair])
+            first, other = sheet.cells[:, at].copy(), np.zeros(len(sheet.cells), np.int32)
+            first[list(pairs)], other[list(pairs)] = parts[::2], parts[1::2]
+            head = Heading(f"({table.headings[at].label}, second life)", heading(second).words)
+            head = replace(head, unit=table.headings[at].unit)
+            table = table.with_column_replaced(at, first).with_column(head, other) if pairs else table
+    findings.note(f"{sheet.title}: two insureds in one cell: {sheet.positions(rows + 1)}")
+    unstated = rows[~_says_survivorship(table, rows)]
+    findings.warnings.add(
+        "The row gives two insureds, and the policy is read as paying on the second death",
+        "If it does not, give the one life that it insures",
+        (sheet.place(row + 1) for row in unstated),
+        len(unstated),
+    )
+    return table
+
+
+def _halves(text: str, name: str) -> list[str]:
+    """The two lives' parts of a cell; nothing if it is not in two. A date or an id has slashes of its own."""
+    marks = [r" ?[&;] ?| and | / ", r" ?[/,] ?" if name in ("sex", "smoker") else r",? (?=\d+[-/.])"]
+    parted = (re.split(mark, text) for mark in marks if not is_unknown(text))
+    return next((parts for parts in parted if len(parts) == 2), [])
 
 
 def _for_second_life(head: Heading) -> str:

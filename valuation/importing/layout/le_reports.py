@@ -13,6 +13,8 @@ from valuation.importing.layout.fields import LE_REPORT
 from valuation.importing.layout.forms import Form
 from valuation.importing.layout.recognition import insured_column
 from valuation.importing.layout.spellings import PROVIDERS, Report, ReportColumn, report_field
+from valuation.importing.values.columns import Field
+from valuation.importing.values.words import LE_TYPES, LE_UNITS
 
 UNNAMED = "unnamed"
 _FIELDS = {field.name: field for field in LE_REPORT}
@@ -25,6 +27,8 @@ _STAGES = frozenset(
 )
 _SUSPECT_MONTHS, _SUSPECT_COLUMN_MONTHS = 12, 25
 _MEDIAN = re.compile(r"(?i)\bmedians?\b|\ble ?50\b")
+_UNIT = re.compile(r"(?:le )?units?")
+_TYPE = re.compile(r"type|basis|measure|statistic")
 
 Group = dict[str, int]  # a report's fields and their columns
 _UNSAID = Report(0, "")
@@ -33,7 +37,7 @@ _UNSAID = Report(0, "")
 def report_groups(form: Form) -> dict[Report, Group]:
     """Each report's columns. A date, provider or type of no one report is shared by all."""
     groups: dict[Report, Group] = defaultdict(dict)
-    columns = [(at, report_field(head)) for at, head in form.unmapped()]
+    columns = [(at, report_field(head)) for at, head in form.unmapped() if not _UNIT.fullmatch(head.words)]
     columns += [
         (at, ReportColumn(_UNSAID, field))
         for name, field in _FIELDS.items()
@@ -93,6 +97,8 @@ def read_reports(form: Form, groups: dict[Report, Group], row_ids: pd.DataFrame)
         label = f"{life} {name}:"
         columns = {field: form.read_column(at, _FIELDS[field], label=label) for field, at in group.items()}
         frame = row_ids.assign(label=label, life=life or int(two_lives), **columns)
+        if len(groups) == 1:
+            frame = _as_each_row_says(form, frame, group, label)
         frame = _with_underwriter(form, _one_le(form, frame, group, label), group, name)
         stated = frame.filter(["le_months", "multiplier"]).notna().any(axis=1)
         frames.append(frame if form.kind == "le_reports" and len(groups) == 1 else frame[stated])
@@ -106,6 +112,24 @@ def read_reports(form: Form, groups: dict[Report, Group], row_ids: pd.DataFrame)
             remedy = "Fill in its LE or multiplier"
             form.findings.warn(frame[~stated & frame["report_date"].notna()], "report_date", cause, remedy)
     return frames
+
+
+def _as_each_row_says(form: Form, frame: pd.DataFrame, group: Group, label: str) -> pd.DataFrame:
+    """A sheet's only report, with the unit and the type of LE that a column of words gives for each row."""
+    les = {field: at for field, at in group.items() if field in _LE_TYPES}
+    unitless = not any(
+        form.headings[at].unit in ("months", "years")
+        or form.scaled_from[at]
+        or form.options.unit_of(form.headings[at].label, field)
+        for field, at in les.items()
+    )
+    for at, head in form.unmapped() if les else ():
+        if unitless and _UNIT.fullmatch(head.words) and "years" in form.says_only(at, LE_UNITS):
+            years = pd.Series(form.read_column(at, Field("le_unit", "word", words=LE_UNITS))) == "years"
+            frame, unitless = frame.assign(**{le: frame[le].mask(years, 12 * frame[le]) for le in les}), False
+        elif "le_type" not in frame and _TYPE.search(head.words) and form.says_only(at, LE_TYPES) - {"mean"}:
+            frame = frame.assign(le_type=form.read_column(at, _FIELDS["le_type"], label=label))
+    return frame
 
 
 def _value_heading(form: Form, group: Group) -> Heading:

@@ -7,6 +7,7 @@ import pandas as pd
 from valuation.errors import ValuationError
 from valuation.importing.findings import UnreadableError
 from valuation.importing.layout.forms import ColumnReading, Form
+from valuation.importing.layout.spellings import duration_of
 from valuation.importing.values.columns import Field
 from valuation.mortality.tables import from_xtbml, parse_xtbml
 
@@ -26,10 +27,13 @@ def read_rates(form: Form) -> pd.DataFrame:
     rates = form.frame(["name", "description", "age", "duration", "rate"])
     if "name" not in rates:
         rates["name"] = form.sheet.own_name
-    durations = {at: int(head.label) for at, head in form.unmapped() if head.label.isdecimal()}
+    durations = {at: number for at, head in form.unmapped() if (number := duration_of(head)) is not None}
     if not durations:
         return rates.assign(duration=rates["duration"].fillna(0) if "duration" in rates else 0)
-    first = min(durations.values())
+    first, before = min(durations.values()), min(durations) - 1
+    if first > 1 and before >= 0 and before not in form.readings and form.table.codes(before).any():
+        cause = f"The durations begin at {first}, after a column that is not headed as one"
+        form.refuse(cause, "Head each select column with its duration, from 1")
     select = [
         rates.assign(duration=number - first + 1, rate=form.read_column(at, Field("rate", "number")))
         for at, number in durations.items()

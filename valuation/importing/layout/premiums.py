@@ -11,6 +11,7 @@ from valuation.dates import add_months, days, month_of, on_day
 from valuation.importing.files.sheets import BLANK, as_text
 from valuation.importing.headings import heading, squashed
 from valuation.importing.layout.forms import ColumnReading, Constant, Form
+from valuation.importing.layout.premium_periods import read_periods
 from valuation.importing.layout.recognition import (
     calendar_year_columns,
     corner_column,
@@ -49,6 +50,8 @@ def read_premiums(form: Form) -> pd.DataFrame:
     if gridded:
         _refuse_other_grid(form)
         return read_grid(form, form.frame(["policy_id", "as_of", "premium_mode", "issue_date"]))
+    if not (form.has("due_date") or form.has("policy_year")):
+        return read_periods(form)
     timing = ["due_date"] if form.has("due_date") else ["policy_year", "premium_mode", "issue_date"]
     payments = form.frame(["policy_id", *timing, "amount", "as_of"])
     period = form.heading_of("amount").words.partition(" ")[0]

@@ -16,6 +16,7 @@ from valuation.importing.layout.certificates import certificate_table
 from valuation.importing.layout.fields import FIELDS, POLICY
 from valuation.importing.layout.spellings import (
     calendar_year,
+    duration_of,
     field_name,
     field_of,
     is_known,
@@ -39,14 +40,18 @@ _FORMS = {
     "transactions": ["policy_id trade_date price"],
     "le_reports": ["insured_id|policy_id report_date le_months|multiplier"],
     "events": ["policy_id date|paid_date kind", "policy_id paid_date amount"],
-    "premiums": ["policy_id due_date|policy_year amount", "policy_id grid"],
+    "premiums": [
+        "policy_id due_date|policy_year amount",
+        "policy_id grid",
+        "policy_id start_date end_date amount premium_mode",
+    ],
     "benefits": ["policy_id date death_benefit"],
     "curves": ["date tenor_years zero_rate|par_yield", "date tenors"],
     "mortality_tables": ["age rate|durations"],
     "policies": ["policy_id|trade_date|sale_date sex birth_date|age face_amount"],
     "shadow_accounts": ["policy_year balance monthly_rate_per_1000"],
     "opening_values": ["policy_id date fair_value"],
-    "quotes": ["date source rate", "date source policy_id price"],
+    "quotes": ["date source rate", "date source policy_id price|price_of_face"],
 }
 _NAMED_QUOTES = re.compile(r"\b(?:quot(?:e|ation)s?|bids?)\b")
 _NAMED_OPENING = re.compile(r"\bopening|\btake ?on\b")
@@ -83,7 +88,8 @@ ABOVE = {
     - {"policy_year", "monthly_rate_per_1000"},
 }
 _UPDATABLE = {field.name for field in POLICY} - {"policy_id"}
-_UPDATABLE |= {"le_months", "multiplier", "death_date", "lapse_date", "sale_date"}
+_DEATHS = {"death_date", "death_date2"}
+_UPDATABLE |= {"le_months", "multiplier", *_DEATHS, "lapse_date", "surrender_date", "sale_date"}
 OTHER_RATES = re.compile(
     r"bank discount|coupon equivalent|^(?:dtb|tb|dfii|fii|gs|wgs|dff|sofr)\s?\d*", re.IGNORECASE
 )
@@ -347,7 +353,7 @@ def _names(kind: str, table: Table) -> list[str]:
             names.append("tenors")
         elif kind == "curves" and re.match(r"sven|beta \d|tau \d", head.words):
             names.append("unused")
-        elif kind == "mortality_tables" and head.label.isdigit():
+        elif kind == "mortality_tables" and duration_of(head) is not None:
             names.append("durations")
     return ["le_months" if name.endswith("_le") and name != "closing_le" else name for name in names]
 
@@ -368,7 +374,7 @@ def _fit(kind: str, table: Table, named: list[str], options: Options) -> _Fit:
     if kind == "premiums" and complete and not _is_schedule(table, names, named):
         missing = ("due_date",)
     update = "policy_id" in names and not names.isdisjoint(_UPDATABLE)
-    if kind == "policies" and update and (not named or kind in named or "death_date" in names):
+    if kind == "policies" and update and (not named or kind in named or names & _DEATHS):
         missing = ()  # some columns of policies already on file
     most = len(understood) >= 0.6 * sum(bool(head.label) for head in table.headings)
     return _Fit(kind, table.header, table.sheet, len(understood), most, complete, kind in named, missing)
@@ -388,12 +394,14 @@ def _implied(kind: str, table: Table, names: set[str], named: list[str]) -> set[
         implied |= {"grid"} if adjacent or (grid and kind in named and "policy_id" in names) else set()
         if corner_column(table) is not None if adjacent else policy_in_name(table.sheet):
             implied.add("policy_id")
+        if any(mode_in(table.headings[at]) for at in table.columns_of(kind, "amount")):
+            implied.add("premium_mode")
     if kind == "le_reports" and "report_date" in names and insured_column(table) is not None:
         implied.add("insured_id")
     dated = any(head.key in ("date", "settlementdate") for head in table.headings)
     if kind == "policies" and "price" in names and dated:
         implied.add("trade_date")
-    if kind == "events" and is_ledger(table.sheet) and "amount" in names:
+    if kind == "events" and is_ledger(table.sheet) and not names.isdisjoint(("amount", "debit")):
         implied.add("kind")
     return implied
 

@@ -31,6 +31,8 @@ _LETTERS = re.compile(r"[A-Za-z]{3}")
 _COLUMNS_SEARCHED, _MOST_SUBTOTALS = 200, 500
 _POLICY_LABEL = re.compile(r"(?i)\W*policy(?: id| number| no\.?| #)?:")
 _COMMENT = re.compile(r"(?:# |//).*|[-=_*]{4,}|```\w*")
+_PAGE = re.compile(r"(?i)\W*\bpage:? \d+(?: ?(?:of|/) ?\d+)?\W*$")
+_ROWS_OF_FOOTER = 3
 _REMARK = re.compile(r"#(?!\d)")
 _FOOTNOTE_MARK = re.compile(r"(?i)[(\[]\w\w?[)\]]|\d[).]|[*†]+|.*:|(?:note|source)s? ?\d*")
 
@@ -73,6 +75,7 @@ def with_rows(table: Table) -> Table:
     body[:] = RowUse.DATA
     body[(cells == sheet.cells[table.header]).all(axis=1)] = RowUse.REPEATED_HEADER
     body[comments], body[totals], body[filled == 0] = RowUse.COMMENT, RowUse.TOTAL, RowUse.BLANK
+    body[_page_headings(table, cells, body)] = RowUse.REPEATED_HEADER
     body[_next_table(table, cells, body, filled) :] = RowUse.NEXT_TABLE
     prose = alone & begins(_is_prose)
     for row in np.flatnonzero((filled == 2) & begins(_FOOTNOTE_MARK.fullmatch)):
@@ -87,6 +90,21 @@ def with_rows(table: Table) -> Table:
     grand = [row for row in sums if texts[index[row]].lower().startswith("grand")]
     sums = sums if len(sums) == 1 else grand
     return replace(table, row_uses=uses, total=int(sums[0]) + start if len(sums) == 1 else None)
+
+
+def _page_headings(table: Table, cells: Codes, uses: NDArray[np.int8]) -> list[int]:
+    """The rows before a repeated header that give a page's number, and otherwise only repeat the title."""
+    sheet, repeats = table.sheet, np.flatnonzero(uses == RowUse.REPEATED_HEADER)
+    if not repeats.size:
+        return []
+    title = {_PAGE.sub("", text) for text in sheet.texts(sheet.cells[: table.header].ravel())} | {""}
+    before = np.unique(repeats[:, None] - np.arange(1, table.header + _ROWS_OF_FOOTER + 1))
+    texts = {row: sheet.texts(cells[row]) for row in before[before >= 0].tolist() if uses[row] == RowUse.DATA}
+    return [
+        row
+        for row, said in texts.items()
+        if any(map(_PAGE.search, said)) and title.issuperset(_PAGE.sub("", text) for text in said)
+    ]
 
 
 def _next_table(table: Table, cells: Codes, uses: NDArray[np.int8], filled: Ints) -> int:

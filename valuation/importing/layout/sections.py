@@ -22,6 +22,9 @@ from valuation.importing.options import IGNORE, Options
 CAPTIONS = "(captions)"
 _STATUS = Heading("(the section's status)", "status")
 _FEE = re.compile(r"(?i)(?!.*(?:prem|claim|death|surrender|proceeds)).*\b(?:fees?|servicing|expenses?)\b")
+_BALANCE = re.compile(
+    r"(?i)(?:(?:opening|closing|beginning|ending) balance|(?:balance )?(?:brought|carried|balance) forward)"
+)
 
 Captions = dict[Heading, dict[int, str]]  # under each heading, the value that holds from a row on
 
@@ -30,7 +33,9 @@ def with_captions_as_columns(kind: str, table: Table, options: Options, findings
     """The table with a column for each thing that its captions say. One that is not understood is refused."""
     for head, values in _captions(kind, table, options).items():
         if head.words == heading(CAPTIONS).words:
-            if not grid_columns(table):  # a grid's rows say all that there is to say
+            # A grid's rows say all that there is to say, and a title that heads every page says nothing.
+            titles = {text.rstrip(":") for text in _lines(table, RowUse.TITLE).values()}
+            if not grid_columns(table) and (table.continues or not titles.issuperset(values.values())):
                 _refuse(table, values, findings)
             continue
         table, codes = table.with_values(list(values.values()))
@@ -101,7 +106,7 @@ def _refuse(table: Table, captions: dict[int, str], findings: Findings) -> None:
 
 
 def without_skipped_rows(kind: str, table: Table, options: Options, findings: Findings) -> Table:
-    """The table less the rows with a word that the mapping ignores, and less a ledger's fees."""
+    """The table less the rows with a word that the mapping ignores, and less a ledger's fees and balances."""
     ignored = {word for word, meaning in options.words.items() if meaning == IGNORE}
     for at, head in enumerate(table.headings if ignored or kind == "events" else ()):
         found = field_of(kind, head)
@@ -117,8 +122,13 @@ def without_skipped_rows(kind: str, table: Table, options: Options, findings: Fi
         of_kinds = found is not None and found.field.name == "kind"
         fees = np.isin(codes, [code for code in unsaid if of_kinds and _FEE.match(sheet.text(code))])
         _warn_of_fees(table, at, codes[fees], table.rows[fees], findings)
+        balances = np.isin(
+            codes, [code for code in unsaid if of_kinds and _BALANCE.fullmatch(sheet.text(code))]
+        )
+        if balances.any():
+            findings.note(f"{sheet.title}: skipped as balances: {sheet.positions(table.rows[balances] + 1)}")
         uses = table.row_uses.copy()
-        uses[table.rows[asked | fees]] = RowUse.SKIPPED
+        uses[table.rows[asked | fees | balances]] = RowUse.SKIPPED
         table = replace(table, row_uses=uses)
     return table
 

@@ -1,6 +1,7 @@
 """Which field, LE report, month or tenor a heading names."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Mapping
 from functools import cache, lru_cache
@@ -11,6 +12,7 @@ from valuation.importing.layout.fields import FIELDS, LE_REPORT, LIFE, SECOND_LI
 from valuation.importing.options import Options
 from valuation.importing.values.columns import Field
 from valuation.importing.values.dates import DateReading, read_date
+from valuation.importing.values.numerals import numeral
 
 _SECOND = re.compile(
     r"\b(?:(?:insured|life) (?:number )?2|(?:second|2 nd|secondary|joint) (?:insured|life)|spouse)\b"
@@ -38,6 +40,8 @@ _DERIVED = frozenset(
     | {"final", "fund", "selected", "assumed", "applied"}
     | {"improvement", "improvements", "spread", "duration", "charge", "charges", "expense"}
 )
+# In "Median LE (50%)" one word says what the other does, and neither names a provider.
+_RESTATING = {"median_le": ("median", "med", "50")}
 # A tape may head a column of LEs with the provider's name alone.
 PROVIDERS = frozenset({"avs", "21st", "21stservices", "itm21st", "fasano", "emsi", "isc", "lsi", "lapetus"})
 
@@ -47,6 +51,7 @@ class Spelling(NamedTuple):
 
     field: Field
     rank: int
+    fallback: bool = False
 
 
 class Report(NamedTuple):
@@ -69,6 +74,8 @@ def _spellings(kind: str) -> Mapping[str, Spelling]:
     for field in LE_REPORT if kind == "report" else FIELDS[kind]:
         for rank, spelling in enumerate(filter(None, (field.name, *field.spellings.split("|")))):
             found.setdefault(heading(spelling).key, Spelling(field, rank))
+        for rank, spelling in enumerate(filter(None, field.fallbacks.split("|"))):
+            found.setdefault(heading(spelling).key, Spelling(field, rank, fallback=True))
     return found
 
 
@@ -88,9 +95,11 @@ def field_of(kind: str, head: Heading) -> Spelling | None:
         life, rest = int(numbered[2]), numbered[1]
     rest = rest.replace(" ", "")
     found = known.get(f"insured{rest}") or known.get(rest)
-    if not (life and found and found.field.name in (*(field.name for field in LIFE), "death_date")):
+    if not (life and found and found.field.name in (*(field.name for field in LIFE), "death_date", "status")):
         return None
-    return found if life == 1 else known[heading(SECOND_LIFE.get(found.field.name, "death_date2")).key]
+    if life == 1 or found.field.name == "status":
+        return found
+    return known[heading(SECOND_LIFE.get(found.field.name, "death_date2")).key]
 
 
 def split_life(words: str) -> tuple[int, str]:
@@ -120,9 +129,8 @@ def report_field(head: Heading) -> ReportColumn | None:
     for length in range(len(words), 0, -1):
         for start in range(len(words) - length, -1, -1):
             if found := _spellings("report").get("".join(words[start : start + length])):
-                others = [
-                    word for word in words[:start] + words[start + length :] if word not in ("le", "report")
-                ]
+                restating = ("le", "report", *_RESTATING.get(found.field.name, ()))
+                others = [word for word in words[:start] + words[start + length :] if word not in restating]
                 if "date" in others and found.field.type == "months":
                     continue
                 return ReportColumn(Report(life, " ".join(others + numbers)), found.field)
@@ -138,6 +146,12 @@ def period_of(head: Heading) -> tuple[str, int] | None:
     """The unit and number of `Year 3` or `Month 14`, over a column of premiums."""
     match = _PERIOD.fullmatch(head.words)
     return ("year" if match[1] else "month", int(match[2])) if match else None
+
+
+def duration_of(head: Heading) -> int | None:
+    """The number over a select table's column, however it is written: `2`, `2.0` or `2E+00`."""
+    number = next((each for each in numeral(head.label)[:2] if not math.isnan(each)), math.nan)
+    return int(number) if float(number).is_integer() and number >= 0 else None
 
 
 def calendar_year(head: Heading) -> int | None:

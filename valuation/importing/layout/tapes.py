@@ -58,6 +58,7 @@ def read_tape(form: Form) -> Iterator[Part]:
         policies["implied_birth"] = birth_from_age(form, trades)
     if "policy_id" not in policies:
         policies["policy_id"] = ids_for_extract(form, policies, trades)
+    _unsign_deductions(form, policies)
     _refuse_double_netting(form, policies)
     _check_net_benefit(form, policies, trades)
     row_ids, status = policies[["policy_id", *PLACE]], _status(form)
@@ -132,6 +133,8 @@ def _status(form: Form) -> pd.Series:
             {text: to for text, to in meant.items() if re.search(f"{ENDED}|{_IN_FORCE}", to.lower())}
         )
         status = status.where(ended, said.fillna(status))
+    if len(columns := form.columns.get("status", [])) > 1:
+        form.labels["status"] = " or ".join(form.headings[at].label for at in columns)
     return status
 
 
@@ -141,6 +144,15 @@ def _premiums(form: Form, row_ids: pd.DataFrame, trades: pd.DataFrame | None) ->
         about["as_of"] = trades["trade_date"].where(row_ids["policy_id"].duplicated(keep=False))
     trade_dates = None if trades is None or is_bought(form) else days(trades["trade_date"])
     return read_grid(form, about.assign(policy_id=row_ids["policy_id"]), trade_dates)
+
+
+def _unsign_deductions(form: Form, policies: pd.DataFrame) -> None:
+    """Take a column of loans that are all negative, as a statement shows them, for the amounts owed."""
+    for name in _DEDUCTIONS:
+        label = form.heading_of(name).label
+        if label not in ("", name) and (policies[name] < 0).any() and not (policies[name] > 0).any():
+            policies[name] = policies[name].abs()
+            form.note(f"every {label} is negative, so each is read as a deduction from the benefit")
 
 
 def _refuse_double_netting(form: Form, policies: pd.DataFrame) -> None:

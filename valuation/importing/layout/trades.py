@@ -14,7 +14,8 @@ from valuation.importing.layout.fields import BOUGHT_KEYS, TRADE
 from valuation.importing.layout.forms import Form
 from valuation.importing.layout.le_reports import warn_of_years
 from valuation.importing.layout.lists import read_with_le
-from valuation.importing.values.words import EXTRACT_ID
+from valuation.importing.values.columns import Field
+from valuation.importing.values.words import EXTRACT_ID, MARKETS, SIDES
 
 IF_MARKET_TRADES = Advice(
     "If they are trades in the market, withdraw the batch and import the sheet without --fund",
@@ -45,11 +46,43 @@ def find_trade_columns(form: Form) -> None:
 
 def read_trades(form: Form) -> pd.DataFrame:
     """The trades on a sheet of their own, with `--fund` as their seller or buyer."""
+    if (side := _side_column(form)) is not None:
+        return _buys_and_sells(form, side)
     trades = read_with_le(form)
     if form.options.fund and "seller" not in trades and _SALES.search(form.sheet.name_words):
         form.note(f"the seller is {form.options.fund}")
         return trades.assign(seller=form.options.fund)
     return _with_buyer(form, trades)
+
+
+def _side_column(form: Form) -> int | None:
+    """The column that tells a fund's sales from its purchases, under any heading, if it shows a sale."""
+    holder = form.heading_of("buyer").key.startswith("fund") if form.has("buyer") else form.options.fund
+    if not holder or _is_extract(form) or (form.has("buyer") and form.has("seller")):
+        return None
+    for at in [*(at for at, _ in form.unmapped()), *form.columns.get("market", ())]:
+        sides = form.says_only(at, SIDES)
+        # An S with no B beside it may be "secondary".
+        if "sell" in sides and ("buy" in sides or not form.says_only(at, MARKETS)):
+            return at
+    return None
+
+
+def _buys_and_sells(form: Form, side: int) -> pd.DataFrame:
+    """A blotter's trades, with the fund on the side that each row gives and the counterparty on the other."""
+    form.columns["market"] = [at for at in form.columns["market"] if at != side]
+    trades = read_with_le(form)
+    trades["side"] = form.read_column(side, Field("side", "word", words=SIDES))
+    cause = "The trade does not say whether it is a purchase or a sale"
+    form.findings.refuse(trades[trades["side"].isna()], "side", cause, "Fill it in")
+    unnamed = pd.Series(None, trades.index, dtype="str")
+    fund = trades["buyer"] if "buyer" in trades else unnamed.fillna(str(form.options.fund))
+    other = trades.get("seller", unnamed)
+    for at in [at for at, head in form.unmapped() if head.key in ("counterparty", "counterpartyname")][:1]:
+        other = other.fillna(pd.Series(form.read_column(at, Field("counterparty", "text"))))
+    sold = trades["side"] == "sell"
+    form.note(f"sales by the fund, as {form.headings[side].label} says: {sold.sum():,}")
+    return trades.assign(buyer=fund.mask(sold, other), seller=other.mask(sold, fund))
 
 
 def is_bought(form: Form) -> bool:

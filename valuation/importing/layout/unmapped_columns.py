@@ -22,6 +22,7 @@ from valuation.importing.values.words import ENDED
 _WEIGHTS_AT_MOST = 1.05  # when they are rounded
 _NAME_IT = "Name its field in <mapping>, or set it to ignore there"
 _ENDED = "The column says that a policy has ended, and is not one that can be read"
+_MAY_HAVE_ENDED = "A column that is not read says that a policy or a life has ended"
 _DATE_IT = "Give a Date of Death or Lapse Date, or map the column to one or to ignore in <mapping>"
 _PART = "The column seems to give a part of the policy, and the whole would be valued"
 _HOLDER = re.compile(r"(?:portfolio|owner|entity|vehicle|sub ?fund|investor)(?: name)?")
@@ -63,6 +64,16 @@ _CLUES = (
         _DATE_IT,
     ),
     _Clue("policies", r"^(?:in ?force|active|alive|living)$", r"^(?:n|no|false|0)$", _ENDED, _DATE_IT),
+    _Clue(
+        "policies",
+        r"",
+        r"^(?:(?:insured|policy|life) \d? ?)?(?:deceased|dead|died|matured|lapsed|surrendered|rescinded|sold"
+        r"|sell$|sale$)\b",
+        _MAY_HAVE_ENDED,
+        "Give the ending its date. In <mapping>, map the column to status to have that checked, or "
+        "set it to ignore",
+        refuses=False,
+    ),
     _Clue(
         "policies",
         r"^(?:policy )?(?:maturity|expiry|expiration)$",
@@ -170,7 +181,7 @@ def check_unmapped(form: Form) -> None:
     bought_by_fund = form.options.fund and form.has("price") and not form.has("buyer")
     for at, head in form.unmapped():
         for clue in clues:
-            if re.search(clue.heading, head.words):
+            if re.search(clue.heading, head.words) and not head.personal:
                 _report(form, at, clue)
         if form.has("price") and not form.has("share") and _PORTION.search(head.words):
             _refuse_part_shares(form, at)
@@ -252,7 +263,7 @@ def _ended(form: Form) -> Bools:
 def _report(form: Form, at: int, clue: _Clue) -> None:
     column = form.column(at)
     telling = column.where(lambda cell: re.search(clue.cell, as_text(cell).lower())) & column.present
-    if clue.cause == _ENDED and telling.any():  # it matters only on the rows that nothing else ends
+    if clue.cause in (_ENDED, _MAY_HAVE_ENDED) and telling.any():  # on the rows that nothing else ends
         column = column.on_rows(~_ended(form))
     tally = form.findings.errors if clue.refuses else form.findings.warnings
     tally.add(clue.cause, clue.remedy, *column.cases(telling))

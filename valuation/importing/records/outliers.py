@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats, Ints
+from valuation.book.in_force import youngest_birth
 from valuation.book.records import Book, Records
 from valuation.dates import days, month_of
 from valuation.errors import Advice
@@ -14,6 +15,7 @@ from valuation.importing.records.intake import looked_up
 
 _FAR = 8.0  # times; under 12, so that a month's amount for a year's is caught though it has changed a little
 _FAR_FACE = 50.0  # faces differ tenfold in any book
+_AGEING = 0.08  # a year: the cost of insurance follows mortality, which doubles in eight or nine years
 _DEVIATIONS = 4.0
 _FEWEST_OTHERS = 4
 _LARGEST_USUAL_FACE = 100e6
@@ -36,7 +38,10 @@ def warn_of_outliers(sent: Mapping[str, Records], book: Book, stored: Book, find
             ("annual_premium", policies["annual_premium"] / face, _FAR),
         ):
             _against_file(policies, name, policies[name], before[name], findings)
-            _against_book(policies, name, size.where(policies[name] != before[name]), size, far, findings)
+            odd = _far_out(size, far)
+            if name == "annual_premium":
+                odd &= _far_for_age(size, policies, 0)
+            _warn(policies, name, size, odd & (policies[name] != before[name]), findings)
         large = (face > _LARGEST_USUAL_FACE) & (face != before["face_amount"])
         findings.warn(policies[large], "face_amount", "The face amount is over 100 million", _REMEDY)
     if "transactions" in sent:
@@ -48,7 +53,8 @@ def warn_of_outliers(sent: Mapping[str, Records], book: Book, stored: Book, find
             / looked_up(trades, policies, ["policy_id"])["face_amount"]
         )
         _against_file(trades, "price", trades["price"], paid, findings)
-        _against_book(trades, "price", size.where(trades["price"] != paid), size, _FAR_FACE, findings)
+        odd = _far_out(size, _FAR_FACE)
+        _warn(trades, "price", size, _apart(size, odd) & (trades["price"] != paid), findings)
     if "premiums" in sent and len(sent["premiums"].rows):
         _check_schedules(sent["premiums"], book, stored.premiums, findings)
 
@@ -70,8 +76,10 @@ def _check_schedules(sent: Records, book: Book, stored: Records, findings: Findi
         * _due(book.premiums, schedules["record_id"].to_numpy(), start, end)
         / np.maximum(end - start + 1, 1)
     )
-    size = yearly / looked_up(schedules, book.policies.rows, ["policy_id"])["face_amount"]
-    _against_book(schedules, "policy_id", size, size, _FAR, findings, "premium")
+    policies = looked_up(schedules, book.policies.rows, ["policy_id"])
+    size = yearly / policies["face_amount"]
+    odd = _far_out(size, _FAR) & _far_for_age(size, policies, (start + end) // 2)
+    _warn(schedules, "policy_id", size, odd, findings, "premium")
 
 
 def _due(schedules: Records, record_ids: Ints, start: Ints, end: Ints) -> Floats:
@@ -98,23 +106,44 @@ def _against_file(
     findings.warn(rows[far], column, f"Far from what is on file: the {what or column}", _REMEDY, details)
 
 
-def _against_book(
-    rows: pd.DataFrame,
-    column: str,
-    judged: pd.Series,
-    sizes: pd.Series,
-    far: float,
-    findings: Findings,
-    what: str = "",
+def _known(sizes: pd.Series) -> pd.Series:
+    return sizes.where((sizes > 0) & np.isfinite(sizes))
+
+
+def _far_out(sizes: pd.Series, far: float) -> pd.Series:
+    """Whether each is both `far` times and several deviations from the median."""
+    logs = pd.Series(np.log(_known(sizes)), sizes.index)
+    if logs.count() <= _FEWEST_OTHERS:
+        return pd.Series(False, sizes.index)
+    distance = (logs - logs.median()).abs()
+    return distance >= max(np.log(far), _DEVIATIONS * _MAD_TO_DEVIATION * distance.median())
+
+
+def _far_for_age(premiums: pd.Series, policies: pd.DataFrame, month: Ints | int) -> pd.Series:
+    """Whether each premium is far out once the insured's age in `month` is allowed for."""
+    born = youngest_birth(policies)
+    age = np.where(np.isnat(born), np.nan, (month - month_of(born)) / 12)
+    return _far_out(premiums * np.exp(-_AGEING * age), _FAR)
+
+
+def _apart(prices: pd.Series, odd: pd.Series) -> pd.Series:
+    """The `odd` prices, but for low ones that the others run down to without a break.
+
+    A price is the benefit's value less the premiums', so a large book has every price down to nothing.
+    """
+    ordered = _known(prices).dropna().sort_values()
+    low = ordered[ordered <= ordered.median()]
+    breaks = low[low.shift(-1) >= _FAR * low]
+    return odd & ((prices > ordered.median()) | (prices <= breaks.max()))
+
+
+def _warn(
+    rows: pd.DataFrame, column: str, sizes: pd.Series, odd: pd.Series, findings: Findings, what: str = ""
 ) -> None:
-    """Warn of the `judged` that are both `far` times and several deviations from the median of `sizes`."""
-    logs = np.log(sizes[(sizes > 0) & np.isfinite(sizes)].to_numpy(np.float64))
-    if len(logs) <= _FEWEST_OTHERS:
-        return
-    middle = np.median(logs)
-    bound = np.exp(max(np.log(far), _DEVIATIONS * _MAD_TO_DEVIATION * np.median(np.abs(logs - middle))))
-    ratio = judged.where(judged > 0) / np.exp(middle)
-    odd = (ratio >= bound) | (ratio <= 1 / bound)
     measure = "" if column == "face_amount" else " for its face amount"
-    details = (f"{times(each)} the book's median{measure}" for each in ratio[odd])
-    findings.warn(rows[odd], column, f"Far from the rest of the book: the {what or column}", _REMEDY, details)
+    if odd.any():
+        ratios = sizes[odd] / _known(sizes).median()
+        details = (f"{times(each)} the book's median{measure}" for each in ratios)
+        findings.warn(
+            rows[odd], column, f"Far from the rest of the book: the {what or column}", _REMEDY, details
+        )

@@ -16,6 +16,7 @@ _LONGEST_LE_MONTHS = 600
 def quote_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
     """The quotes as they will be stored: each a rate with its LE, or a price with its policy."""
     findings = intake.findings
+    parts = [_priced(part, intake) if {"price_of_face", "policy_id"} <= set(part) else part for part in parts]
     rows = intake.require(stacked(QUOTES, parts), "date", "source")
     intake.require_positive(rows, "rate", "price", "le_months", "standard_error")
     _check_rate_or_price(rows, findings)
@@ -24,6 +25,13 @@ def quote_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
     rows["source"] = one_spelling(rows["source"], [intake.stored.quotes.rows["source"]], findings)
     _check_bids(rows[rows["price"].notna() & rows["policy_id"].notna()], intake)
     return intake.merged(QUOTES, rows.assign(le_months=rows["le_months"].where(rows["price"].isna())))
+
+
+def _priced(bids: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """Bids that were given as a part of the face amount, in dollars."""
+    bids = intake.with_known_policies(bids)
+    intake.findings.note("quotes: a bid that is a part of face is taken of the face amount on file")
+    return bids.assign(price=(bids["price_of_face"] * intake.policy_of(bids)["face_amount"]).round(2))
 
 
 def _check_rate_or_price(rows: pd.DataFrame, findings: Findings) -> None:

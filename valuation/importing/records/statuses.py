@@ -97,9 +97,10 @@ def check_statuses(tape: pd.DataFrame, listed: set[str], book: Book, intake: Int
             "status",
             f"The status says that the policy has ended, and no {kind} is on record, so it would be "
             "valued as in force",
-            f"Give the {kind} in {columns} or in a file of its own. Or, under [words] in <mapping>, "
-            'set the status to "ignore" to leave the row out, or to one that a Status Date can date, such as '
-            '"lapsed"',
+            f"Give the {kind} in {columns} or in a file of its own. If it is under another heading"
+            f"{', such as Maturity Date' * (kind == 'death')}, map that to {kind}_date in <mapping>. "
+            'Or, under [words] there, set the status to "ignore" to leave the row out, or to one that a '
+            'Status Date can date, such as "lapsed"',
         )
     understood = _says(tape, "|".join([_IN_FORCE, *ENDINGS.values()]))
     findings.warn(

@@ -35,7 +35,7 @@ def with_summaries(
         schedules.append(years.assign(origin=YEARLY))
         better |= set(years["policy_id"])
     if MODAL in parts:
-        modal = _needed(parts[MODAL], tape, better, intake).drop_duplicates("policy_id", keep="last")
+        modal = _last_of_each(_needed(parts[MODAL], tape, better, intake), intake)
         cause = "The premium has no mode, and is left out"
         intake.findings.warn(modal[modal["premium_mode"].isna()], "amount", cause, "Give its mode")
         modal = modal[modal["premium_mode"].notna() & (modal["amount"] >= 0)]
@@ -71,6 +71,16 @@ def _needed(parts: list[pd.DataFrame], tape: pd.DataFrame, better: set[str], int
             f"annual_premium, or are paid up: {rows['policy_id'][unused].nunique():,}"
         )
     return rows[~unused & rows["policy_id"].isin(tape["policy_id"])]
+
+
+def _last_of_each(modal: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """One premium a policy, with a warning of each other that is given for it."""
+    distinct = modal.drop_duplicates(["policy_id", "amount", "premium_mode"], keep="last")
+    others = distinct.duplicated("policy_id", keep="last")
+    cause = "The policy has several premiums, and only the last listed is read, as level"
+    remedy = "If they follow one another, give each a Start Date and an End Date on a sheet of premiums"
+    intake.findings.warn(distinct[others], "amount", cause, remedy)
+    return distinct[~others]
 
 
 def _level_schedules(modal: pd.DataFrame, policy: pd.DataFrame, intake: Intake) -> pd.DataFrame:

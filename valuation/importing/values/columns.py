@@ -35,13 +35,17 @@ FieldType = Literal[
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A column that a kind may have: its type, its spellings, and its words or its dates' era."""
+    """A column that a kind may have: its type, its spellings, and its words or its dates' era.
+
+    Its `fallbacks` are spellings that count only on a sheet that has none of the others.
+    """
 
     name: str
     type: FieldType
     spellings: str = ""
     era: Era = "past"
     words: Mapping[str, str] | None = None
+    fallbacks: str = ""
 
     def also(self, spellings: str) -> "Field":
         return replace(self, spellings=f"{self.spellings}|{spellings}")

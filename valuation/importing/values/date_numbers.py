@@ -13,7 +13,7 @@ from valuation.arrays import Bools
 from valuation.errors import Advice
 from valuation.importing.files.sheets import Cell, as_text
 from valuation.importing.values.columns import Column
-from valuation.importing.values.dates import ORDERS, DateReading, Era, read_date
+from valuation.importing.values.dates import ADULT, ORDERS, DateReading, Era, read_date
 
 _SPELLINGS = {"mmddyy": "mdy", "ddmmyy": "dmy", "yymmdd": "ymd"}
 DATE_UNITS = (*_SPELLINGS, "serial")
@@ -38,7 +38,7 @@ def with_numbers_settled(column: Column, name: str, era: Era, *, schedule: bool)
         column.notes.append(f"without slashes, {ORDERS[order]}, as stated")
         dates = {at: getattr(reading, order) for at, reading in spelled.items()}
     else:
-        dates = _judged(column, column.heading.label or name, era, spelled)
+        dates = _judged(column, name, era, spelled)
     return [str(dates[at] or "?") if at in dates else value for at, value in enumerate(column.values)]
 
 
@@ -55,11 +55,11 @@ def _orders(spelled: Mapping[int, DateReading]) -> list[str]:
 
 
 def _judged(
-    column: Column, label: str, era: Era, spelled: Mapping[int, DateReading]
+    column: Column, name: str, era: Era, spelled: Mapping[int, DateReading]
 ) -> dict[int, dt.date | None]:
-    """Each number's date. Serials that all spell dates are rare, and are believed only if they are usual."""
+    """Each number's date. Serials that all spell dates are rare, and are refused if they are odd too."""
     today, cells = column.options.today, np.isin(np.arange(len(column.values)), list(spelled))
-    shift = _DAYS_TO_1904 * column.sheet.from_1904
+    label, shift = column.heading.label or name, _DAYS_TO_1904 * column.sheet.from_1904
     serials = {at: (date := read_date(column.values[at], era, today).mdy) and date + shift for at in spelled}
     years = [date.year if date else None for date in serials.values()]
     possible, usual = _years(era, today.year)
@@ -68,7 +68,11 @@ def _judged(
         return _without_slashes(column, cells, spelled, label)
     unusual = not all(year in usual for year in years)
     mostly_spelled = sum(any(reading) for reading in spelled.values()) > len(spelled) / 2
-    if orders and unusual:
+    # Adults' serials that fall in one month when spelled, as all from 1982 to 1990 do, are likely just that.
+    months = {reading.mdy and reading.mdy.month for reading in spelled.values()}
+    long_past = era != "future" and all(year and year <= today.year - ADULT for year in years)
+    credible = long_past and (len(months) == 1 or not only_numbers or label == name)
+    if orders and unusual and not credible:
         cause = "The numbers could be Excel serial numbers, or dates without their slashes"
         column.refuse_whole(cells, cause, _with_unit("Give", label))
     elif ("mdy" in orders and only_numbers) or (mostly_spelled and unusual):

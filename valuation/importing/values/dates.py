@@ -15,7 +15,7 @@ _NAMES = "january february march april may june july august september october no
 MONTHS = {form: n for n, name in enumerate(_NAMES.split(), 1) for form in (name, name[:3], name[:4])}
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 _SERIALS = (2200, 110_000)  # a smaller number is more likely a year or an age than a day before 1906
-_ADULT = 18
+ADULT = 18
 _TIME = re.compile(
     r"(?:t|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d\d)?$"
 )
@@ -100,7 +100,7 @@ def _date(year: int, month: int, day: int) -> dt.date | None:
 
 
 def _century(year: int, era: Era, today: dt.date) -> int:
-    latest = {"birth": today.year - _ADULT, "past": today.year + 5, "future": 2099}[era]
+    latest = {"birth": today.year - ADULT, "past": today.year + 5, "future": 2099}[era]
     return latest - (latest - year) % 100
 
 

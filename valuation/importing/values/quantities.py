@@ -70,17 +70,18 @@ def quantities(column: Column, wanted: Field, published_unit: str | None = None)
 
 
 def _settle_merged_amounts(column: Column) -> None:
-    """Refuse an amount on the later rows of its merged cell, or as the mapping says leave it unknown."""
+    """Leave an amount unknown on the later rows of its merged cell, and warn unless the mapping says so."""
     copies = column.present & column.looking(lambda look: look.merged)
-    if column.options.cells.get("merged_amounts") == "first":
-        column.present &= ~copies
-    else:
-        column.refuse(
-            copies,
-            "An amount is merged over several rows, so it could be each row's or their total",
-            'Give each row its own. Or under [cells] in <mapping> set merged_amounts = "each", or '
-            '"first" if it is the first row\'s alone',
+    if copies.any() and column.options.cells.get("merged_amounts") != "first":
+        cause = "An amount is merged over several rows, and is read as the first row's alone"
+        remedy = (
+            "If it is their total, give each row its own. Otherwise, under [cells] in <mapping>, set "
+            'merged_amounts = "each" or "first"'
         )
+        column.warn(copies, cause, remedy)
+        first = next(iter(column.cases(copies)[0]))
+        column.findings.context.append(f"{cause} ({first}), unless a mapping's [cells] set merged_amounts.")
+    column.present &= ~copies
 
 
 def _numerals(column: Column, wanted: Field) -> tuple[Floats, Floats, Floats, Bools]:

@@ -25,23 +25,33 @@ ORDERLY = _words(yes=_YES, no=_NO, unknown="not known|unk|unsure|unclear|tbd|not
     "?": "unknown"
 }
 SEXES = _words(M="male|man", F="female|woman")
+_RATE_CLASSES = "|standard|std|standard plus|preferred|pref|preferred plus|preferred best|super preferred"
+
+
+def _in_any_class(habits: str) -> str:
+    return "|".join(f"{rated} {habit}" for rated in _RATE_CLASSES.split("|") for habit in habits.split("|"))
+
+
 SMOKERS = _words(
-    yes=f"{_YES}|s|sm|smk|smoker|smoking|tobacco|tob|tobacco user|nicotine|current|current smoker"
-    "|standard smoker|preferred smoker|standard tobacco|preferred tobacco",
-    no=f"{_NO}|ns|nsm|nt|non|non-smoker|non-smoking|non-tobacco|no tobacco|non-nicotine|never|never smoked"
-    "|standard non-smoker|preferred non-smoker|standard non-tobacco|preferred non-tobacco|snt|pnt",
+    yes=f"{_YES}|s|smoking|tobacco user|current|current smoker|"
+    + _in_any_class("sm|smk|smoker|tobacco|tob|nicotine"),
+    no=f"{_NO}|non|non-smoking|never|never smoked|snt|pnt|"
+    + _in_any_class("ns|nsm|nt|non-smoker|non-tobacco|non-tob|no tobacco|non-nicotine"),
 )
 POLICY_TYPES = _words(
     universal="ul|universal life|gul|guaranteed ul|guaranteed universal life|iul|indexed ul"
     "|indexed universal life"
     "|vul|variable ul|variable universal life|caul|nlg ul|flexible premium adjustable life",
     whole="wl|whole life|whole of life|ordinary life",
-    term="term life|level term|convertible term|tl|art|yrt",
+    term="term life|level term|convertible term|conv term|term convertible|renewable term|tl|art|yrt|"
+    + "|".join(f"{n} year term|{n} yr term|term {n}|t{n}" for n in (10, 15, 20, 25, 30)),
     other="group|group life|variable life|vl",
     survivorship="sul|survivorship ul|survivorship universal life|joint ul|sgul|siul|svul",
 )
 MARKETS = _words(secondary="sec|s|2|2nd|secondary market", tertiary="ter|tert|t|3|3rd|tertiary market")
 LE_TYPES = _words(mean="average|mean le", median="le50|50|p50|median le", p85="le85|85|85th|85th percentile")
+LE_UNITS = _words(months="month|mos|mo|mths|m", years="year|yrs|yr|y")
+SIDES = _words(buy="b|bought|purchase|purchased|acquisition", sell="s|sold|sale|disposal")
 EVENTS = _words(
     premium_paid="premium|premium payment|paid premium",
     death="died|deceased|insured died",
