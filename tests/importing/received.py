@@ -212,7 +212,8 @@ A300,M,11/24/1939,"20,000",940
         {"tape.xlsx": padded_numbers},
         {FACES: [("00004417", 750000), ("00120993", 500000)]},
         {
-            "policies.csv": "policy_id,sex,birth_date,face_amount\n00004417,M,1941-03-15,750000\n00120993,F,1944-02-22,500000\n"
+            "policies.csv": "policy_id,sex,birth_date,face_amount\n"
+            "00004417,M,1941-03-15,750000\n00120993,F,1944-02-22,500000\n"
         },
     ),
     "sex-and-smoking-in-a-class": Received(

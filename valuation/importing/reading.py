@@ -151,7 +151,7 @@ def _read_file(file: File, delivery: Delivery) -> None:
                 notes.append(sheet)
     if contents.xtbml is None and len(notes) == len(contents.sheets) and not file.optional:
         cause = "No row of headings was recognised"
-        remedy = Advice(
+        remedy: str = Advice(
             "Name the columns in a --mapping file, or start from `valuation templates`",
             "Name the columns in the mapping, or start from a blank template",
             code="templates",

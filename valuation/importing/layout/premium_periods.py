@@ -20,7 +20,7 @@ def read_periods(form: Form) -> pd.DataFrame:
     row, number = ranges(np.zeros(len(periods), np.int64), (month_of(end) - month_of(start)) // step + 1)
     due = add_months(start[row], number * step[row])
     handed_over = (periods["next_start"] == periods["end_date"]).to_numpy()[row]
-    payments = periods.iloc[row].assign(due_date=due.astype("datetime64[s]"))
+    payments: pd.DataFrame = periods.iloc[row].assign(due_date=due.astype("datetime64[s]"))
     form.labels["due_date"] = form.heading_of("start_date").label
     form.note("each amount is one payment, due at its mode from its start date up to and on its end date")
     return payments[(due < end[row]) | ((due == end[row]) & ~handed_over)].reset_index(drop=True)

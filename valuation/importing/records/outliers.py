@@ -116,7 +116,7 @@ def _far_out(sizes: pd.Series, far: float) -> pd.Series:
     if logs.count() <= _FEWEST_OTHERS:
         return pd.Series(False, sizes.index)
     distance = (logs - logs.median()).abs()
-    return distance >= max(np.log(far), _DEVIATIONS * _MAD_TO_DEVIATION * distance.median())
+    return distance.ge(max(np.log(far), _DEVIATIONS * _MAD_TO_DEVIATION * distance.median()))
 
 
 def _far_for_age(premiums: pd.Series, policies: pd.DataFrame, month: Ints | int) -> pd.Series:
@@ -134,7 +134,8 @@ def _apart(prices: pd.Series, odd: pd.Series) -> pd.Series:
     ordered = _known(prices).dropna().sort_values()
     low = ordered[ordered <= ordered.median()]
     breaks = low[low.shift(-1) >= _FAR * low]
-    return odd & ((prices > ordered.median()) | (prices <= breaks.max()))
+    apart: pd.Series = odd & ((prices > ordered.median()) | (prices <= breaks.max()))
+    return apart
 
 
 def _warn(

@@ -171,7 +171,7 @@ def matures_young(policies: pd.DataFrame) -> "pd.Series[bool]":
 def _check_plausible(rows: pd.DataFrame, intake: Intake) -> None:
     findings, face = intake.findings, rows["face_amount"]
     cause = "The face amount is small enough to have been meant in thousands"
-    remedy = Advice(
+    remedy: str = Advice(
         'If it was, import again with --unit "HEADING=thousands"',
         "If it was, choose thousands as the column's unit",
         code="unit",
