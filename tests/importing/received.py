@@ -254,7 +254,7 @@ A200,F,02/22/1944,400000,0,100000
 """
         },
         {
-            "policy_id, face_amount - coalesce(loan_balance, 0) - coalesce(retained_benefit, 0) from policies": [
+            "policy_id, face_amount - ifnull(loan_balance, 0) - ifnull(retained_benefit, 0) from policies": [
                 ("A100", 700000),
                 ("A200", 400000),
             ]

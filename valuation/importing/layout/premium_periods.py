@@ -20,10 +20,11 @@ def read_periods(form: Form) -> pd.DataFrame:
     row, number = ranges(np.zeros(len(periods), np.int64), (month_of(end) - month_of(start)) // step + 1)
     due = add_months(start[row], number * step[row])
     handed_over = (periods["next_start"] == periods["end_date"]).to_numpy()[row]
-    payments: pd.DataFrame = periods.iloc[row].assign(due_date=due.astype("datetime64[s]"))
+    kept = (due < end[row]) | ((due == end[row]) & ~handed_over)
+    payments: pd.DataFrame = periods.iloc[row[kept]].assign(due_date=due[kept].astype("datetime64[s]"))
     form.labels["due_date"] = form.heading_of("start_date").label
     form.note("each amount is one payment, due at its mode from its start date up to and on its end date")
-    return payments[(due < end[row]) | ((due == end[row]) & ~handed_over)].reset_index(drop=True)
+    return payments.reset_index(drop=True)
 
 
 def _checked(form: Form, periods: pd.DataFrame) -> pd.DataFrame:
