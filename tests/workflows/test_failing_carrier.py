@@ -11,6 +11,7 @@ import valuation
 from tests.databases import missing_tool
 from tests.generators.books import FUND, book, event, fixed, policy, trade
 from tests.reports.pages import Markup
+from tests.reports.test_note import Word
 from tests.reports.test_workbook import column, rows
 from valuation.book.basis import parse_basis
 from valuation.book.kinds import KINDS
@@ -91,6 +92,11 @@ def test_the_report_shows_the_carrier_as_text(db):
     page = Markup(db, 2).text
     assert f"{NAME}, from 10 December 2025" in page
     assert "Lost to the cap on claims to date560,000" in page
+
+
+def test_the_note_gives_the_carriers_inputs(db, tmp_path):
+    text = Word(db, tmp_path, 2).text
+    assert "valued with a cap of $300,000.00 a life, a recovery of 20.0%" in text
 
 
 def test_libreoffice_rebuilds_a_capped_mark_and_follows_an_edited_cap(db, tmp_path):

@@ -103,10 +103,38 @@ def _technique(run: StoredRun, prior: Comparatives, basis: Basis) -> Iterator[Bl
         )
     if table := disclosures.inputs(run, prior):
         yield table
+    yield from _carriers(run, prior)
     yield Paragraph(" ".join(_changes(figures)) or _UNCHANGED)
     yield from _reasons(run)
     if prior.figures and (earlier := " ".join(_changes(prior.figures))):
         yield Paragraph(f"In the comparative period: {earlier}")
+
+
+def _carriers(run: StoredRun, prior: Comparatives) -> Iterator[Block]:
+    """What a failing or weak carrier will pay is an unobservable input, given with its sensitivity."""
+    for each in disclosures.both(run, prior):
+        for carrier in each.close.figures.carriers:
+            terms = []
+            if carrier.benefit_cap is not None:
+                terms += [
+                    f"a cap of {dollars(carrier.benefit_cap)} a life",
+                    wording.carrier_input("recovery", carrier.recovery) + " of the excess",
+                ]
+            terms += [
+                wording.carrier_input(name, value)
+                for name in ("recovery_lag_months", "extra_spread")
+                if (value := getattr(carrier, name))
+            ]
+            shifts = (
+                f" With {wording.carrier_input(shift.input, shift.value)} it would be "
+                f"{dollars(shift.change)} {'higher' if shift.change >= 0 else 'lower'}."
+                for shift in carrier.shifts
+            )
+            yield Paragraph(
+                f"At {long_date(each.header.request.date)}, {carrier.name} insures "
+                f"{counted(carrier.policies, 'policy', 'policies')} held, valued with "
+                f"{', '.join(terms) or 'no adjustment'}. That {_moved(carrier.adjustment)}.{''.join(shifts)}"
+            )
 
 
 def _moved(effect: float) -> str:

@@ -11,7 +11,7 @@ from pydantic import JsonValue
 from valuation.arrays import total
 from valuation.closing.figures import DayOne, MethodChange, Sections
 from valuation.mortality.settings import FAMILIES
-from valuation.reports.formats import counted, dollars
+from valuation.reports.formats import counted, dollars, percent
 from valuation.spread.regressors import DEFINITIONS, INTERCEPT, TIME
 from valuation.store.runs import StoredRun
 
@@ -98,6 +98,15 @@ TERMS = {
     TIME: "Years from the valuation date",
     **{name: regressor.meaning for name, regressor in DEFINITIONS.items()},
 }
+
+
+def carrier_input(name: str, value: float) -> str:
+    """One of a carrier's inputs at this value, such as "a recovery of 20.0%"."""
+    return {
+        "recovery": f"a recovery of {percent(value)}",
+        "recovery_lag_months": f"a delay of {counted(int(value), 'month')}",
+        "extra_spread": f"an extra spread of {percent(value, 2)}",
+    }[name]
 
 
 def stamps(run: StoredRun) -> list[str]:
