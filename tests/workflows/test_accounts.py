@@ -298,3 +298,17 @@ def test_opening_values_that_an_earlier_draft_displaces_are_an_exception(newcome
     newcomer.run("2025-12-31")
     send(newcomer, "theirs.csv", opening_values(PART=1, LAPSE=2, FALSE=3))
     assert "opening_values_unused" in raised(newcomer.run("2026-01-31"))
+
+
+def test_an_instalment_with_no_amount_is_warned_of(claim):
+    rows = f"{claim.policy_id},2026-03-01,claim_paid,N/A\n{claim.policy_id},2026-03-09,claim_paid,250000\n"
+    assert "counts as interest" in str(send(claim, "events.csv", EVENTS + rows).warnings)
+
+
+def test_a_year_begun_under_the_first_release_is_split_by_the_shares_that_left(tmp_path):
+    case = Case("realised-and-unrealised", tmp_path)
+    case.db.write_bytes(thawed("cases/realised-and-unrealised.db"))
+    march = case.run("2026-03-31", approved=True)
+    year = case.rollforward(year_to_date=True)
+    assert (year.opening, year.realised) == pytest.approx((3 * OPENING, -157_695.20), abs=0.011)
+    assert balances(case, march.run, year_to_date=True)["Realised gains"] == -year.realised

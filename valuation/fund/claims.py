@@ -32,7 +32,7 @@ def settle(events: pd.DataFrame, benefit: "pd.Series[float]", share: "pd.Series[
     `benefit` is already the share's, and an event's amount is the whole policy's.
     """
     policies = events["policy_id"]
-    owed = dict(zip(policies, to_cents(benefit[policies].to_numpy(float)).tolist(), strict=True))
+    owed = dict(zip(policies, to_cents(benefit[policies].to_numpy(np.float64)).tolist(), strict=True))
     lost = dict.fromkeys(owed, 0)
     parts = []
     for policy_id, kind, amount in zip(

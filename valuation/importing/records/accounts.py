@@ -10,7 +10,7 @@ from valuation.book.records import Book
 from valuation.closing.take_on import as_known_at
 from valuation.dates import days
 from valuation.errors import Advice
-from valuation.fund.claims import WRITTEN_OFF, claim_events, settle
+from valuation.fund.claims import CLAIM_PAID, WRITTEN_OFF, claim_events, settle
 from valuation.fund.holdings import benefits_due, holdings
 from valuation.importing.findings import Findings
 from valuation.importing.records.identifiers import one_spelling
@@ -68,6 +68,14 @@ def check_claims(book: Book, findings: Findings) -> None:
         "amount",
         "The write-off is more than is still owed on the claim",
         "Correct it, or leave it blank to write off the rest",
+    )
+    blank = (settled["kind"] == CLAIM_PAID) & settled["amount"].isna()
+    followed = blank & (settled["interest"].groupby(policy_ids).transform("last") > 0)
+    findings.warn(
+        settled[is_new & followed],
+        "amount",
+        "A claim payment with no amount pays in full, so the later payment counts as interest",
+        "If it was an instalment, give its amount",
     )
     whole = benefit[policy_ids].to_numpy()
     twice = due & policy_ids.duplicated() & (whole > 0) & (settled["interest"] > _A_SECOND_BENEFIT * whole)
