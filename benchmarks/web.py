@@ -73,6 +73,10 @@ def pages(client: httpx.Client) -> dict[str, str]:
         "List, search for part of an id": f"/runs/1/policies?search={policy[1:]}",
         "Policy": f"/runs/1/policy?id={policy}",
         "Overview": "/runs/1",
+        "Roll-forward": "/runs/1/rollforward",
+        "Cash flows": "/runs/1/cash",
+        "A batch's records": "/batches/1",
+        "A policy's records": f"/records?policy_id={policy}",
     }
 
 

@@ -42,6 +42,19 @@ def test_break_even_is_the_first_month_in_which_a_death_loses_money():
     assert 0 < price["loss_probability"] < quoted(asking=700_000.0)["loss_probability"] < 0.5
 
 
+def test_a_buyer_who_cannot_lose_cash_can_still_earn_less_than_the_rate():
+    """Free cover bought at its value for a death in month 60 earns the rate only if death comes by then."""
+    free = replace(PROSPECT, annual_premium=0)
+    price = quoted(free, asking=1e6 * 1.2 ** (-63 / 12) - 1, target_return=0.2)
+    assert (price["break_even_months_at_rate"], price["loss_probability"]) == (61, 0)
+    assert (price["market_rate"], price["discount_rate"]) == (pytest.approx(RATE), 0.2)
+    # Such a buyer of cover that ends with month 60 is paid, undiscounted, just when this one does not lose.
+    offered = with_offers(book([policy("HELD")]), free.records(DAY))
+    offered.policies.rows["maturity_date"] = pd.Timestamp(DAY) + pd.offsets.MonthEnd(62)  # not covered
+    term = quote(inputs(offered), pd.Series({PROSPECT_ID: np.nan}), DAY, MARKET, target_return=0.0)
+    assert price["loss_probability_at_rate"] == pytest.approx(1 - term.prices["value"][0] / 1e6, abs=1e-7)
+
+
 def test_a_policy_that_cannot_lose_money_has_no_break_even():
     price = quoted(replace(PROSPECT, annual_premium=0), asking=400_000.0)
     assert np.isnan(price["break_even_months"])

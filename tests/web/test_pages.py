@@ -18,8 +18,14 @@ from valuation.service import browsing
 from valuation.web.plots import Axis, dollar_tick
 from valuation.workflows.importing import import_files
 
-RUN_PAGES = ("", "/policies", "/calibration", "/experience", "/experience?measure=face", "/review")
-RUN_API = ("", "/overview", "/basis", "/marks", "/marks.csv", "/calibration", "/trades", "/experience")
+RUN_PAGES = (
+    *("", "/policies", "/calibration", "/experience", "/experience?measure=face", "/review"),
+    *("/ended", "/rollforward", "/rollforward?year_to_date=true", "/cash", "/simulation", "/stress"),
+)
+RUN_API = (
+    *("", "/overview", "/basis", "/marks", "/marks.csv", "/calibration", "/trades", "/experience"),
+    *("/totals", "/ended", "/rollforward", "/cash-flows", "/simulation"),
+)
 
 
 class Parsed(HTMLParser):
@@ -58,10 +64,11 @@ def test_markup_in_imported_text_shows_literally(fund):
     admin, markup = fund.users["admin"], fund.markup
     assert admin.post("/runs/2/comments", data={"code": "override", "text": markup}).status_code == 303
     admin.post("/account/tokens", data={"label": markup, "days": 1})
-    policies = [policy_page(fund.marked(name)) for name in ("P0002", "P0003")]
+    policies = [policy_page(fund.marked(name)) for name in ("P0002", "P0003", "P0021")]
     for path in (
         *(f"/runs/2{page}" for page in RUN_PAGES),
         *policies,
+        *("/basis", "/batches", "/batches/1", f"/records?policy_id={quote(fund.marked('P0002'))}"),
         "/runs",
         "/close",
         "/pricing",
@@ -99,7 +106,13 @@ def test_a_viewer_meets_no_birth_date_or_impairment(fund):
         return {secret for secret in secrets if secret in text}
 
     paths = [*(f"/runs/2{page}" for page in RUN_PAGES), *(f"/api/runs/2{part}" for part in RUN_API)]
-    paths += [*map(policy_page, policy_ids), *map(policy_api, policy_ids), "/jobs", "/api/jobs"]
+    paths += [
+        *map(policy_page, policy_ids),
+        *map(policy_api, policy_ids),
+        policy_page(fund.marked("P0021")),
+        "/jobs",
+        "/api/jobs",
+    ]
     for path in paths:
         response = viewer.get(path)
         assert response.status_code == 200 and not leaks(response.text), path
@@ -179,7 +192,7 @@ def test_pages_show_the_stored_figures_and_they_foot(fund):
 
 
 def test_a_policy_that_has_gone_says_where_it_was_last_marked(fund):
-    response = fund.users["viewer"].get(policy_page(fund.marked("P0021")))
+    response = fund.users["viewer"].get(policy_api(fund.marked("P0021")))
     assert response.status_code == 404 and "last marked in run 1" in response.text
 
 
@@ -315,7 +328,8 @@ def test_an_empty_service_has_something_to_say_on_every_page(db):
         "/audit",
         "/users",
         "/account",
-        "/reference",
+        *("/reference", "/start", "/basis", "/basis?fund=New", "/records", "/records/sale"),
+        *("/batches", "/layouts", "/backtest"),
     ):
         assert admin.get(path).status_code == 200, path
     assert "There is no run 1" in admin.get("/runs/1").text

@@ -4,6 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
+from tests.web.conftest import MARKUP
 from tests.web.sites import ROLES
 from valuation.web.guard import PERMISSION, GuardedRoute, guarded_router
 
@@ -25,12 +26,24 @@ OPEN_TO = [
         POST /runs/{run}/note.pdf, POST /runs/{run}/note.docx,
         POST /api/runs/{run}/note.pdf, POST /api/runs/{run}/note.docx,
         POST /api/prices, POST /api/what-ifs, GET /api/jobs, GET /api/jobs/{job}, GET /api/jobs/{job}/file,
+        GET /start, GET /basis, GET /api/basis, GET /api/templates, GET /api/templates/{kind}.csv,
+        GET /runs/{run}/ended, GET /api/runs/{run}/ended, GET /api/runs/{run}/ended/{policy_id:path},
+        GET /api/runs/{run}/totals, GET /runs/{run}/cash, GET /api/runs/{run}/cash-flows,
+        GET /runs/{run}/simulation, POST /runs/{run}/simulation, GET /api/runs/{run}/simulation,
+        POST /api/runs/{run}/simulation, GET /runs/{run}/stress, POST /runs/{run}/stress,
+        POST /api/runs/{run}/stress, GET /backtest, POST /backtest, POST /api/backtests,
+        GET /runs/{run}/rollforward, POST /runs/{run}/rollforward, GET /api/runs/{run}/rollforward,
+        POST /api/runs/{run}/rollforward,
         GET /api/tokens, DELETE /api/tokens/{token},
         GET /calendar, GET /api/calendar, GET /api/calendar.csv""",
     ),
     (
         INSIDERS,
         """GET /close, GET /sql, POST /sql, GET /audit, POST /runs/{run}/evidence/{kind}, GET /api/query,
+        GET /records, GET /api/records, GET /batches, GET /batches/{batch}, GET /api/batches,
+        GET /api/batches/{batch}, GET /api/batches/{batch}/records, GET /layouts, GET /api/layouts,
+        GET /api/previews/{job}/columns, POST /pricing/tape, POST /api/tapes, POST /runs/{run}/journal,
+        POST /api/runs/{run}/journal,
         POST /api/query, GET /api/audit, GET /api/runs/{run}/comments, POST /api/runs/{run}/verification,
         POST /api/runs/{run}/workbook, POST /api/runs/{run}/audit-pack""",
     ),
@@ -38,6 +51,10 @@ OPEN_TO = [
     (
         {"preparer", "admin"},
         """POST /close/files, POST /close/run, POST /jobs/{job}/commit, POST /api/previews, POST /api/imports,
+        GET /records/{kind}, POST /records/{kind}, POST /api/records, POST /api/overrides, GET /withdrawal,
+        POST /withdrawal, POST /jobs/{job}/withdrawal, POST /api/withdrawals, POST /jobs/{job}/mapping,
+        POST /api/previews/{job}, POST /layouts/{layout}, PATCH /api/layouts/{layout}, POST /basis,
+        POST /api/basis, POST /api/basis-trials, POST /jobs/{job}/basis, POST /jobs/{job}/trial-run,
         POST /api/runs""",
     ),
     ({"approver", "admin"}, "POST /runs/{run}/approval, POST /api/runs/{run}/approval"),
@@ -49,6 +66,11 @@ OPEN_TO = [
 ]
 ROUTES = {route.strip(): who for who, routes in OPEN_TO for route in routes.split(",")}
 CHANGES = [route for route, who in ROUTES.items() if not route.startswith("GET") and who != EVERYONE]
+_FILLED = {
+    "/records/{kind}": {"kind": "death"},
+    "/api/templates/{kind}.csv": {"kind": "policies"},
+    "/api/runs/{run}/ended/{policy_id:path}": {"policy_id": quote("P0021" + MARKUP, safe="")},
+}
 
 
 def ask(client, route, policy_id="", **options):
@@ -56,7 +78,13 @@ def ask(client, route, policy_id="", **options):
     method, path = route.split()
     filling = {"job": 9999, "token": 9999, "name": "service.css", "kind": "workbook"}
     filling |= {"run": 2 if method == "GET" else 9999, "policy_id": quote(policy_id, safe="")}
-    query = {"id": policy_id} if path.endswith("/policy") else None
+    filling |= {"batch": 1, "layout": 9999} | _FILLED.get(path, {})
+    query = {
+        "/runs/{run}/policy": {"id": policy_id},
+        "/api/records": {"policy_id": policy_id},
+        "/api/basis": {"fund": "Demo"},
+        "/withdrawal": {"batch": 1},
+    }.get(path)
     return client.request(method, path.replace(":path", "").format(**filling), params=query, **options)
 
 

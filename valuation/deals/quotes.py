@@ -31,6 +31,7 @@ _ANSWERS = (
     "break_even_months",
     "break_even_months_at_rate",
     "loss_probability",
+    "loss_probability_at_rate",
 )
 _ADDITIVE = (
     "face_amount",
@@ -113,9 +114,12 @@ def quote(
             "value": answers["value"],
             "deterministic_value": answers["deterministic_value"],
             "asking_price": asking.to_numpy(),
-            **{name: answers[name] for name in _ANSWERS[3:]},
+            **{name: answers[name] for name in _ANSWERS[3:-1]},
             "flags": _flags(projection, marks, model, answers),
             "problem": pd.Series(causes, dtype="str").reindex(marks.index),
+            # Last, for programs that read a CSV file's columns by position.
+            "market_rate": market_rate,
+            "loss_probability_at_rate": answers["loss_probability_at_rate"],
         }
     )
     return Quotes(prices, projection.faults.problems, flows)
@@ -137,16 +141,17 @@ def _answers(block: Block, model: SpreadModel | None, rate: Floats, asking: Floa
     discounted, in_cash = value_by_death(block.terms, rate), value_by_death(block.terms, np.zeros(len(rate)))
     # A death in the middle of month m is an LE of m + 0.5.
     at_le = np.floor(block.features["le_months"].to_numpy()).astype(np.int64)
-    possible = block.adjusted[:, :-1] > 0
-    lost = in_cash < price[:, None]
+    possible, dying = block.adjusted[:, :-1] > 0, deaths(block.adjusted)
+    lost, short = in_cash < price[:, None], discounted < price[:, None]
     return {
         "exit_value": rounded(_exit_value(block, model)),
         "value": rounded(value),
         "deterministic_value": rounded(block.floored(discounted[np.arange(len(rate)), at_le])),
         "asking_return": implied_yield(block.flows, asking),
         "break_even_months": _first(lost & possible),
-        "break_even_months_at_rate": _first((discounted < price[:, None]) & possible),
-        "loss_probability": np.where(np.isnan(price), np.nan, (deaths(block.adjusted) * lost).sum(axis=1)),
+        "break_even_months_at_rate": _first(short & possible),
+        "loss_probability": np.where(np.isnan(price), np.nan, (dying * lost).sum(axis=1)),
+        "loss_probability_at_rate": np.where(np.isnan(price + rate), np.nan, (dying * short).sum(axis=1)),
     }
 
 

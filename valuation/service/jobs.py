@@ -2,16 +2,27 @@
 
 import json
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 from pydantic import BaseModel, Field
 from sqlalchemy import ColumnElement, and_
 
 from valuation.errors import NotFoundError, ValuationError
-from valuation.service import browsing, orders, uploads
+from valuation.service import (
+    accounting,
+    bases,
+    browsing,
+    entries,
+    forecasts,
+    mapping,
+    orders,
+    records,
+    tapes,
+    uploads,
+)
 from valuation.service.access import Actor, BusyError, ForbiddenError, Permission
 from valuation.service.failures import Failure
 from valuation.service.paging import Page, Window
@@ -20,14 +31,16 @@ from valuation.service.review import record
 from valuation.service.scope import covered, covers, stored_funds
 from valuation.service.store import trail
 from valuation.service.store.tables import JOBS, JobRow, changing
-from valuation.service.tasks import TASKS, UPLOADS, JobContext
+from valuation.service.tasks import TASKS, UPLOADS, JobContext, Result
 from valuation.service.worker import INTERRUPTED
 from valuation.store.database import reading
-from valuation.store.rows import Fields, now
+from valuation.store.rows import Fields as Fields
+from valuation.store.rows import now
 from valuation.workflows.inputs import as_date, load_basis
 
 RunJob = Literal["approval", "verification", orders.DocumentKind]
 Status = Literal["queued", "running", "done", "failed"]
+Asked = TypeVar("Asked", bound=orders.Order)
 
 _MOST_WAITING = 5  # for one user
 _TITLES = {
@@ -38,6 +51,10 @@ _TITLES = {
     "note_docx": "Note for Word",
     "workbook": "Workbook",
     "audit_pack": "Audit pack",
+    "simulation": "Simulation",
+    "stress": "Stress",
+    "rollforward": "Roll-forward",
+    "journal": "Journal",
 }
 _GONE = "Files are kept for 12 hours, or until the service restarts"
 
@@ -51,7 +68,7 @@ class Job(BaseModel):
     step: str | None = Field(description="What a running job is doing.")
     created_at: str
     finished_at: str | None
-    result: orders.Result | None
+    result: Result | None
     error: Failure | None
 
 
@@ -70,18 +87,48 @@ class Jobs:
         by.require(Permission.PREPARE)
         with _own_folder() as folder:
             order = orders.UploadOrder(options=options, files=uploads.keep(files, folder / UPLOADS))
-            return self._submit("preview", f"Preview of {_listed(order)}", order, by, folder)
+            return self._submit("preview", f"Preview of {_listed(order.files)}", order, by, folder)
+
+    def enter(self, entry: entries.Entry, by: Actor) -> Job:
+        """Preview one record, as a file of one row."""
+        if isinstance(entry, entries.Sale):
+            by.require_fund(entry.fund)
+        options = orders.ImportOptions(kind=entry.records, decimal="point")
+        with _own_folder() as folder:
+            files = uploads.keep([entry.as_file()], folder / UPLOADS)
+            order = orders.UploadOrder(options=options, files=files, entry=entry.model_dump(mode="json"))
+            return self._submit("preview", f"Preview of {entry.model_config['title']}", order, by, folder)
+
+    def columns(self, preview: int, by: Actor) -> list[mapping.SheetPreview]:
+        """The columns of a preview's files, whether or not it succeeded."""
+        order = self.order_of(preview, "preview", orders.UploadOrder, by)
+        return mapping.kept_columns(_uploaded(self._row(preview, by)) / UPLOADS, order.options)
+
+    def preview_again(self, preview: int, options: orders.ImportOptions, by: Actor) -> Job:
+        """Preview the same files with other options."""
+        order = self.order_of(preview, "preview", orders.UploadOrder, by)
+        order = orders.UploadOrder(options=options, files=order.files)
+        folder = _uploaded(self._row(preview, by))
+        return self._submit("preview", f"Preview of {_listed(order.files)}", order, by, folder)
 
     def commit(self, preview: int, by: Actor) -> Job:
         """Import the very bytes that were previewed, with the same options."""
         row = self._row(preview, by)
         if (row.kind, row.status) != ("preview", "done"):
             raise ValuationError(f"Job {preview} is not a preview that succeeded. Upload the files first.")
-        if not (folder := folder_called(row.folder)) or not folder.is_dir():
-            raise NotFoundError(f"The files of job {preview} have been imported or have expired. {_GONE}.")
-        order = orders.UploadOrder.model_validate_json(row.request)
+        folder, order = _uploaded(row), orders.UploadOrder.model_validate_json(row.request)
         order.after_batch = orders.Imported.model_validate_json(row.result or "").after_batch
-        return self._submit("import", f"Import of {_listed(order)}", order, by, folder)
+        return self._submit("import", f"Import of {_listed(order.files)}", order, by, folder)
+
+    def override(self, order: entries.Override, by: Actor) -> Job:
+        return self._submit("override", f"Override of {order.policy_id} at {order.date}", order, by)
+
+    def withdraw(self, order: records.WithdrawalOrder, by: Actor) -> Job:
+        title = f"{'Preview of the withdrawal' if order.dry_run else 'Withdrawal'} of {order.subject[:200]}"
+        return self._submit("withdrawal", title, order, by)
+
+    def try_basis(self, order: bases.TrialOrder, by: Actor) -> Job:
+        return self._submit("basis_trial", f"Trial of a basis for {order.fund}", order, by)
 
     def run(self, order: orders.RunOrder, by: Actor) -> Job:
         load_basis(order.basis)  # so that a mistake in it is told at once
@@ -91,8 +138,34 @@ class Jobs:
         run = browsing.find_run(run_id, browsing.all_runs(db=by.view_of(self._db)))
         if kind == "approval" and run.prepared_by.casefold() == by.name:
             raise ForbiddenError(f"You prepared run {run_id}, so you cannot approve it. Ask a second person.")
-        title, order = f"{_TITLES[kind]} of run {run_id}", orders.AboutRun(run=run_id)
-        if TASKS[kind].result is not orders.Document:
+        return self._about_run(kind, run_id, orders.AboutRun(run=run_id), by)
+
+    def about_period(
+        self, kind: Literal["rollforward", "journal"], run_id: int, period: accounting.Period, by: Actor
+    ) -> Job:
+        return self._about_run(kind, run_id, accounting.PeriodOrder(run=run_id, **dict(period)), by)
+
+    def simulate(self, run_id: int, settings: forecasts.SimulationOptions, by: Actor) -> Job:
+        return self._about_run(
+            "simulation", run_id, forecasts.SimulationOrder(run=run_id, **dict(settings)), by
+        )
+
+    def stress(self, run_id: int, scenarios: forecasts.Scenarios, by: Actor) -> Job:
+        scenarios.tables()  # so that a mistake in them is told at once
+        return self._about_run("stress", run_id, forecasts.StressOrder(run=run_id, **dict(scenarios)), by)
+
+    def backtest(self, order: forecasts.BacktestOrder, by: Actor) -> Job:
+        return self._submit("backtest", f"Backtest from {order.start} to {order.end}", order, by)
+
+    def price_tape(self, files: Sequence[uploads.Upload], terms: tapes.TapeTerms, by: Actor) -> Job:
+        with _own_folder() as folder:
+            order = tapes.TapeOrder(files=list(uploads.keep(files, folder / UPLOADS)), **dict(terms))
+            return self._submit("tape", f"Prices of {_listed(order.files)}", order, by, folder)
+
+    def _about_run(self, kind: orders.JobKind, run_id: int, order: BaseModel, by: Actor) -> Job:
+        browsing.find_run(run_id, browsing.all_runs(db=by.view_of(self._db)))
+        title = f"{_TITLES[kind]} of run {run_id}"
+        if not issubclass(TASKS[kind].result, orders.File):
             return self._submit(kind, title, order, by)
         with _own_folder() as folder:
             return self._submit(kind, title, order, by, folder)
@@ -123,11 +196,17 @@ class Jobs:
         """What the job was asked."""
         return dict(json.loads(self._row(job_id, by).request))
 
+    def order_of(self, job_id: int, kind: orders.JobKind, model: type[Asked], by: Actor) -> Asked:
+        """What a job of this kind was asked."""
+        if (row := self._row(job_id, by)).kind != kind:
+            raise NotFoundError(f"Job {job_id} is not a {kind.replace('_', ' ')}. Check the list of jobs.")
+        return model.model_validate_json(row.request)
+
     def download(self, job_id: int, by: Actor) -> Path:
         row = self._row(job_id, by)
-        if row.status != "done" or TASKS[row.kind].result is not orders.Document:
+        if row.status != "done" or not issubclass(TASKS[row.kind].result, orders.File):
             raise NotFoundError(f"Job {job_id} has made no file. Wait for it, or ask for the document again.")
-        name = Path(orders.Document.model_validate_json(row.result or "").name).name
+        name = Path(orders.File.model_validate_json(row.result or "").name).name
         if not (folder := folder_called(row.folder)) or not (folder / name).is_file():
             raise NotFoundError(f"The file of job {job_id} has expired. {_GONE}. Ask for it again.")
         record("download", f"{row.title} ({name})", by=by, db=self._db)
@@ -186,7 +265,7 @@ class Jobs:
         status, step, result, error = row.status, None, None, None
         if status == "done":
             result = TASKS[row.kind].result.model_validate_json(row.result or "")
-            if isinstance(result, orders.Quote | orders.TradeEffect):
+            if isinstance(result, orders.Quote | orders.TradeEffect | forecasts.Backtest):
                 result.notes = list(map(by.shown, result.notes))
         elif status == "failed":
             error = Failure.model_validate_json(row.error or "").shown_to(by)
@@ -224,10 +303,16 @@ def _matching(wanted: Window, live: dict[int, LiveJob]) -> Iterator[ColumnElemen
         yield JOBS.c.status == wanted.status
 
 
+def _uploaded(preview: JobRow) -> Path:
+    if not (folder := folder_called(preview.folder)) or not folder.is_dir():
+        raise NotFoundError(f"The files of job {preview.id} have been imported or have expired. {_GONE}.")
+    return folder
+
+
 def _open_kinds(by: Actor) -> list[str]:
     return [kind for kind, task in TASKS.items() if by.may(task.permission)]
 
 
-def _listed(order: orders.UploadOrder) -> str:
-    first, *others = order.files
+def _listed(names: Iterable[str]) -> str:
+    first, *others = names
     return f"{first} and {len(others)} more" if others else first

@@ -74,6 +74,8 @@ class Mark(BaseModel):
     premiums_next_year: float | None
     level: int
     flags: list[str]
+    prior_value: float = Field(description="What it opened the period at, in US dollars; 0 if not held then.")
+    change: float = Field(description="The fair value less the prior value, in US dollars.")
 
     @property
     def joint(self) -> bool:
@@ -85,7 +87,10 @@ class Mark(BaseModel):
         whole = None if row["age"] is None else _completed_years(row["age"], date)
         age = row["age"] if reader.may(Permission.INSPECT) else whole
         flags = [code for code in (row["flags"] or "").split(";") if code]
-        return cls.model_validate(row | {"age": age, "age_last_birthday": whole, "flags": flags})
+        change = round(row["fair_value"] - row["prior_value"], 2)
+        return cls.model_validate(
+            row | {"age": age, "age_last_birthday": whole, "flags": flags, "change": change}
+        )
 
 
 def _completed_years(age: float, date: dt.date) -> int:

@@ -3,14 +3,19 @@
 import datetime as dt
 import json
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from valuation.figures import Dollars, Rate, Ratio
 from valuation.service.typed_in import Amount, Fraction, Months, Number
 
 DocumentKind = Literal["pdf", "note_pdf", "note_docx", "workbook", "audit_pack"]
-JobKind = Literal["preview", "import", "run", "approval", "verification", "price", "what_if", DocumentKind]
+JobKind = Literal[
+    "preview", "import", "override", "withdrawal", "basis_trial", "run", "approval", "verification",
+    "price", "what_if", "tape", "simulation", "stress", "backtest", "rollforward", "journal", DocumentKind,
+]  # fmt: skip
+FundName = Annotated[str, Field(min_length=1, max_length=200, description="As in the transactions' buyer.")]
 
 
 class Order(BaseModel):
@@ -36,27 +41,39 @@ class ImportOptions(Order):
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    note: str | None = Field(None, max_length=500)
+    note: str | None = Field(default=None, max_length=500)
     mapping: dict[str, Any] | None = None
+    correction: bool = Field(default=False, description="The values that this replaces were never true.")
 
 
 class UploadOrder(Order):
-    """Files to import, with each one's SHA-256. `after_batch` is the newest that the preview saw."""
+    """Files to import, with each one's SHA-256. `after_batch` is the newest that the preview saw.
+
+    `entry` is what a form said, if the file was made from one.
+    """
 
     options: ImportOptions
     files: dict[str, str]
     after_batch: int | None = None
+    entry: dict[str, str | float | None] | None = None
 
 
 class RunOrder(Order):
-    fund: str = Field(min_length=1, max_length=200)
+    fund: FundName
     date: dt.date
     basis: dict[str, Any] | None = Field(
-        None,
+        default=None,
         description="A basis file's tables. Left out, the fund's stored basis, else that of its last "
         "approved run, else that of its last run. {} gives the defaults.",
     )
-    reason: str | None = Field(None, max_length=2000, description="For a restatement or a change of basis.")
+    reason: str | None = Field(
+        default=None, max_length=2000, description="For a restatement or a change of basis."
+    )
+    recommended_if_new: bool = Field(
+        default=False,
+        description="A fund with no basis and no run takes the recommended basis, not the defaults.",
+    )
+    trial: bool = Field(default=False, description="It can never be approved, and no run opens from it.")
 
 
 class AboutRun(Order):
@@ -70,20 +87,20 @@ class Described(Order):
     age: Number = Field(description="Years.")
     face_amount: Amount = Field(description="US dollars.")
     annual_premium: Amount = Field(description="US dollars a year.")
-    le_months: Months | None = Field(None, description="The mean LE, in months.")
-    multiplier: Fraction | None = Field(None, description="Of the table's mortality: 2.5 is 250%.")
+    le_months: Months | None = Field(default=None, description="The mean LE, in months.")
+    multiplier: Fraction | None = Field(default=None, description="Of the table's mortality: 2.5 is 250%.")
     smoker: bool = False
-    premium_growth: Fraction = Field(0.0, description="A year: 0.05 is 5%.")
-    premium_end_age: int | None = Field(None, description="The age at which premiums stop.")
-    maturity_age: int | None = Field(None, description="The age at which cover ends.")
+    premium_growth: Fraction = Field(default=0.0, description="A year: 0.05 is 5%.")
+    premium_end_age: int | None = Field(default=None, description="The age at which premiums stop.")
+    maturity_age: int | None = Field(default=None, description="The age at which cover ends.")
 
 
 class PriceOrder(Order):
     policy: Described | str = Field(description="A description, or the id of a policy on file.")
     date: dt.date | None = None
-    fund: str | None = Field(None, description="Whose stored basis, or else newest run's, to take.")
-    target_return: Fraction | None = Field(None, description="Effective annual: 0.14 is 14%.")
-    asking_price: Amount | None = Field(None, description="US dollars, for the whole policy.")
+    fund: str | None = Field(default=None, description="Whose stored basis, or else newest run's, to take.")
+    target_return: Fraction | None = Field(default=None, description="Effective annual: 0.14 is 14%.")
+    asking_price: Amount | None = Field(default=None, description="US dollars, for the whole policy.")
 
 
 class WhatIfOrder(Order):
@@ -99,6 +116,8 @@ class Column(BaseModel):
     heading: str
     field: str | None
     note: str
+    unread: bool = Field(default=False, description="It holds numbers or dates on which no value rests.")
+    examples: list[str] = Field(default=[], description="Some values of an unread column.")
 
 
 class Sheet(BaseModel):
@@ -146,31 +165,50 @@ class RunMade(BaseModel):
     fair_value: float
 
 
-class Document(BaseModel):
+class File(BaseModel):
     """A file that a job wrote. Fetch it from the job's `file`."""
 
-    run: int
     name: str
-    size: int
+    size: int = Field(description="Bytes.")
+
+
+class Document(File):
+    """A file about a run."""
+
+    run: int
     extract_seal: str | None = Field(default=None, description="Of a pack with only what its run used.")
 
 
-class Quote(BaseModel):
-    date: dt.date
+class Price(BaseModel):
+    """A whole policy on offer. The buyer pays the asking price or, with none, `value`."""
+
     policy_id: str
-    face_amount: float
+    face_amount: Dollars
     le_months: float | None
-    market: str
-    market_value: float | None
-    exit_value: float | None
-    discount_rate: float | None
-    value: float | None
-    premiums_next_year: float | None
-    asking_price: float | None
-    asking_return: float | None
-    break_even_months: float | None
-    loss_probability: float | None
-    flags: str | None
+    market: str = Field(description="secondary or tertiary.")
+    market_rate: Rate | None = None
+    market_value: Dollars | None
+    exit_value: Dollars | None = Field(description="US dollars, in the tertiary market.")
+    discount_rate: Rate | None = Field(description="The target return, else the market rate.")
+    value: Dollars | None = Field(description="US dollars, at the discount rate.")
+    premiums_next_year: Dollars | None
+    asking_price: Dollars | None
+    asking_return: Rate | None
+    break_even_months: float | None = Field(
+        description="Months lived before cash is lost. Null: it never is."
+    )
+    loss_probability: Ratio | None = Field(description="The chance of getting back less than was paid.")
+    break_even_months_at_rate: float | None = Field(
+        default=None, description="Months lived before the buyer earns less than the discount rate."
+    )
+    loss_probability_at_rate: Ratio | None = Field(
+        default=None, description="The chance of earning less than that."
+    )
+    flags: str | None = Field(description="Codes joined by semicolons.")
+
+
+class Quote(Price):
+    date: dt.date
     notes: list[str]
 
 
@@ -194,6 +232,3 @@ class TradeEffect(BaseModel):
     measures: list[Measure]
     trades: list[Traded]
     notes: list[str]
-
-
-Result = Imported | RunMade | Document | Quote | TradeEffect

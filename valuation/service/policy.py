@@ -25,6 +25,10 @@ TERM_MEANINGS = {name: regressor.meaning for name, regressor in DEFINITIONS.item
 _PERSONAL_TERMS = {name for name, regressor in DEFINITIONS.items() if regressor.source == "birth_date"}
 
 
+class UnmarkedError(NotFoundError):
+    """The run has no mark for the policy, which may have ended."""
+
+
 class Terms(BaseModel):
     """The whole policy's terms. The maturity date is left to the records: it is often a birthday."""
 
@@ -103,14 +107,19 @@ class Policy(BaseModel):
 
 def policy(run: Run, policy_id: str, listed: list[Run], *, by: Actor, db: DbLocation = None) -> Policy:
     """One mark with its workings and history, as this user may see them. `listed` is every run."""
-    standing = _history_runs(run, listed)
     with reading(db) as conn:
-        marks = browsing.marks_of_policy(conn, [each.run for each in standing], policy_id)
-        held = [each for each in standing if each.run in marks]
-        if run.run not in marks:
-            last = f"It was last marked in run {held[-1].run}, at {held[-1].date}" if held else "Check the id"
-            raise NotFoundError(f"Run {run.run} has no mark for policy {policy_id!r}. {last}.")
-        imported = _records(conn, run, policy_id) if by.may(Permission.INSPECT) else None
+        marks, history = (
+            browsing.marks_of_policy(conn, [run.run], policy_id),
+            past_marks(conn, run, policy_id, listed),
+        )
+        if not marks:
+            last = (
+                f"It was last marked in run {history[-1].run}, at {history[-1].date}"
+                if history
+                else "Check the id"
+            )
+            raise UnmarkedError(f"Run {run.run} has no mark for policy {policy_id!r}. {last}.")
+        imported = imported_records(conn, run, policy_id) if by.may(Permission.INSPECT) else None
     workings = explain(policy_id, run.run, db=db)
     rate, sources = records(workings.rate), records(workings.sources)
     if not by.may(Permission.INSPECT):
@@ -125,18 +134,28 @@ def policy(run: Run, policy_id: str, listed: list[Run], *, by: Actor, db: DbLoca
             "reports": records(workings.reports),
             "rate": rate,
             "cash_flows": records(workings.cash_flows[list(CashFlow.model_fields)]),
-            "history": [
-                marks[each.run] | {"run": each.run, "date": each.date, "status": each.status} for each in held
-            ],
+            "history": history,
             "sources": sources,
             "records": imported,
         }
     )
 
 
+def past_marks(conn: Connection, run: Run, policy_id: str, listed: list[Run]) -> list[PastMark]:
+    """The policy's marks up to this run's, oldest first."""
+    standing = _history_runs(run, listed)
+    marks = browsing.marks_of_policy(conn, [each.run for each in standing], policy_id)
+    return [
+        PastMark.model_validate(marks[each.run] | {"run": each.run, "date": each.date, "status": each.status})
+        for each in standing
+        if each.run in marks
+    ]
+
+
 def _history_runs(run: Run, listed: list[Run]) -> list[Run]:
     """The fund's run for each date up to this one's, oldest first."""
     earlier = [each for each in listed if each.fund == run.fund and each.date < run.date]
+    earlier = [each for each in earlier if each.status != "trial"]
     ranked = sorted(earlier, key=lambda each: (each.date, each.status == "approved", each.run))
     return [*{each.date: each for each in ranked}.values(), run]
 
@@ -154,7 +173,7 @@ def _without_age(rate: list[Fields]) -> list[Fields]:
     ]
 
 
-def _records(conn: Connection, run: Run, policy_id: str) -> dict[str, list[Fields]]:
+def imported_records(conn: Connection, run: Run, policy_id: str) -> dict[str, list[Fields]]:
     def read(kind: str, column: str, *values: str) -> list[Fields]:
         found = books.read_records(conn, kind, run.cutoff_batch, matching={column: values})
         rows = shown_records(conn, kind, found).rows

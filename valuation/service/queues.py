@@ -106,7 +106,8 @@ class Queues:
 
     def _finish(self, job: LiveJob, **outcome: str | None) -> None:
         failed = outcome["status"] == "failed"
-        if job.context.folder and (failed or job.context.kind == "import"):
+        # A refused preview keeps its files, for their columns to be mapped.
+        if job.context.folder and job.context.kind != "preview" and (failed or job.context.kind == "import"):
             shutil.rmtree(job.context.folder, ignore_errors=True)
         with changing(self.db) as conn:
             JOBS.change(conn, job.id, finished_at=now(), **outcome)

@@ -9,7 +9,8 @@ from pydantic import BaseModel
 
 from valuation.errors import Problem, ValuationError, on_page
 from valuation.figures import records
-from valuation.service import browsing, orders, uploads
+from valuation.service import accounting, bases, browsing, entries, forecasts, mapping, orders, tapes, uploads
+from valuation.service import records as on_file
 from valuation.service.access import Permission
 from valuation.service.scope import discreet
 from valuation.service.worker import Progress
@@ -17,8 +18,7 @@ from valuation.store import books
 from valuation.store.database import DbLocation, reading
 from valuation.store.limits import Limited
 from valuation.store.withholding import shown_records
-from valuation.workflows import assurance, closing, importing, quoting
-from valuation.workflows.finding_basis import find_basis, last_approved_run
+from valuation.workflows import assurance, closing, importing, overriding, quoting
 
 UPLOADS = "uploads"
 _CASES_KEPT = 20
@@ -43,6 +43,24 @@ class JobContext:
     def path(self, name: str) -> Path:
         assert self.folder, "a job with files has a folder"
         return self.folder / name
+
+
+Work = Callable[[Any, JobContext, Progress], BaseModel]
+Result = (
+    orders.Imported
+    | orders.RunMade
+    | orders.Document
+    | orders.Quote
+    | orders.TradeEffect
+    | on_file.Changed
+    | bases.Trial
+    | tapes.PricedTape
+    | forecasts.Simulation
+    | forecasts.Stress
+    | forecasts.Backtest
+    | accounting.RollForward
+    | accounting.Journal
+)
 
 
 def perform(context: JobContext, order: BaseModel, progress: Progress) -> str:
@@ -79,6 +97,9 @@ def _import(order: orders.UploadOrder, context: JobContext, progress: Progress) 
             f"Batch {latest} was stored after this preview, so it may no longer show what would change. "
             "Nothing was imported. Upload the files again."
         )
+    if context.kind == "preview" and not order.entry:
+        progress("Listing the columns")
+        mapping.keep_columns(folder, order.options, context.db)
     result = importing.import_files(
         folder,
         **order.options.model_dump(),
@@ -98,8 +119,10 @@ def _import(order: orders.UploadOrder, context: JobContext, progress: Progress) 
 
 def _run(order: orders.RunOrder, context: JobContext, progress: Progress) -> orders.RunMade:
     with reading(context.db) as conn:
-        found = find_basis(conn, order.basis, order.fund, last_approved_run(order.date))
-    made = closing.run_on(order.fund, order.date, found, order.reason, context.user, progress, context.db)
+        found = bases.run_basis(conn, order.basis, order.fund, order.date, order.recommended_if_new)
+    made = closing.run_on(
+        order.fund, order.date, found, order.reason, context.user, progress, context.db, trial=order.trial
+    )
     return orders.RunMade.model_validate(vars(made))
 
 
@@ -134,7 +157,9 @@ def _price(order: orders.PriceOrder, context: JobContext, progress: Progress) ->
     require_shown([order.policy] if isinstance(order.policy, str) else [], context.db)
     offered = {"policies": order.policy} if isinstance(order.policy, str) else order.policy.model_dump()
     priced = quoting.price(**offered, **order.model_dump(exclude={"policy"}), db=context.db)
-    return orders.Quote(**records(priced.policies)[0], date=priced.date, notes=priced.notes)
+    return orders.Quote(
+        **records(priced.policies)[0], date=priced.date, notes=list(map(on_page, priced.notes))
+    )
 
 
 def _what_if(order: orders.WhatIfOrder, context: JobContext, progress: Progress) -> orders.TradeEffect:
@@ -145,12 +170,42 @@ def _what_if(order: orders.WhatIfOrder, context: JobContext, progress: Progress)
     return orders.TradeEffect.model_validate(vars(effect) | tables)
 
 
+def _override(order: entries.Override, context: JobContext, progress: Progress) -> on_file.Changed:
+    progress("Checking that the fund holds it")
+    return on_file.Changed(batch=overriding.override(**order.model_dump(), user=context.user, db=context.db))
+
+
+def _withdraw(order: on_file.WithdrawalOrder, context: JobContext, progress: Progress) -> on_file.Changed:
+    progress("Checking what depends on it")
+    return on_file.withdraw(order, context.user, context.db)
+
+
+def _price_tape(order: tapes.TapeOrder, context: JobContext, progress: Progress) -> tapes.PricedTape:
+    progress("Reading the tape, calibrating and pricing")
+    return tapes.price(order, context.path(UPLOADS), context.path("prices.csv"), context.db)
+
+
+def _journal(order: accounting.PeriodOrder, context: JobContext, progress: Progress) -> accounting.Journal:
+    progress("Writing the entries")
+    return accounting.journal(order, context.path(f"journal-run-{order.run}.csv"), context.db)
+
+
+def _asking(step: str, answer: Callable[[Any, DbLocation], BaseModel]) -> Work:
+    """Work that needs only its order and the database."""
+
+    def work(order: BaseModel, context: JobContext, progress: Progress) -> BaseModel:
+        progress(step)
+        return answer(order, context.db)
+
+    return work
+
+
 class Task(NamedTuple):
     """A kind of job. Those that store something run one at a time, in a queue that others do not delay."""
 
     permission: Permission
-    work: Callable[[Any, JobContext, Progress], BaseModel]
-    result: type[orders.Result]
+    work: Work
+    result: type[Result]
     stores: bool = False
 
 
@@ -167,4 +222,15 @@ TASKS: Mapping[orders.JobKind, Task] = {
     "audit_pack": Task(Permission.INSPECT, _write, orders.Document),
     "price": Task(Permission.READ, _price, orders.Quote),
     "what_if": Task(Permission.READ, _what_if, orders.TradeEffect),
+    "override": Task(Permission.PREPARE, _override, on_file.Changed, stores=True),
+    "withdrawal": Task(Permission.PREPARE, _withdraw, on_file.Changed, stores=True),
+    "basis_trial": Task(Permission.PREPARE, _asking("Valuing on each basis", bases.trial), bases.Trial),
+    "tape": Task(Permission.INSPECT, _price_tape, tapes.PricedTape),
+    "simulation": Task(Permission.READ, _asking("Simulating", forecasts.simulate), forecasts.Simulation),
+    "stress": Task(Permission.READ, _asking("Valuing each scenario", forecasts.stress), forecasts.Stress),
+    "backtest": Task(Permission.READ, _asking("Walking forward", forecasts.backtest), forecasts.Backtest),
+    "rollforward": Task(
+        Permission.READ, _asking("Rolling forward", accounting.rollforward), accounting.RollForward
+    ),
+    "journal": Task(Permission.INSPECT, _journal, accounting.Journal),
 }

@@ -2,14 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
+from valuation.reports.close.wording import LINES
 from valuation.reports.formats import money, number, percent
+from valuation.service.accounting import Balance
 from valuation.service.figures import CashYear, ExperienceRow, Trade, Valued
+from valuation.service.forecasts import CashMonth, Fan, MonthErrors, ScenarioOutcome
+from valuation.service.orders import Price
 from valuation.service.policy import CashFlow, PastMark
 from valuation.web.plots import Axis, Plot, dollar_tick, percent_tick, plain_tick
 
-YEARS_SHOWN = 20
+YEARS_SHOWN, MONTHS_SHOWN = 20, 24
 MOST_DOTS = 1_000
 _NEGLIGIBLE_SURVIVAL = 0.005
 
@@ -26,7 +31,9 @@ def value_over_time(history: Sequence[Valued | PastMark]) -> Plot:
 
 
 def fund_cash(years: Sequence[CashYear]) -> Plot:
-    return _cash({each.year: (each.benefits + each.receivables, each.premiums + each.fees) for each in years})
+    return _cash(
+        {str(each.year): (each.benefits + each.receivables, each.premiums + each.fees) for each in years}
+    )
 
 
 def yearly_flows(flows: Sequence[CashFlow]) -> dict[int, tuple[float, float, float]]:
@@ -47,17 +54,17 @@ def yearly_flows(flows: Sequence[CashFlow]) -> dict[int, tuple[float, float, flo
 
 
 def policy_cash(flows: Sequence[CashFlow]) -> Plot:
-    return _cash({year: (income, outgo) for year, (income, outgo, _) in yearly_flows(flows).items()})
+    return _cash({str(year): (income, outgo) for year, (income, outgo, _) in yearly_flows(flows).items()})
 
 
-def _cash(years: dict[int, tuple[float, float]]) -> Plot:
-    shown = list(years.items())[:YEARS_SHOWN]
+def _cash(periods: Mapping[str, tuple[float, float]], unit: str = "year", most: int = YEARS_SHOWN) -> Plot:
+    shown = list(periods.items())[:most]
     y = Axis.around([0, *(end for _, (income, outgo) in shown for end in (income, -outgo))], dollar_tick)
-    title = f"The first {YEARS_SHOWN} years" if len(years) > YEARS_SHOWN else ""
-    plot = Plot("Expected cash by year", Axis.named([str(year) for year, _ in shown]), y, title)
-    for at, (year, (income, outgo)) in enumerate(shown):
-        plot.bar((at, income), "teal", f"{year}: {number(income)} in", "Benefits")
-        plot.bar((at, -outgo), "amber", f"{year}: {number(outgo)} out", "Premiums and fees")
+    title = f"The first {most} {unit}s" if len(periods) > most else ""
+    plot = Plot(f"Expected cash by {unit}", Axis.named([name for name, _ in shown]), y, title)
+    for at, (name, (income, outgo)) in enumerate(shown):
+        plot.bar((at, income), "teal", f"{name}: {number(income)} in", "Benefits")
+        plot.bar((at, -outgo), "amber", f"{name}: {number(outgo)} out", "Premiums and fees")
     plot.line(((at, income - outgo) for at, (_, (income, outgo)) in enumerate(shown)), "navy", "Net")
     return plot
 
@@ -100,4 +107,81 @@ def actual_to_expected(rows: Sequence[ExperienceRow]) -> Plot:
         if row.ratio is not None and row.low is not None and row.high is not None:
             plot.line([(at, row.low), (at, min(row.high, y.high))], "mist")
             plot.dot((at, row.ratio), "navy", f"{row.group}: {percent(row.ratio, 0)}", radius=4)
+    return plot
+
+
+def monthly_cash(months: Sequence[CashMonth]) -> Plot:
+    flows = {each.month: (each.benefits + each.receivables, each.premiums + each.fees) for each in months}
+    return _cash(flows, "month", MONTHS_SHOWN)
+
+
+def fan(cash: Fan) -> Plot:
+    """Percentiles of cumulative net cash."""
+    x = Axis.around([0, 1, (len(cash.month) - 1) / 12], plain_tick, 8)
+    y = Axis.around([0, *cash.p5, *cash.p95], dollar_tick)
+    plot = Plot("Percentiles of cumulative net cash", x, y, "Years from the valuation date", height=280)
+    years = [month / 12 for month in range(len(cash.month))]
+    plot.band(years, cash.p5, cash.p95, "mist faint", "90% of trials")
+    plot.band(years, cash.p25, cash.p75, "teal faint", "50% of trials")
+    plot.line(zip(years, cash.p50, strict=True), "navy", "Median")
+    return plot
+
+
+def _numbered_bars(title: str, spans: Sequence[tuple[str, float, float]], x_title: str) -> Plot:
+    """A bar from each start to its end, under its number in the table beside the chart."""
+    y = Axis.around([0, *(end for _, _, end in spans)], dollar_tick)
+    plot = Plot(title, Axis.named([str(at + 1) for at in range(len(spans))], most=24), y, x_title)
+    for at, (name, start, end) in enumerate(spans):
+        plot.bar((at, end), "teal" if end > start else "amber", f"{name}: {money(end - start)}", base=start)
+    return plot
+
+
+def waterfall(movements: Sequence[tuple[str, float]]) -> Plot:
+    ends = list(accumulate(amount for _, amount in movements))
+    spans = [(LINES[name], end - amount, end) for (name, amount), end in zip(movements, ends, strict=True)]
+    return _numbered_bars("Each movement, added to those before it", spans, "Line")
+
+
+def balances(accounts: Sequence[Balance]) -> Plot:
+    spans = [(each.account, 0.0, each.debit - each.credit) for each in accounts]
+    return _numbered_bars("Each account’s debits less its credits", spans, "Account")
+
+
+def stress(outcomes: Sequence[ScenarioOutcome]) -> Plot:
+    spans = [(each.scenario, 0.0, each.change) for each in outcomes]
+    return _numbered_bars("Change in fair value under each scenario", spans, "Scenario")
+
+
+def monthly_errors(errors: Sequence[MonthErrors]) -> Plot:
+    tones = {"rolling": "navy", "frozen": "teal", "published": "amber"}
+    shown = sorted((each for each in errors if each.model in tones), key=lambda each: each.month)
+    months = {month: at for at, month in enumerate(dict.fromkeys(each.month for each in shown))}
+    y = Axis.around([0, *(each.error for each in shown)], percent_tick)
+    plot = Plot("Each model’s error by month", Axis.named([f"{month:%Y-%m}" for month in months]), y)
+    for model, tone in tones.items():
+        own = [each for each in shown if each.model == model]
+        plot.line([(months[each.month], each.error) for each in own], tone, model.capitalize())
+        for each in own:
+            plot.dot(
+                (months[each.month], each.error), tone, f"{each.month:%Y-%m}: {percent(each.error)}", radius=2
+            )
+    return plot
+
+
+def tape(prices: Sequence[Price]) -> Plot:
+    """Market values and asking prices over face amount. Of many policies, an even sample is drawn."""
+    points = [
+        (each.le_months, amount / each.face_amount, tone, name, f"{each.policy_id}: {money(amount)}")
+        for each in prices[:: math.ceil(len(prices) / MOST_DOTS) or 1]
+        for amount, tone, name in (
+            (each.market_value, "navy", "Market value"),
+            (each.asking_price, "amber", "Asking price"),
+        )
+        if amount is not None and each.le_months is not None
+    ]
+    x = Axis.around([0, *(point[0] for point in points)], plain_tick, 8)
+    y = Axis.around([0, *(point[1] for point in points)], percent_tick)
+    plot = Plot("Value and asking price over face amount, by LE", x, y, "LE, months")
+    for le_months, share, tone, name, tip in points:
+        plot.dot((le_months, share), tone, tip, name)
     return plot

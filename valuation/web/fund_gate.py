@@ -18,6 +18,13 @@ _PAGES = """
     GET /close, POST /close/files, POST /close/run,
     GET /jobs, GET /jobs/{job}, POST /jobs/{job}/commit,
     GET /calendar, GET /pricing, POST /pricing/policy, POST /pricing/trades,
+    GET /start, GET /records, GET /records/{kind}, POST /records/{kind},
+    GET /batches, GET /batches/{batch}, GET /withdrawal, POST /withdrawal, POST /jobs/{job}/withdrawal,
+    POST /jobs/{job}/mapping, GET /layouts, POST /layouts/{layout},
+    GET /basis, POST /basis, POST /jobs/{job}/basis, POST /jobs/{job}/trial-run,
+    GET /runs/{run}/ended, GET /runs/{run}/cash, GET /runs/{run}/simulation, POST /runs/{run}/simulation,
+    GET /runs/{run}/stress, POST /runs/{run}/stress,
+    GET /runs/{run}/rollforward, POST /runs/{run}/rollforward, POST /runs/{run}/journal,
 """
 _API = """
     GET /api/openapi.json, GET /api/audit, GET /api/tokens, DELETE /api/tokens/{token},
@@ -32,6 +39,15 @@ _API = """
     POST /api/previews, POST /api/imports, POST /api/prices, POST /api/what-ifs,
     GET /api/calendar, GET /api/calendar.csv,
     GET /api/jobs, GET /api/jobs/{job}, GET /api/jobs/{job}/file,
+    GET /api/templates, GET /api/templates/{kind}.csv,
+    GET /api/previews/{job}/columns, POST /api/previews/{job}, GET /api/layouts, PATCH /api/layouts/{layout},
+    GET /api/records, POST /api/records, POST /api/overrides, POST /api/withdrawals,
+    GET /api/batches, GET /api/batches/{batch}, GET /api/batches/{batch}/records,
+    GET /api/basis, POST /api/basis, POST /api/basis-trials,
+    GET /api/runs/{run}/totals, GET /api/runs/{run}/ended, GET /api/runs/{run}/ended/{policy_id:path},
+    GET /api/runs/{run}/cash-flows, GET /api/runs/{run}/simulation, POST /api/runs/{run}/simulation,
+    POST /api/runs/{run}/stress, GET /api/runs/{run}/rollforward, POST /api/runs/{run}/rollforward,
+    POST /api/runs/{run}/journal,
 """
 OPEN = frozenset(route.strip() for route in (_PAGES + _API).split(",") if route.strip())
 

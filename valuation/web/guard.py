@@ -36,7 +36,7 @@ def needs(permission: Permission, *, uploads: bool = False) -> dict[str, Any]:
 PUBLIC, READ, INSPECT = needs(Permission.PUBLIC), needs(Permission.READ), needs(Permission.INSPECT)
 COMMENT, PREPARE = needs(Permission.COMMENT), needs(Permission.PREPARE)
 APPROVE, ADMINISTER = needs(Permission.APPROVE), needs(Permission.ADMINISTER)
-UPLOAD = needs(Permission.PREPARE, uploads=True)
+UPLOAD, OFFER = needs(Permission.PREPARE, uploads=True), needs(Permission.INSPECT, uploads=True)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ class Visit:
 
     @property
     def newest(self) -> Run | None:
-        return next(iter(self.runs), None)
+        """The latest run, and a trial only if there is no other."""
+        return min(self.runs, key=lambda run: run.status == "trial", default=None)
 
     def run(self, run_id: int) -> Run:
         return browsing.find_run(run_id, self.runs)

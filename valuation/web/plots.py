@@ -36,9 +36,9 @@ class Axis:
         return cls(ticks[0], ticks[-1], [(tick, wording(tick)) for tick in ticks])
 
     @classmethod
-    def named(cls, names: Sequence[str]) -> "Axis":
-        """Categories at 0, 1, 2..."""
-        every = math.ceil(len(names) / _MOST_LABELS) or 1
+    def named(cls, names: Sequence[str], most: int = _MOST_LABELS) -> "Axis":
+        """Categories at 0, 1, 2..., of which `most` are labelled."""
+        every = math.ceil(len(names) / max(most, 1)) or 1
         return cls(-0.5, max(len(names), 1) - 0.5, list(enumerate(names))[::every])
 
     def fraction(self, value: float) -> float:
@@ -68,16 +68,21 @@ class Plot:
         return round(_TOP + (1 - self.y.fraction(value)) * (self.height - _TOP - _BOTTOM), 1)
 
     def line(self, points: Iterable[Point], tone: str, name: str = "") -> None:
-        path = " ".join(f"{self.across(x)},{self.down(y)}" for x, y in points)
-        self._add("polyline", tone, name, {"points": path})
+        self._add("polyline", tone, name, {"points": self._path(points)})
+
+    def band(
+        self, xs: Sequence[float], lows: Sequence[float], highs: Sequence[float], tone: str, name: str
+    ) -> None:
+        around = [*zip(xs, highs, strict=True), *reversed(list(zip(xs, lows, strict=True)))]
+        self._add("polygon", tone, name, {"points": self._path(around)})
 
     def dot(self, point: Point, tone: str, tip: str, name: str = "", radius: float = 3) -> None:
         x, y = point
         self._add("circle", tone, name, {"cx": self.across(x), "cy": self.down(y), "r": radius}, tip)
 
-    def bar(self, point: Point, tone: str, tip: str, name: str = "") -> None:
+    def bar(self, point: Point, tone: str, tip: str, name: str = "", base: float = 0) -> None:
         left, right = self.across(point[0] - 0.36), self.across(point[0] + 0.36)
-        top, bottom = sorted((self.down(point[1]), self.down(0)))
+        top, bottom = sorted((self.down(point[1]), self.down(base)))
         box: Attributes = {
             "x": left,
             "y": top,
@@ -85,6 +90,9 @@ class Plot:
             "height": round(bottom - top, 1),
         }
         self._add("rect", tone, name, box, tip)
+
+    def _path(self, points: Iterable[Point]) -> str:
+        return " ".join(f"{self.across(x)},{self.down(y)}" for x, y in points)
 
     def _add(self, element: str, tone: str, name: str, attributes: Attributes, tip: str = "") -> None:
         self.shapes.append((element, attributes | {"class": tone}, tip))

@@ -14,13 +14,12 @@ from valuation.resources import TEMPLATES
 from valuation.service.failures import Failure
 from valuation.service.figures import Run
 from valuation.version import __version__
+from valuation.web.fund_gate import is_open
 from valuation.web.guard import Visit, csrf_token
 from valuation.web.remedies import LINKS
 
 _LABELS = {
-    "le_reports": "LE reports",
     "le_months": "LE, months",
-    "le_type": "LE type",
     "le_band": "LE band, months",
     "risk_free_rate": "Risk-free rate",
     "day_one_offset": "Day-one offset",
@@ -32,8 +31,9 @@ _LABELS = {
 }
 
 
-def _label(name: str) -> str:
-    return _LABELS.get(name) or name.replace("_", " ").capitalize()
+def label(name: str) -> str:
+    words = " ".join("LE" if word == "le" else word for word in name.split("_"))
+    return _LABELS.get(name) or words[:1].upper() + words[1:]
 
 
 def _moment(time: str | None) -> str:
@@ -47,13 +47,22 @@ def _cell(value: object) -> str:
     return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
+def _setting(value: object) -> str:
+    """A value of the basis."""
+    if isinstance(value, Mapping):
+        return "; ".join(f"{name}: {_setting(each)}" for name, each in value.items()) or "none"
+    return (", ".join(map(str, value)) if isinstance(value, list) else _cell(value)) or "none"
+
+
 def _filled_columns(rows: list[dict[str, object]]) -> list[str]:
     return [name for name in rows[0] if any(row[name] is not None for row in rows)]
 
 
 def _link(path: str, *kept: Mapping[str, object], **changed: object) -> str:
     parameters = {name: value for each in (*kept, changed) for name, value in each.items()}
-    return f"{path}?{urlencode({name: value for name, value in parameters.items() if value})}".rstrip("?")
+    return f"{path}?{urlencode({name: value for name, value in parameters.items() if value}, True)}".rstrip(
+        "?"
+    )
 
 
 _TEMPLATES = Environment(
@@ -68,13 +77,16 @@ _TEMPLATES.filters |= {
     name: getattr(formats, name)
     for name in ("number", "money", "percent", "short_money", "p_value", "long_date", "counted")
 } | {
-    "label": _label,
+    "label": label,
+    "setting": _setting,
+    "pair": lambda record, *names: [getattr(record, name) for name in names],
     "moment": _moment,
     "cell": _cell,
     "line": LINES.get,
     "filled_columns": _filled_columns,
 }
-_TEMPLATES.globals |= {"link": _link, "version": __version__, "remedies": LINKS}
+_TEMPLATES.tests["within"] = str.startswith
+_TEMPLATES.globals |= {"is_open": is_open, "link": _link, "version": __version__, "remedies": LINKS}
 
 
 class Refusal(NamedTuple):

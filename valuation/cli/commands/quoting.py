@@ -39,7 +39,10 @@ DateOrder = Annotated[str | None, typer.Option(help="Of the tape's dates, as for
 Decimal = Annotated[str | None, typer.Option(help="Of the tape's numbers: point or comma.")]
 
 _DOLLARS = "face_amount premiums_next_year market_value exit_value value deterministic_value asking_price"
-_RATES = "risk_free_rate spread discount_rate asking_return loss_probability largest_life"
+_RATES = (
+    "risk_free_rate spread market_rate discount_rate asking_return loss_probability "
+    "loss_probability_at_rate largest_life"
+)
 _FORMATS = {
     **dict.fromkeys([*_DOLLARS.split(), "price", "model_value", "fair_value"], MONEY),
     **dict.fromkeys(_RATES.split(), RATE),
@@ -47,7 +50,10 @@ _FORMATS = {
     "policies": ",.0f",
     "share": ".1%",
 }
-_BRIEF = "policy_id face_amount le_months discount_rate value deterministic_value asking_price asking_return"
+_BRIEF = (
+    "policy_id face_amount le_months market_value discount_rate value deterministic_value asking_price "
+    "asking_return break_even_months_at_rate loss_probability_at_rate flags"
+)
 
 
 @commands.command()
@@ -134,7 +140,7 @@ def _print_prices(priced: "Pricing", output: Format) -> None:
     elif len(priced.policies) == 1:
         print_record({"date": priced.date} | priced.policies.iloc[0].dropna().to_dict(), output, _FORMATS)
     else:
-        print_rows(priced.policies, output, _FORMATS, [*_BRIEF.split(), "break_even_months", "flags"])
+        print_rows(priced.policies, output, _FORMATS, _BRIEF.split())
         print()
         print_record({"date": priced.date, **vars(priced.total)}, output, _FORMATS)
 

@@ -14,7 +14,14 @@ from valuation.store.rows import Fields, among, blocks
 
 MOST_COUNTED = 1_000
 
-_MARKS = RESULTS["marks"]
+_MARKS, _MOVEMENTS = RESULTS["marks"], RESULTS["movements"]
+_IN_PERIOD = _MOVEMENTS.c.period == "month"
+_SAME_POLICY = (_MOVEMENTS.c.run_id == _MARKS.c.run_id) & (_MOVEMENTS.c.policy_id == _MARKS.c.policy_id)
+_PRIOR = (
+    select(func.coalesce(func.sum(_MOVEMENTS.c.opening_cents), 0))
+    .where(_SAME_POLICY, _IN_PERIOD)
+    .scalar_subquery()
+)
 _STORED = dict(zip(MARK_COLUMNS, stored_names(MARK_COLUMNS), strict=True))
 _MONEY = [name for name, kind in MARK_COLUMNS.items() if kind == "money"]
 _IDS = (_MARKS.c.policy_id, _MARKS.c.insured_id)
@@ -45,6 +52,36 @@ def page_of_marks(
 def all_marks(conn: Connection, run_id: int, selection: Selection) -> Iterator[Fields]:
     for lines in blocks(conn.scalars(_ordered_lines(conn, run_id, selection)[0]).all()):
         yield from _rows(conn, run_id, lines)
+
+
+def totals_of_marks(conn: Connection, run_id: int, selection: Selection) -> tuple[int, float, float, float]:
+    """The count of all that match, and their face amount, prior value and fair value."""
+    ways = (
+        _searches(conn, select(_MARKS.c.line).where(_MARKS.c.run_id == run_id), selection.search)
+        if selection.search
+        else []
+    )
+    matching = (
+        select(_MARKS.c.face_amount_cents, _PRIOR.label("prior"), _MARKS.c.fair_value_cents)
+        .where(_MARKS.c.run_id == run_id, *_filters(conn, run_id, selection), *([or_(*ways)] if ways else []))
+        .subquery()
+    )
+    count, *cents = conn.execute(select(func.count(), *map(func.sum, matching.c))).one()
+    face, prior, value = (int(each or 0) / 100 for each in cents)
+    return count, face, prior, value
+
+
+def departures(conn: Connection, run_id: int) -> list[tuple[str, float]]:
+    """The policies that moved in the run's period and have no mark, with their opening values."""
+    opening = func.sum(_MOVEMENTS.c.opening_cents)
+    gone = (
+        select(_MOVEMENTS.c.policy_id, opening)
+        .where(_MOVEMENTS.c.run_id == run_id, _IN_PERIOD, _MOVEMENTS.c.closing_cents == 0)
+        .where(~select(_MARKS.c.line).where(_SAME_POLICY).exists())
+        .group_by(_MOVEMENTS.c.policy_id)
+        .order_by(opening.desc(), _MOVEMENTS.c.policy_id)
+    )
+    return [(name, int(cents) / 100) for name, cents in conn.execute(gone)]
 
 
 def marks_of_policy(conn: Connection, run_ids: Sequence[int], policy_id: str) -> dict[int, Fields]:
@@ -135,7 +172,9 @@ def _rows(conn: Connection, run_id: int, lines: Sequence[int]) -> list[Fields]:
 def _by(conn: Connection, key: str, *where: Condition) -> dict[int, Fields]:
     rows = {}
     # In no order: asked for one, SQLite would rather scan the whole run than sort.
-    for identity, *values in conn.execute(select(*_MARKS.c[(key, *_STORED.values())]).where(*where)):
-        mark = dict(zip(_STORED, values, strict=True))
+    for identity, *values, prior in conn.execute(
+        select(*_MARKS.c[(key, *_STORED.values())], _PRIOR).where(*where)
+    ):
+        mark = dict(zip(_STORED, values, strict=True), prior_value=int(prior) / 100)
         rows[identity] = mark | {name: mark[name] / 100 for name in _MONEY if mark[name] is not None}
     return rows

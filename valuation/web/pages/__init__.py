@@ -1,7 +1,24 @@
 """The pages. They work without JavaScript, which only adds keys and live progress."""
 
-from valuation.web.pages import accounts, closing, premium_calendar, pricing, queries, results, signing_in
+from valuation.web.pages import (
+    accounting,
+    accounts,
+    basis,
+    closing,
+    forecasts,
+    mapping,
+    premium_calendar,
+    pricing,
+    queries,
+    records,
+    results,
+    signing_in,
+)
 
 ROUTERS = [
-    each.router for each in (signing_in, results, closing, premium_calendar, pricing, queries, accounts)
+    each.router
+    for each in (
+        *(signing_in, results, accounting, forecasts, closing, mapping, records, basis),
+        *(premium_calendar, pricing, queries, accounts),
+    )
 ]

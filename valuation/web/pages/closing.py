@@ -1,20 +1,31 @@
 """The month's close: upload, import, run, review, approve and download."""
 
 import datetime as dt
-from typing import Annotated, Literal
+from contextlib import suppress
+from typing import Annotated, Literal, get_args
 
 from fastapi import Query, Response, UploadFile
 
 from valuation.dates import add_months, days, month_end
-from valuation.service import browsing, orders, review, uploads
+from valuation.errors import NotFoundError
+from valuation.service import browsing, mapping, orders, review, uploads
 from valuation.service.access import Permission
 from valuation.service.figures import Run
-from valuation.service.jobs import Job
+from valuation.service.jobs import Fields, Job
 from valuation.service.paging import Window
-from valuation.web import uploading
+from valuation.web import charts, uploading
 from valuation.web.guard import APPROVE, COMMENT, INSPECT, PREPARE, READ, UPLOAD, Visiting, page_router
-from valuation.web.pages.forms import Submitted, filled, posted_from
+from valuation.web.pages.forms import Sent, Submitted, filled, posted_from
 from valuation.web.rendering import page, see
+
+_FORMS = {
+    **dict.fromkeys(("price", "what_if", "tape"), "/pricing"),
+    "override": "/records/override",
+    "basis_trial": "/basis",
+    "backtest": "/backtest",
+    "simulation": "/runs/{run}/simulation",
+    "stress": "/runs/{run}/stress",
+}
 
 router = page_router()
 
@@ -24,12 +35,15 @@ def follow(job: Job) -> Response:
 
 
 @router.get("/close", openapi_extra=INSPECT)
-def close(visit: Visiting) -> Response:
+def close(visit: Visiting, fund: str = "", date: dt.date | None = None) -> Response:
+    funds = browsing.funds(visit.runs, db=visit.db)
+    fund = fund or (funds[0] if visit.runs or len(funds) == 1 else "")
+    last = next((run for run in visit.runs if run.fund == fund and run.status != "trial"), None)
     return page(
         visit,
         "close.html",
-        funds=browsing.funds(visit.runs, db=visit.db),
-        due=_date_due(visit.newest),
+        funds=funds,
+        sent={"fund": fund, "date": str(date or date_due(last))},
         kinds=uploads.KINDS,
         upload_mb=visit.service.upload_mb,
         jobs=visit.service.jobs.jobs(Window(offset=0, limit=6), visit.user).items,
@@ -51,7 +65,11 @@ def commit(visit: Visiting, job: int) -> Response:
 @posted_from(close)
 def start_run(visit: Visiting, sent: Submitted, basis: UploadFile | None = None) -> Response:
     tables = uploading.toml_tables(basis, "basis")
-    order = orders.RunOrder(**filled(sent, "fund", "date", "reason"), basis=tables)
+    if tables is None and (like := sent.get("like", "")).isdecimal():
+        tables = visit.service.jobs.order_of(int(like), "run", orders.RunOrder, visit.user).basis
+    order = orders.RunOrder(
+        **filled(sent, "fund", "date", "reason", "recommended_if_new", "trial"), basis=tables
+    )
     return follow(visit.service.jobs.run(order, visit.user))
 
 
@@ -106,10 +124,48 @@ def one_job(visit: Visiting, job: int) -> Response:
     asked = visit.service.jobs.request(job, visit.user)
     run = getattr(found.result, "run", asked.get("run"))
     shown = None if run is None else visit.run(run)
-    return page(visit, "job.html", shown, job=found, asked=asked, flag_titles=browsing.FLAG_TITLES)
+    sheets = None
+    if (
+        found.kind == "preview"
+        and found.finished_at
+        and not asked.get("entry")
+        and visit.user.may(Permission.PREPARE)
+    ):
+        with suppress(NotFoundError):  # its files have been imported
+            sheets = visit.service.jobs.columns(job, visit.user)
+    return page(
+        visit,
+        "job.html",
+        shown,
+        job=found,
+        asked=asked,
+        sheets=sheets,
+        sent=_typed(found, asked),
+        form=_form(found, asked),
+        funds=browsing.funds(visit.runs, db=visit.db) if found.kind == "run" else [],
+        flag_titles=browsing.FLAG_TITLES,
+        charts=charts,
+        choices=mapping,
+        documents=get_args(orders.DocumentKind),
+    )
 
 
-def _date_due(newest: Run | None) -> dt.date:
+def _typed(job: Job, asked: Fields) -> Sent:
+    """What was typed, for a form on the job's own page."""
+    if job.kind not in ("run", "preview"):
+        return {}
+    given = asked.get("options", asked) | {"like": job.id if asked.get("basis") is not None else None}
+    return {name: str(value) for name, value in given.items() if value and not isinstance(value, dict)}
+
+
+def _form(job: Job, asked: Fields) -> str | None:
+    """The page of the form that began the job, if the job can fill it again."""
+    if entry := asked.get("entry"):
+        return f"/records/{entry['kind']}" if job.kind == "preview" else None
+    return _FORMS[job.kind].format(run=asked.get("run")) if job.kind in _FORMS else None
+
+
+def date_due(newest: Run | None) -> dt.date:
     """The date to offer: a draft's own; after an approval, the next month's end; at first, last month's."""
     if newest and newest.status == "draft":
         return newest.date

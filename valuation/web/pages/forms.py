@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 from fastapi import Depends, Request, Response
+from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 
 from valuation.errors import ValuationError
@@ -40,7 +41,7 @@ def posted_from(form: Route, *, refill: bool = True) -> Callable[[Route], Route]
         def attempt(**given: Any) -> Response:
             try:
                 return route(**given)
-            except (ValuationError, ValidationError) as error:
+            except (ValuationError, ValidationError, RequestValidationError) as error:
                 request = given["visit"].request if "visit" in given else given["request"]
                 status, failure = describe(request, error)
                 typed = {name: text for name, text in given["sent"].items() if "password" not in name}

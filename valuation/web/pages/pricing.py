@@ -1,4 +1,4 @@
-"""Pricing a policy, and trying trades."""
+"""Pricing a policy or a tape, and trying trades."""
 
 from typing import Any
 
@@ -6,7 +6,8 @@ from fastapi import Response
 
 from valuation.errors import ValuationError
 from valuation.service import orders
-from valuation.web.guard import READ, Visiting, page_router
+from valuation.web import uploading
+from valuation.web.guard import OFFER, READ, Visiting, page_router
 from valuation.web.pages.closing import follow
 from valuation.web.pages.forms import Sent, Submitted, filled, posted_from
 from valuation.web.rendering import page
@@ -16,7 +17,7 @@ router = page_router()
 
 @router.get("/pricing", openapi_extra=READ)
 def pricing(visit: Visiting, like: int | None = None) -> Response:
-    """The two forms. `like` is a job whose figures fill them again."""
+    """The forms. `like` is a job whose figures fill them again."""
     asked = visit.service.jobs.request(like, visit.user) if like else {}
     funds = list(dict.fromkeys(run.fund for run in visit.runs))
     return page(visit, "pricing.html", sent=_as_typed(asked), funds=funds)
@@ -39,6 +40,12 @@ def what_if(visit: Visiting, sent: Submitted) -> Response:
     trades = {side: _prices(sent.get(side, "")) for side in ("buy", "sell")}
     order = orders.WhatIfOrder.model_validate(trades | filled(sent, "fund", "date"))
     return follow(visit.service.jobs.what_if(order, visit.user))
+
+
+@router.post("/pricing/tape", openapi_extra=OFFER)
+@posted_from(pricing)
+def price_tape(visit: Visiting, tape: uploading.Offered, sent: Submitted) -> Response:
+    return follow(uploading.price_tape(visit, tape))
 
 
 def _prices(text: str) -> dict[str, str | None]:

@@ -4,11 +4,12 @@ from typing import Annotated, Literal
 
 from fastapi import Query, Response
 
-from valuation.service import browsing, marks, policy
+from valuation.service import browsing, ended, marks, policy, totals
 from valuation.service.figures import ExperienceRow, Run, Trade
 from valuation.service.paging import Page, Window
 from valuation.web import charts
 from valuation.web.guard import READ, Visiting, page_router
+from valuation.web.pages.records import start
 from valuation.web.rendering import page, see
 
 router = page_router()
@@ -16,7 +17,7 @@ router = page_router()
 
 @router.get("/", openapi_extra=READ)
 def home(visit: Visiting) -> Response:
-    return see(f"/runs/{visit.newest.run}") if visit.newest else page(visit, "welcome.html")
+    return see(f"/runs/{visit.newest.run}") if visit.newest else start(visit)
 
 
 @router.get("/runs", openapi_extra=READ)
@@ -38,14 +39,34 @@ def overview(visit: Visiting, run: int) -> Response:
 def policies(visit: Visiting, run: int, wanted: Annotated[marks.MarkFilter, Query()]) -> Response:
     shown, listing = visit.run(run), marks.marks_page(run, wanted, by=visit.user, db=visit.db)
     carriers, flags = marks.choices(run, db=visit.db)
-    return page(visit, "policies.html", shown, listing=listing, wanted=wanted, carriers=carriers, flags=flags)
+    sums = {
+        "total": totals.mark_totals(shown, wanted, db=visit.db),
+        "left": totals.departures(shown, db=visit.db),
+    }
+    return page(
+        visit, "policies.html", shown, **sums, listing=listing, wanted=wanted, carriers=carriers, flags=flags
+    )
+
+
+@router.get("/runs/{run}/ended", openapi_extra=READ)
+def departures(visit: Visiting, run: int, window: Annotated[Window, Query()]) -> Response:
+    left = totals.departures(shown := visit.run(run), db=visit.db)
+    listing, prior = Page[totals.Departure].cut(left, window), sum(each.prior_value for each in left)
+    return page(visit, "departures.html", shown, listing=listing, window=window, prior=prior)
 
 
 @router.get("/runs/{run}/policy", openapi_extra=READ)
 def one_policy(visit: Visiting, run: int, id: str) -> Response:
-    """One mark's workings. The id is not in the path, where a browser would tidy away one like `a/..`."""
+    """One mark's workings, or how the policy ended.
+
+    The id is not in the path, where a browser would tidy away one like `a/..`.
+    """
     shown = visit.run(run)
-    found = policy.policy(shown, id, visit.runs, by=visit.user, db=visit.db)
+    try:
+        found = policy.policy(shown, id, visit.runs, by=visit.user, db=visit.db)
+    except policy.UnmarkedError:
+        gone = ended.ended_policy(shown, id, visit.runs, by=visit.user, db=visit.db)
+        return page(visit, "ended.html", shown, policy=gone, plot=charts.value_over_time(gone.history))
     plots = {
         "survival": charts.survival(found.cash_flows),
         "cash": charts.policy_cash(found.cash_flows),
