@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -23,6 +24,7 @@ from tests.generators.books import (
     trade,
     value,
 )
+from valuation.closing import news
 from valuation.closing.attribution import Attribution
 from valuation.closing.closing import close
 from valuation.closing.hierarchy import levels
@@ -240,3 +242,14 @@ def test_a_policy_that_stops_passing_the_level_2_test_transfers_in():
     assert (start.close.marks["level"].tolist(), end.marks["level"].tolist()) == ([2, 2], [3, 2])
     assert end.marks["level_reason"][0] == "LE report not fresh"
     assert rolled(start, aged, basis, scope="level_3") == {"transfers_in": end.marks["fair_value"][0]}
+
+
+def test_projecting_only_the_policies_with_news_moves_no_line(monkeypatch):
+    start = opening(book(**ROWS))
+    dearer = schedule("Q", amount=4000.0, as_of="2025-12-10")
+    reported = with_more(reports=[report(le_months=50.0, report_date="2025-12-15")], schedules=[dearer])
+    after = replace(reported, policies=with_statement(face_amount=FACE / 2).policies)
+    lines = rolled(start, after)
+    assert {"ageing", "le_updates", "premium_changes", "policy_changes"} <= set(lines)
+    monkeypatch.setattr(news, "_touched", lambda *given: np.ones(len(given[2]), dtype=bool))
+    assert rolled(start, after) == lines

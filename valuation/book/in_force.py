@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Dates, Floats, opens_group
-from valuation.book.lookup import Earliest, Lookup, once, texts
+from valuation.book.lookup import Earliest, Lookup, once
 from valuation.book.records import Book
 from valuation.dates import add_months, days
+from valuation.table import texts
 
 IN_FORCE = "in_force"
 

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from valuation.arrays import Bools, Dates, Ints, matching
 from valuation.dates import days
@@ -67,14 +66,3 @@ class Earliest:
     def of(self, wanted: Any) -> Dates:
         """NaT for an id that has none."""
         return self._dates[self._lookup.first(wanted)]
-
-
-def texts(column: "pd.Series[str]") -> np.ndarray:
-    """A column of text as an array, with NaN for a blank. It compares far faster than the column."""
-    return np.asarray(column.array, dtype=object)
-
-
-def with_columns(frame: pd.DataFrame, **columns: ArrayLike) -> pd.DataFrame:
-    """`frame.assign` of many arrays in one step. It takes a step for each."""
-    kept = frame.drop(columns=again) if (again := [name for name in columns if name in frame]) else frame
-    return pd.concat([kept, pd.DataFrame(columns, frame.index, copy=False)], axis=1)

@@ -2,25 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Floats
+from valuation.arrays import Bools, Floats, Ints
 from valuation.book.basis import VALUING_SECTIONS
 from valuation.book.history import without_news
 from valuation.book.inputs import Inputs
-from valuation.book.records import Book, Records
+from valuation.book.records import Book
 from valuation.closing.figures import TakeOn
 from valuation.closing.method_change import MethodChange, revalue_opening, values_of
+from valuation.closing.news import stages
 from valuation.closing.openings import Opening
 from valuation.closing.take_on import compare_with_reported, value_at_take_on
 from valuation.dates import days
 from valuation.fund.discounting import SpreadModel, Uncalibrated, inputs_for
 from valuation.fund.holdings import Holdings, holdings
-from valuation.fund.marking import mark
+from valuation.fund.marking import Variant, mark, mark_variants
 from valuation.fund.valuing import FundValuation, mark_fund
 from valuation.pricer.curves import newest_curve
 from valuation.pricer.model_points import ModelPoints
@@ -95,29 +96,30 @@ class Attribution:
         reported = self.opening.close.marks.set_index("policy_id")["day_one_offset"].reindex(policy_ids)
         offsets = np.where(self.restated_values[policy_ids].isna() & reported.notna(), reported, offsets)
         del vars(self)["restated"], rated  # as large as the closing valuation, and the steps need the room
-        news: dict[str, dict[str, Records]] = {
-            "ageing": {},
-            "le_updates": {"le_reports": now.le_reports, "events": now.events},
-            "premium_changes": {"premiums": now.premiums},
-            "policy_changes": {"policies": now.policies, "benefits": now.benefits},
-            "risk_free_curve": {"curves": now.curves},
-        }
-        for cause, records in news.items():
-            if cause == "ageing" or any(
-                _differs(getattr(inputs.book, kind), new) for kind, new in records.items()
-            ):
-                inputs = replace(inputs, book=replace(inputs.book, **records))
-                projection = project(inputs, ModelPoints.marks(inputs.book.policy_rows(policy_ids), date))
-                yield cause, _values(projection, model, offsets)
-        yield from self._market_steps(projection, policy_ids, offsets)
+        staged = list(stages(inputs, now, policy_ids, date))
+        informed = replace(staged[-1].inputs, book=replace(staged[-1].inputs.book, curves=now.curves))
+        told = _UpToDate.of(informed, self.closing, policy_ids)
+        variants = told.projection.with_curves(inputs.book.curves), told.projection.copy()
+        on_held_curve, on_new_curve = told.values(model, offsets, *variants)
+        values, nobody = on_held_curve, np.zeros(len(policy_ids), dtype=bool)
+        for at, stage in enumerate(staged):
+            # A policy with no news still to come is as it closes, so few need projecting.
+            waiting = reduce(np.logical_or, (later.touched for later in staged[at + 1 :]), nobody)
+            values = np.where(waiting, values, on_held_curve)
+            if (anew := waiting & stage.touched).any():
+                points = ModelPoints.marks(stage.inputs.book.policy_rows(policy_ids[anew]), date)
+                values[anew] = mark(project(stage.inputs, points), model, offsets[anew])["value"]
+            yield stage.cause, values
+        yield "risk_free_curve", on_new_curve
+        yield from self._market_steps(told, policy_ids, offsets, np.isnan(on_new_curve))
 
     def _market_steps(
-        self, projection: Projection, policy_ids: "pd.Index[str]", offsets: Floats
+        self, told: "_UpToDate", policy_ids: "pd.Index[str]", offsets: Floats, unvalued: Bools
     ) -> Iterator[Step]:
         """Today's spread model and offsets on the opening basis, then the basis a section at a time."""
         closing, stated = self.closing, self.closing.stated_inputs
         stated = replace(stated, basis=stated.basis.as_at(closing.date))
-        inputs = replace(projection.inputs, basis=self.opening.inputs.basis.as_at(self.opening.date))
+        inputs = replace(told.inputs, basis=self.opening.inputs.basis.as_at(self.opening.date))
         changed = [name for name in VALUING_SECTIONS if _section_differs(name, inputs, stated)]
         today = replace(inputs, book=closing.inputs.book, prior=closing.inputs.prior)
         for cause in ("day_one_run_off", *(f"basis:{name}" for name in changed)):
@@ -132,13 +134,39 @@ class Attribution:
             if not name:
                 # A fit's first evidence also takes it off the published model's cash flows.
                 basis = inputs_for(valuation.model, inputs).basis
-                same = basis == projection.inputs.basis
-                moved = projection if same else replace(projection, inputs=replace(inputs, basis=basis))
-                yield "spread", _values(moved, valuation.model, offsets)
+                if basis != told.inputs.basis:
+                    told = told._replace(
+                        projection=replace(told.projection, inputs=replace(inputs, basis=basis))
+                    )
+                (values,) = told.values(valuation.model, offsets, told.projection.copy())
+                yield "spread", np.where(unvalued, np.nan, values)
             yield (
                 cause,
                 _aligned(valuation.whole_policy_marks["model_value"].to_numpy(), valuation, policy_ids),
             )
+
+
+class _UpToDate(NamedTuple):
+    """The policies held throughout, projected on today's records and the opening basis."""
+
+    inputs: Inputs
+    projection: Projection  # which may have others too
+    rows: Ints
+
+    @classmethod
+    def of(cls, inputs: Inputs, closing: FundValuation, policy_ids: "pd.Index[str]") -> "_UpToDate":
+        projected = (name for name in VALUING_SECTIONS if name != "discount")
+        if inputs.basis.carriers or any(_section_differs(name, inputs, closing.inputs) for name in projected):
+            points = ModelPoints.marks(inputs.book.policy_rows(policy_ids), closing.date)
+            return cls(inputs, project(inputs, points), np.arange(len(policy_ids)))
+        return cls(inputs, closing.projection, closing.held.index.get_indexer(policy_ids))
+
+    def values(self, model: SpreadModel, offsets: Floats, *variants: Projection) -> list[Floats]:
+        """The policies' whole values under each variant of the projection."""
+        every_offset = np.zeros(len(self.projection.points))
+        every_offset[self.rows] = offsets
+        marks = mark_variants(self.projection, [Variant(each, model, every_offset) for each in variants])
+        return [each["value"].to_numpy()[self.rows] for each in marks]
 
 
 def _curve_held(book: Book, then: Any, now: Any) -> Book:
@@ -146,10 +174,6 @@ def _curve_held(book: Book, then: Any, now: Any) -> Book:
     rows = book.curves.rows.take([row for row in newest_curve(book.curves, days([then])) if row >= 0])
     held = rows.assign(date=np.full(len(rows), now, "datetime64[s]")).reset_index(drop=True)
     return replace(book, curves=replace(book.curves, rows=held))
-
-
-def _differs(before: Records, after: Records) -> bool:
-    return not before.rows.equals(after.rows)
 
 
 def _section_differs(name: str, before: Inputs, after: Inputs) -> bool:
@@ -160,7 +184,3 @@ def _section_differs(name: str, before: Inputs, after: Inputs) -> bool:
 
 def _aligned(values: Floats, valuation: FundValuation, policy_ids: "pd.Index[str]") -> Floats:
     return np.asarray(pd.Series(values, valuation.held.index).reindex(policy_ids), np.float64)
-
-
-def _values(projection: Projection, model: SpreadModel, offsets: Floats) -> Floats:
-    return mark(projection, model, offsets)["value"].to_numpy()

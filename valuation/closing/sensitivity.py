@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from valuation.arrays import total
+from valuation.arrays import Floats, total
 from valuation.closing.figures import DearerPremiums, LeShift, Outcome, Sensitivity, UnderModel
 from valuation.figures import fraction
 from valuation.fund.discounting import Uncalibrated
 from valuation.fund.marking import FLAG
-from valuation.fund.valuing import FundValuation, MarkedFund, under_selection
+from valuation.fund.valuing import FundValuation, MarkedFund, under_selections
+from valuation.pricer.projection import Block
 from valuation.pricer.survival import SHORTEST_LE_MONTHS, with_le_moved
 from valuation.pricing.cash_flows import discount_factors, expected_net
 from valuation.selection.models import FLAGS as SELECTION_FLAGS
@@ -33,21 +34,8 @@ def sensitivities(valuation: FundValuation) -> Sensitivity:
     """Each policy keeps its discount rate when its LE or premiums move. Floors and overrides hold."""
     rates, count = valuation.whole_policy_marks["discount_rate"].to_numpy(), len(valuation.held)
     grid, dearer = np.zeros((len(LE_SHIFTS), len(RATE_SHIFTS), count)), np.zeros(count)
-    for block in valuation.projection:
-        factors = np.stack(
-            [discount_factors(rates[block.rows] + s, block.flows.shape[1]) for s in RATE_SHIFTS]
-        )
-        for row, (_, factor, months) in enumerate(LE_SHIFTS):
-            flows = block.flows
-            if (factor, months) != (1, 0):
-                flows = expected_net(
-                    with_le_moved(block.reported, block.adjusted, factor, months), block.terms
-                )
-            grid[row][:, block.rows] = block.floored(np.einsum("spt,pt->sp", factors, flows))
-        flows = expected_net(
-            block.adjusted, replace(block.terms, premiums=block.terms.premiums * PREMIUM_FACTOR)
-        )
-        dearer[block.rows] = block.floored(np.einsum("pt,pt->p", factors[RATE_SHIFTS.index(0)], flows))
+    for rows, values in valuation.projection.each(lambda block: _stressed(block, rates[block.rows])):
+        grid[:, :, rows], dearer[rows] = values
     return Sensitivity(
         rate_shifts=list(RATE_SHIFTS),
         grid=[
@@ -61,14 +49,28 @@ def sensitivities(valuation: FundValuation) -> Sensitivity:
     )
 
 
+def _stressed(block: Block, rates: Floats) -> tuple[Floats, Floats]:
+    """The block's values by LE shift, rate shift and policy; and with dearer premiums."""
+    factors = np.stack([discount_factors(rates + shift, block.flows.shape[1]) for shift in RATE_SHIFTS])
+    grid = np.empty((len(LE_SHIFTS), len(RATE_SHIFTS), len(rates)))
+    for row, (_, factor, months) in enumerate(LE_SHIFTS):
+        flows = block.flows
+        if (factor, months) != (1, 0):
+            flows = expected_net(with_le_moved(block.reported, block.adjusted, factor, months), block.terms)
+        grid[row] = block.floored(np.einsum("spt,pt->sp", factors, flows))
+    flows = expected_net(block.adjusted, replace(block.terms, premiums=block.terms.premiums * PREMIUM_FACTOR))
+    return grid, block.floored(np.einsum("pt,pt->p", factors[RATE_SHIFTS.index(0)], flows))
+
+
 def selection_models(valuation: FundValuation) -> list[UnderModel]:
     """The fund under each adverse-selection model, recalibrated under that model too."""
-    return [_under_model(valuation, model) for model in MODELS]
+    others = [model for model in MODELS if model != valuation.inputs.basis.adverse_selection.model]
+    marked = dict(zip(others, under_selections(valuation, others), strict=True))
+    return [_under_model(valuation, model, marked.get(model, valuation)) for model in MODELS]
 
 
-def _under_model(valuation: FundValuation, model: str) -> UnderModel:
-    chosen = model == valuation.inputs.basis.adverse_selection.model
-    other = valuation if chosen else under_selection(valuation, model)
+def _under_model(valuation: FundValuation, model: str, other: MarkedFund) -> UnderModel:
+    chosen = other is valuation
     if isinstance(other.model, Uncalibrated) or np.isnan(other.fair_values).any():
         why = getattr(other.model, "message", "Some policies cannot be valued under this model.")
         unknown = dict.fromkeys(("value", "change", "relative", "gross_effect"))

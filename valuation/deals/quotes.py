@@ -159,7 +159,7 @@ def _exit_value(block: Block, model: SpreadModel | None) -> Floats:
     """The value at the tertiary spread, at which the buyer could sell on."""
     if model is None:
         return np.full(len(block.rows), np.nan)
-    resold = replace(block, features=block.features.assign(tertiary=1.0))
+    resold = replace(block, regressors=block.regressors.assign(tertiary=np.ones(len(block.rows))))
     return block.value_at(block.risk_free_rate + model_spread(model, resold))
 
 

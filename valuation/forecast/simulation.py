@@ -39,9 +39,7 @@ def stakes_of(block: Block, share: Floats, discount_rate: Floats) -> CashAtStake
 
 def _lives(block: Block) -> list[list[Life]]:
     curves = block.curves
-    insured, underwriter, weight = (
-        curves.reports[name].to_numpy() for name in ("insured_id", "underwriter", "weight")
-    )
+    insured, underwriter, weight = (curves.table[name] for name in ("insured_id", "underwriter", "weight"))
     starts, survival = curves.first_of_each_life, curves.by_life(curves.adjusted)
     lives: list[list[Life]] = [[] for _ in block.rows]
     for curve, first, end in zip(survival, starts, [*starts[1:], len(weight)], strict=True):

@@ -6,9 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Floats
+from valuation.arrays import Dates, Floats
 from valuation.book.inputs import Inputs
-from valuation.dates import days
 from valuation.errors import CalibrationError, Problem
 from valuation.fund.price_evidence import PriceMarket
 from valuation.fund.trades import price_trades
@@ -16,10 +15,10 @@ from valuation.pricer.curves import curve_problem
 from valuation.pricer.projection import Block
 from valuation.spread.calibration import Calibration, calibrate
 from valuation.spread.figures import FitFigures, StoredModel
-from valuation.spread.market import window_start
+from valuation.spread.market import Market, window_start
 from valuation.spread.price_calibration import PriceCalibration
 from valuation.spread.published import Preset, preset
-from valuation.spread.regressors import linear_spread
+from valuation.spread.regressors import Features, linear_spread
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class StoredSpread:
     regressors: tuple[str, ...]
     lacks_evidence: bool = False
 
-    def predict(self, features: pd.DataFrame) -> Floats:
+    def predict(self, features: Features) -> Floats:
         return linear_spread(features, self.coefficients, self.regressors)
 
     def figures(self) -> FitFigures:
@@ -55,7 +54,7 @@ class Uncalibrated:
     coefficients: dict[str, float] = field(default_factory=dict)
     regressors: tuple[str, ...] = ()
 
-    def predict(self, features: pd.DataFrame) -> Floats:
+    def predict(self, features: Features) -> Floats:
         return np.full(len(features), np.nan)
 
     def figures(self) -> NoReturn:
@@ -116,11 +115,11 @@ def model_spread(model: SpreadModel, block: Block) -> Floats:
     """
     if isinstance(model, FixedRate):
         return model.rate - block.risk_free_rate + block.extra_spread
-    return np.maximum(model.predict(block.features), block.edition.least_spread) + block.extra_spread
+    return np.maximum(model.predict(block.regressors), block.edition.least_spread) + block.extra_spread
 
 
 def spread_model(
-    inputs: Inputs, date: Any, trades: pd.DataFrame | None = None, fund: str | None = None
+    inputs: Inputs, date: Any, trades: pd.DataFrame | Market | None = None, fund: str | None = None
 ) -> SpreadModel:
     """The model at `date`. Mark with it on `inputs_for(model, inputs)`.
 
@@ -136,16 +135,16 @@ def spread_model(
         return PriceMarket.of(inputs.known_at(date), [date], fund).calibration(date)
     start = window_start(date, settings.window_months)
     trades = price_trades(inputs, start, date, fund) if trades is None else trades
-    dated = days(trades["trade_date"])
-    _require_curves(inputs, trades[(dated > start) & (dated <= days(date)) & trades["lacks_curve"]])
-    return calibrate(trades, date, settings, inputs.prior)
+    market = trades if isinstance(trades, Market) else Market.of(trades, settings.regressors)
+    window = market.window(start, date)
+    _require_curves(inputs, window.everything.dates[window.column("lacks_curve")])
+    return calibrate(window, date, settings, inputs.prior)
 
 
-def _require_curves(inputs: Inputs, trades: pd.DataFrame) -> None:
-    """Leaving these out would quietly shorten the window."""
-    if trades.empty:
+def _require_curves(inputs: Inputs, dated: Dates) -> None:
+    """Leaving out the trades of these dates, which have no curve, would quietly shorten the window."""
+    if not len(dated):
         return
-    dated = days(trades["trade_date"])
     months, first, counts = np.unique(dated.astype("datetime64[M]"), return_index=True, return_counts=True)
     raise CalibrationError(
         "Transactions in the calibration window have no risk-free curve.",

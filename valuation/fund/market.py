@@ -1,10 +1,9 @@
 """The market's evidence for one fund's valuation, from which the spread model of any month is fitted."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
-
-import pandas as pd
 
 from valuation.arrays import Dates
 from valuation.book.inputs import Inputs
@@ -12,6 +11,7 @@ from valuation.errors import CalibrationError, Problem
 from valuation.fund.discounting import SpreadModel, Uncalibrated, as_published, spread_model
 from valuation.fund.price_evidence import PriceMarket
 from valuation.fund.trades import Trades, orderly_trades
+from valuation.spread.market import Market as PricedTrades
 from valuation.spread.market import window_start
 
 
@@ -28,16 +28,21 @@ class Market:
     prices: PriceMarket | None = None
 
     @cached_property
-    def priced_trades(self) -> pd.DataFrame | None:
-        return self.trades.priced() if self.trades else None
+    def priced_trades(self) -> PricedTrades | None:
+        regressors = self.inputs.basis.discount.regressors
+        return PricedTrades.of(self.trades.priced(), regressors) if self.trades else None
 
-    def with_selection(self, model: str) -> Self:
-        return replace(
-            self,
-            inputs=self.inputs.with_selection(model),
-            trades=self.trades and self.trades.with_selection(model),
-            prices=self.prices and self.prices.with_selection(model),
-        )
+    def with_selections(self, models: Sequence[str]) -> Iterator[Self]:
+        """Under each of these adverse-selection models."""
+        trades = self.trades.with_selections(models) if self.trades else []
+        prices = self.prices.with_selections(models) if self.prices else []
+        for model in models:  # each is let go as soon as the reader has done with it
+            yield replace(
+                self,
+                inputs=self.inputs.with_selection(model),
+                trades=trades.pop(0) if trades else None,
+                prices=prices.pop(0) if prices else None,
+            )
 
 
 def market_evidence(inputs: Inputs, fund: str, dates: Dates) -> Market:

@@ -1,7 +1,9 @@
 """From a projection and a spread model to values."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +13,11 @@ from valuation.book.records import Book
 from valuation.dates import days
 from valuation.errors import Advice
 from valuation.fund.discounting import FixedRate, SpreadModel, model_spread
-from valuation.pricer.projection import Block, Projection
+from valuation.pricer.projection import Block, Projection, Reading
 from valuation.pricing.cash_flows import expected_net, expected_outgo, present_value
 from valuation.pricing.yields import LOWEST_YIELD
 from valuation.spread.regressors import REGRESSORS, unknown_regressors
+from valuation.table import with_columns
 
 _FEATURES = ["le_months", "premiums_next_year", *REGRESSORS]
 _VALUES = [
@@ -55,23 +58,47 @@ def mark(
     the offset, and at least the floor. An override's rate replaces that rate, and an overridden policy
     needs no usable one of its own. Flags are the columns that start with `FLAG`.
     """
+    offsets = np.zeros(len(projection.points)) if offsets is None else offsets
+    return mark_variants(projection, [Variant(projection, model, offsets)], overrides)[0]
+
+
+class Variant(NamedTuple):
+    """One way to mark a projection's points: it, or its `with_selection` or `with_curves`, and a spread."""
+
+    projection: Projection
+    model: SpreadModel
+    offsets: Floats
+
+
+def mark_variants(
+    projection: Projection, variants: Sequence[Variant], overrides: pd.DataFrame | None = None
+) -> list[pd.DataFrame]:
+    """`mark` for each variant, projecting once what they share."""
     count = len(projection.points)
-    offsets = np.zeros(count) if offsets is None else offsets
     rates = np.full(count, np.nan) if overrides is None else overrides["discount_rate"].to_numpy()
-    overridden = overrides is not None and overrides["reason"].notna().to_numpy()
-    table = np.full((count, len(_VALUES) + len(_FEATURES)), np.nan)
-    flags: defaultdict[str, Bools] = defaultdict(lambda: np.zeros(count, dtype=bool))
-    for block in projection:
-        values = _mark_block(block, model, offsets[block.rows], rates[block.rows])
-        table[block.rows] = np.column_stack([*(values[name] for name in _VALUES), block.features[_FEATURES]])
-        for code, raised in (block.flags | {code: values[code] for code in (UNUSABLE, PERVERSE)}).items():
-            flags[FLAG + code][block.rows] = raised
-        if projection.inputs.basis.carriers:
-            for code, raised in _carrier_flags(projection, block, values["present_value"]).items():
-                flags[FLAG + code][block.rows] = raised
-    marks = pd.DataFrame(table, columns=[*_VALUES, *_FEATURES]).assign(**flags)
-    unusable = flags[FLAG + UNUSABLE] & ~np.asarray(overridden)
-    _check_rates(marks, unusable, model, projection)
+    overridden = np.zeros(count, dtype=bool) if overrides is None else overrides["reason"].notna().to_numpy()
+    tables = [np.full((count, len(_VALUES) + len(_FEATURES)), np.nan) for _ in variants]
+    flags = [defaultdict[str, Bools](lambda: np.zeros(count, dtype=bool)) for _ in variants]
+    readings = [Reading(each.projection, partial(_marks_and_flags, each, rates)) for each in variants]
+    for at, rows, (values, raised) in projection.read(readings):
+        tables[at][rows] = values
+        for code, where in raised.items():
+            flags[at][FLAG + code][rows] = where
+    return [_checked(*each, overridden) for each in zip(variants, tables, flags, strict=True)]
+
+
+def _marks_and_flags(variant: Variant, rates: Floats, block: Block) -> tuple[Floats, dict[str, Bools]]:
+    values = _mark_block(block, variant.model, variant.offsets[block.rows], rates[block.rows])
+    flags = block.flags | {code: values[code] for code in (UNUSABLE, PERVERSE)}
+    if variant.projection.inputs.basis.carriers:
+        flags |= _carrier_flags(variant.projection, block, values["present_value"])
+    return np.column_stack([*(values[name] for name in _VALUES), block.regressors.numbers(_FEATURES)]), flags
+
+
+def _checked(variant: Variant, table: Floats, flags: dict[str, Bools], overridden: Bools) -> pd.DataFrame:
+    marks = with_columns(pd.DataFrame(table, columns=[*_VALUES, *_FEATURES], copy=False), **flags)
+    unusable = flags[FLAG + UNUSABLE] & ~overridden
+    _check_rates(marks, unusable, variant.model, variant.projection)
     if unusable.any():
         marks.loc[unusable, ["present_value", "value", "value_unadjusted", "model_value"]] = np.nan
     return marks
@@ -122,7 +149,7 @@ def _value_if_dearer(block: Block, model: SpreadModel, spread: Floats, rate: Flo
     """
     if isinstance(model, FixedRate) or "premium_ratio" not in model.regressors:
         return np.full(len(rate), -np.inf)
-    change = model.coefficients["premium_ratio"] * _DEARER * block.features["premium_ratio"].to_numpy()
+    change = model.coefficients["premium_ratio"] * _DEARER * block.regressors["premium_ratio"]
     return present_value(block.flows, rate + np.clip(change, block.edition.least_spread - spread, 0))
 
 
@@ -142,7 +169,7 @@ def _check_rates(marks: pd.DataFrame, unusable: Bools, model: SpreadModel, proje
             code="implausible_spread",
         ),
     )
-    failed = marks["le_months"].notna().to_numpy() & marks["model_spread"].isna().to_numpy()
+    failed = ~np.isnan(marks["le_months"].to_numpy()) & np.isnan(marks["model_spread"].to_numpy())
     if failed.any() and model.regressors:
         unknown = unknown_regressors(marks, model.regressors)
         projection.faults.add(

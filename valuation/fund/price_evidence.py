@@ -1,6 +1,6 @@
 """A book's trades and quotes, made ready for the fit on prices at one date or at many."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -19,7 +19,7 @@ from valuation.fund.trades import Trades, known_from, orderly_trades
 from valuation.pricer.curves import curve_problem, lacks_curve
 from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.past_deals import project_as_dealt
-from valuation.pricer.projection import Block, Projection
+from valuation.pricer.projection import Block, Projection, Reading
 from valuation.pricing.cash_flows import present_value
 from valuation.pricing.value_curves import TERMS, value_curves
 from valuation.pricing.yields import implied_yield
@@ -42,6 +42,8 @@ UNKNOWN_ORDERLY_WEIGHT = 0.5  # IFRS 13.B44(c)
 PRICE_QUOTE_WEIGHT = 0.25  # twice a trade's noise
 RATE_QUOTE_ERROR = 0.02
 _FEATURES = ["le_months", *REGRESSORS]
+_VALUED = ["price", "implied_yield", "risk_free_rate", *_FEATURES]
+PriceOf = Callable[[Block], Floats]
 Part = tuple[pd.DataFrame, Floats]  # rows of evidence, and their value curves
 
 
@@ -59,6 +61,7 @@ class PriceMarket:
         Projection  # a policy for each quoted rate, then at each of `dates` a seasoned one, then a fresh
     )
     with_yields: bool = True  # only listings need each trade's own yield
+    _trade_table: Floats | None = None  # their `_reading`, if it has been made with others'
 
     @classmethod
     def of(cls, inputs: Inputs, dates: Any, fund: str | None = None) -> Self:
@@ -73,15 +76,22 @@ class PriceMarket:
         trades = _trades_in_reach(inputs, dates[0], fund)
         return cls(inputs, dates, trades, bids, _bid_projection(inputs, bids), rates, references)
 
-    def with_selection(self, model: str) -> Self:
-        return replace(
-            self,
-            inputs=self.inputs.with_selection(model),
-            trades=self.trades.with_selection(model),
-            bid_projection=self.bid_projection and self.bid_projection.with_selection(model),
-            references=self.references.with_selection(model),
-            with_yields=False,
-        )
+    def with_selections(self, models: Sequence[str]) -> list[Self]:
+        """Under each of these selection models, with the trades valued in one pass."""
+        others = [
+            replace(
+                self,
+                inputs=self.inputs.with_selection(model),
+                trades=self.trades.with_selection(model),
+                bid_projection=self.bid_projection and self.bid_projection.with_selection(model),
+                references=self.references.with_selection(model),
+                with_yields=False,
+            )
+            for model in models
+        ]
+        readings = [each._reading(each.trades.projection, each._trade_prices()) for each in others]
+        tables = self.trades.projection.tabulate(readings, len(_VALUED) + TERMS)
+        return [replace(each, _trade_table=table) for each, table in zip(others, tables, strict=True)]
 
     def calibration(self, date: Any) -> PriceCalibration:
         """The fit at one of `dates`."""
@@ -118,7 +128,7 @@ class PriceMarket:
 
     def _trades(self) -> Part:
         trades = self.trades
-        rows, curves = self._valued(trades.projection, lambda block: trades.whole_price[block.rows])
+        rows, curves = self._valued(trades.projection, self._trade_prices(), self._trade_table)
         unknown = trades.rows["orderly_unknown"].fillna(False).to_numpy(bool)
         rows = pd.concat([trades.described(), rows], axis=1).assign(
             kind=TRADE,
@@ -148,19 +158,32 @@ class PriceMarket:
         rows = _quoted(rows[:count], self.rates, self.references).assign(kind=RATE_QUOTE, **unsaid)
         return rows.fillna({"standard_error": RATE_QUOTE_ERROR}), curves[:count]
 
-    def _valued(
-        self, projection: Projection, price_of: Callable[[Block], Floats], keep_price: bool = False
-    ) -> Part:
-        count, columns = len(projection.points), ["price", "implied_yield", "risk_free_rate", *_FEATURES]
-        table, curves = np.full((count, len(columns)), np.nan), np.full((count, TERMS), np.nan)
-        for block in projection:
+    def _trade_prices(self) -> PriceOf:
+        price = self.trades.whole_price
+        return lambda block: price[block.rows]
+
+    def _reading(self, projection: Projection, price_of: PriceOf) -> Reading[Floats]:
+        """The `_VALUED` columns, then the value curve."""
+
+        def valued(block: Block) -> Floats:
             price = price_of(block)
             yields = implied_yield(block.flows, price) if self.with_yields else price * np.nan
-            table[block.rows] = np.column_stack([price, yields, block.base_rate, block.features[_FEATURES]])
-            curves[block.rows] = value_curves(block.flows)
-        rows = pd.DataFrame(table, columns=columns).drop(columns=[] if keep_price else ["price"])
-        spread = rows["implied_yield"] - rows["risk_free_rate"]
-        return rows.assign(spread=spread, excluded=projection.faults.causes()), curves
+            features = block.regressors.numbers(_FEATURES)
+            return np.column_stack([price, yields, block.base_rate, features, value_curves(block.flows)])
+
+        return Reading(projection, valued)
+
+    def _valued(
+        self, projection: Projection, price_of: PriceOf, table: Floats | None = None, keep_price: bool = False
+    ) -> Part:
+        if table is None:
+            (table,) = projection.tabulate([self._reading(projection, price_of)], len(_VALUED) + TERMS)
+        values = dict(zip(_VALUED, table.T, strict=False))
+        if not keep_price:
+            del values["price"]
+        spread = values["implied_yield"] - values["risk_free_rate"]
+        rows = pd.DataFrame({**values, "spread": spread, "excluded": projection.faults.causes()})
+        return rows, table[:, len(_VALUED) :]
 
     def _shift(self, date: Dates) -> Shift:
         """The prior's move from the market's way of quoting to the basis's cash flows.

@@ -1,5 +1,6 @@
 """The yield and spread that each market trade implies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,17 +9,21 @@ import pandas as pd
 
 from valuation.arrays import Bools, Dates, Floats
 from valuation.book.inputs import Inputs
+from valuation.book.lookup import Lookup, once
+from valuation.book.records import Records
 from valuation.book.related_parties import RELATED, among_related
 from valuation.dates import days
 from valuation.pricer.curves import lacks_curve
 from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.past_deals import project_as_dealt
-from valuation.pricer.projection import Projection
+from valuation.pricer.projection import Block, Projection, Reading
 from valuation.pricing.yields import implied_yield
 from valuation.spread.regressors import REGRESSORS
+from valuation.table import texts, with_columns
 
 NO_YIELD = "no yield from -50% to 1000% gives its price"
 _FEATURES = ["le_months", *REGRESSORS]
+_YIELDS = ["implied_yield", "risk_free_rate", *_FEATURES]
 
 
 def orderly_trades(inputs: Inputs, after: Any, until: Any) -> pd.DataFrame:
@@ -38,6 +43,7 @@ class Trades:
     rows: pd.DataFrame
     projection: Projection
     fund: str | None = None  # whose related parties are left out
+    _yields: Floats | None = None  # the `_YIELDS`, if they have been worked out with others'
 
     @classmethod
     def of(cls, inputs: Inputs, rows: pd.DataFrame, fund: str | None = None) -> Self:
@@ -54,11 +60,27 @@ class Trades:
         return cls(rows.reset_index(drop=True), project_as_dealt(inputs, points), fund)
 
     def with_selection(self, model: str) -> Self:
-        return replace(self, projection=self.projection.with_selection(model))
+        return replace(self, projection=self.projection.with_selection(model), _yields=None)
+
+    def with_selections(self, models: Sequence[str]) -> list[Self]:
+        """Under each of these selection models, priced in one pass."""
+        others = [self.with_selection(model) for model in models]
+        tables = self._tabulate([each.projection for each in others])
+        return [replace(each, _yields=table) for each, table in zip(others, tables, strict=True)]
+
+    def _tabulate(self, variants: Sequence[Projection]) -> list[Floats]:
+        price = self.whole_price
+
+        def yields(block: Block) -> Floats:
+            implied = implied_yield(block.flows, price[block.rows])
+            return np.column_stack([implied, block.base_rate, block.regressors.numbers(_FEATURES)])
+
+        return self.projection.tabulate([Reading(each, yields) for each in variants], len(_YIELDS))
 
     @property
     def whole_price(self) -> Floats:
-        return np.asarray(self.rows["price"] / self.rows["share"].fillna(1.0))
+        price, share = (self.rows[name].to_numpy() for name in ("price", "share"))
+        return np.asarray(price / np.nan_to_num(share, nan=1.0))
 
     @property
     def related(self) -> Bools:
@@ -74,50 +96,58 @@ class Trades:
     def described(self) -> pd.DataFrame:
         """A row a trade: what is known of it without projecting."""
         projection = self.projection
-        parts = [
-            self.rows[["transaction_id", "policy_id", "trade_date", "market", "buyer", "seller"]],
-            projection.contracts.policies[["policy_type", "carrier_rating"]],
-        ]
-        return pd.concat(parts, axis=1).assign(
-            face_amount=projection.facts["priced_face"],
-            underwriters=projection.facts["underwriters"],
-            known_from=known_from(projection).astype("M8[s]"),
-            lacks_curve=lacks_curve(projection.inputs.book.curves, projection.points.date) & ~self.related,
-            premiums_extended=projection.premiums.extended,
-            settlement_assumed=settlement_assumed(projection),
+        policies, facts = projection.contracts.policies, projection.facts
+        traded = ("transaction_id", "policy_id", "trade_date", "market", "buyer", "seller")
+        no_curve = lacks_curve(projection.inputs.book.curves, projection.points.date)
+        return pd.DataFrame(
+            {
+                **{name: self.rows[name].array for name in traded},
+                **{name: policies[name].array for name in ("policy_type", "carrier_rating")},
+                "face_amount": facts["priced_face"].array,
+                "underwriters": facts["underwriters"].array,
+                "known_from": known_from(projection).astype("M8[s]"),
+                "lacks_curve": no_curve & ~self.related,
+                "premiums_extended": projection.premiums.extended,
+                "settlement_assumed": settlement_assumed(projection),
+            },
+            copy=False,
         )
 
     def priced(self) -> pd.DataFrame:
         """A row a trade, as calibration takes them. `price` is for the whole policy."""
-        price, columns = self.whole_price, ["implied_yield", "risk_free_rate", *_FEATURES]
-        values = np.full((len(self.rows), len(columns)), np.nan)
-        for block in self.projection:
-            yields = implied_yield(block.flows, price[block.rows])
-            values[block.rows] = np.column_stack([yields, block.base_rate, block.features[_FEATURES]])
-        priced = pd.concat([self.described(), pd.DataFrame(values, columns=columns)], axis=1)
-        excluded = self.projection.faults.causes()
-        excluded = excluded.mask(excluded.isna() & priced["implied_yield"].isna(), NO_YIELD)
-        return priced.assign(
-            price=price,
-            spread=priced["implied_yield"] - priced["risk_free_rate"],
-            excluded=excluded.mask(self.related, RELATED),
+        table = self._tabulate([self.projection])[0] if self._yields is None else self._yields
+        values, excluded = dict(zip(_YIELDS, table.T, strict=True)), texts(self.projection.faults.causes())
+        excluded = np.where(pd.isna(excluded) & np.isnan(values["implied_yield"]), NO_YIELD, excluded)
+        return with_columns(
+            self.described(),
+            **values,
+            price=self.whole_price,
+            spread=values["implied_yield"] - values["risk_free_rate"],
+            excluded=pd.array(np.where(self.related, RELATED, excluded), dtype="str"),
         )
 
 
 def known_from(projection: Projection) -> Dates:
     """Each deal's date, or the later date of the schedule that had to stand in for its parties'."""
-    drawn_up = projection.premiums.layers.groupby("point")["as_of"].max()
-    return days(np.fmax(days(drawn_up.reindex(range(len(projection.points)))), projection.points.date))
+    layers, known = projection.premiums.layers, projection.points.date.copy()
+    point, drawn_up = layers["point"].to_numpy(), days(layers["as_of"])
+    later = drawn_up > known[point]
+    np.maximum.at(known, point[later], drawn_up[later])
+    return known
 
 
-def settlement_assumed(projection: Projection) -> Any:
+def settlement_assumed(projection: Projection) -> Bools:
     """True where a tertiary trade stands in for the settlement, which in truth came earlier."""
-    trades = projection.inputs.book.transactions.rows.sort_values(["trade_date", "market"])
-    first_market = trades.drop_duplicates("policy_id").set_index("policy_id")["market"]
     policies = projection.contracts.policies
-    return (
-        policies["settlement_date"].isna() & (policies["policy_id"].map(first_market) == "tertiary")
-    ).to_numpy()
+    tertiary = _first_seen_in_tertiary(projection.inputs.book.transactions).has(policies["policy_id"])
+    return np.asarray(np.isnat(days(policies["settlement_date"])) & tertiary)
+
+
+@once
+def _first_seen_in_tertiary(transactions: Records) -> Lookup:
+    trades = transactions.rows[["policy_id", "trade_date", "market"]].sort_values(["trade_date", "market"])
+    first = trades.drop_duplicates("policy_id")
+    return Lookup(texts(first["policy_id"])[texts(first["market"]) == "tertiary"])
 
 
 def price_trades(inputs: Inputs, after: Any, until: Any, fund: str | None = None) -> pd.DataFrame:

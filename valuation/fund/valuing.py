@@ -1,6 +1,7 @@
 """A fund's valuation at a date. `mark_fund` is the path of a mark, from top to bottom."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,10 +13,10 @@ from valuation.book.inputs import Inputs
 from valuation.dates import days
 from valuation.errors import Advice, Problem, ValuationError
 from valuation.fund.day_one import Purchases, day_one_offsets, offsets_by_policy, recent_purchases
-from valuation.fund.discounting import SpreadModel, Uncalibrated, inputs_for
+from valuation.fund.discounting import SpreadModel, Uncalibrated, coefficients_only, inputs_for
 from valuation.fund.holdings import Holdings, holdings, require_fund
 from valuation.fund.market import Market, calibrate, market_evidence
-from valuation.fund.marking import mark, overrides_of
+from valuation.fund.marking import Variant, mark, mark_variants, overrides_of
 from valuation.pricer.curves import curve_problem, lacks_curve
 from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import BLOCK_SIZE, Projection, project
@@ -63,8 +64,10 @@ class MarkedFund:
     def revalue(self, rates: Floats) -> Floats:
         """The marks at other discount rates, given as scenarios by policies."""
         values = np.full(rates.shape, np.nan)
-        for block in self.projection:
-            values[:, block.rows] = [block.value_at(rate[block.rows]) for rate in rates]
+        for rows, part in self.projection.each(
+            lambda block: [block.value_at(rate[block.rows]) for rate in rates]
+        ):
+            values[:, rows] = part
         return self.as_marked(values)
 
 
@@ -111,17 +114,22 @@ def mark_fund(
     return FundValuation(*marked, inputs, market, purchases, day_one)
 
 
-def under_selection(valuation: FundValuation, selection_model: str) -> MarkedFund:
-    """The fund under another adverse-selection model, for the trades and the marks alike."""
-    market = valuation.market.with_selection(selection_model)
-    projection = valuation.projection.with_selection(selection_model)
-    model = calibrate(market, valuation.date)
-    day_one = day_one_offsets(valuation.purchases.with_selection(selection_model), market, model)
-    offsets, overrides = offsets_by_policy(day_one, valuation.held.index), valuation.overrides
-    marks = mark(projection, model, offsets, overrides)
-    return MarkedFund(
-        valuation.fund, valuation.date, valuation.holdings, projection, model, offsets, overrides, marks
-    )
+def under_selections(valuation: FundValuation, selection_models: Sequence[str]) -> list[MarkedFund]:
+    """The fund under other adverse-selection models, each for the trades and the marks alike."""
+    variants, position, overrides = [], valuation.holdings, valuation.overrides
+    for name, market in zip(
+        selection_models, valuation.market.with_selections(selection_models), strict=True
+    ):
+        model = calibrate(market, valuation.date)
+        day_one = day_one_offsets(valuation.purchases.with_selection(name), market, model)
+        offsets = offsets_by_policy(day_one, position.held.index)
+        variants.append(Variant(valuation.projection.with_selection(name), coefficients_only(model), offsets))
+    return [
+        MarkedFund(valuation.fund, valuation.date, position, *variant, overrides, marks)
+        for variant, marks in zip(
+            variants, mark_variants(valuation.projection, variants, overrides), strict=True
+        )
+    ]
 
 
 def mark_again(

@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Floats, Ints, matching
+from valuation.arrays import Dates, Floats, Ints, across_group, matching, opens_group
 from valuation.book.history import seen_by, spells
 from valuation.book.inputs import Inputs
 from valuation.book.kinds import BENEFITS
-from valuation.book.records import Book
+from valuation.book.lookup import Lookup, once
+from valuation.book.records import Book, Records
 from valuation.dates import days
 from valuation.errors import Advice
 from valuation.pricer.contracts import Contracts, amount, is_true
@@ -34,12 +35,10 @@ class BenefitPlan:
     @classmethod
     def of(cls, inputs: Inputs, points: ModelPoints, contracts: Contracts, faults: Faults) -> Self:
         policies = contracts.policies
-        steps = _steps_seen(inputs.book, points, policies["policy_id"])
+        point, dates, benefit = _steps_seen(inputs.book, points, policies["policy_id"])
         face = contracts.column("face_amount")
-        point = steps["point"].to_numpy()
-        before = steps.groupby("point")["death_benefit"].shift().to_numpy()
-        change = steps["death_benefit"].to_numpy() - np.where(np.isnan(before), face[point], before)
-        past = days(steps["date"]) <= points.date[point]
+        change = benefit - np.where(opens_group(point), face[point], np.roll(benefit, 1))
+        past = dates <= points.date[point]
         returns = is_true(policies["return_of_premium"])
         faults.add(
             returns[point],
@@ -47,7 +46,7 @@ class BenefitPlan:
             Advice("Keep one of them", code="incomplete_terms"),
             point,
         )
-        month = contracts.months_to(days(steps["date"]), point)
+        month = contracts.months_to(dates, point)
         return cls(
             contracts=contracts,
             gross=face
@@ -56,7 +55,7 @@ class BenefitPlan:
             retained=amount(policies["retained_benefit"]),
             at_maturity=amount(policies["maturity_benefit"]),
             returns_premiums=returns.astype(np.float64),
-            steps=pd.DataFrame({"point": point, "month": month, "change": change})[~past],
+            steps=pd.DataFrame({"point": point[~past], "month": month[~past], "change": change[~past]}),
         )
 
     @property
@@ -92,22 +91,29 @@ class BenefitPlan:
         return loan * (1 + rate) ** (months / 12) if rate.any() else loan
 
 
-def _steps_seen(book: Book, points: ModelPoints, policy_ids: "pd.Series[str]") -> pd.DataFrame:
-    """Each point's benefit schedule, in date order. A trade saw at least the first that came on file."""
-    steps = pd.DataFrame({"point": np.arange(len(points)), "policy_id": policy_ids.array})
-    steps = steps.merge(spells(book.benefits, BENEFITS), on="policy_id").sort_values(["point", "date"])
-    if steps.empty:
-        return steps
-    point, first = steps["point"].to_numpy(), steps.groupby("point")["since"].transform("min").to_numpy()
+@once
+def _on_file(benefits: Records) -> tuple[pd.DataFrame, Lookup]:
+    steps = spells(benefits, BENEFITS).sort_values("date", kind="stable")
+    return steps, Lookup(steps["policy_id"])
+
+
+def _steps_seen(book: Book, points: ModelPoints, policy_ids: "pd.Series[str]") -> tuple[Ints, Dates, Floats]:
+    """The point, date and death benefit of each step, in that order.
+
+    A trade saw at least the first schedule that came on file.
+    """
+    steps, by_policy = _on_file(book.benefits)
+    point, row = by_policy.matches(policy_ids)
+    first = across_group(np.minimum, steps["since"].to_numpy()[row], point)
     batch = np.maximum(points.terms_batch[point], np.minimum(first, points.dated_batch[point]))
-    seen: pd.DataFrame = steps[seen_by(steps, batch)]
-    return seen
+    seen = seen_by(steps, batch, row)
+    return point[seen], days(steps["date"])[row[seen]], steps["death_benefit"].to_numpy()[row[seen]]
 
 
 def _returned_premiums(inputs: Inputs, points: ModelPoints, policies: pd.DataFrame, faults: Faults) -> Floats:
     """Premiums since `values_date`, when the benefit was the face amount; negative before that date."""
     returned = np.zeros(len(points))
-    rows = np.flatnonzero(is_true(policies["return_of_premium"]) & policies["values_date"].notna().to_numpy())
+    rows = np.flatnonzero(is_true(policies["return_of_premium"]) & ~np.isnat(days(policies["values_date"])))
     if len(rows):
         chosen, stated = points.take(rows), days(policies["values_date"])[rows]
         start, end = np.minimum(stated, chosen.premiums_after), np.maximum(stated, chosen.premiums_after)

@@ -9,13 +9,14 @@ import pandas as pd
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.book.in_force import maturity_date, youngest_birth
 from valuation.book.inputs import Inputs
-from valuation.book.lookup import Earliest, once, texts
+from valuation.book.lookup import Earliest, once
 from valuation.book.records import Book, Records
 from valuation.dates import add_months, days, month_of, years_between
 from valuation.errors import Advice
 from valuation.mortality.rates import risk_class
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.statements import as_stated
+from valuation.table import texts
 
 NEVER = 10**6  # a month that no projection reaches
 VALUES_LAST_MONTHS = 12

@@ -12,7 +12,7 @@ from valuation.arrays import Bools, Dates, Floats, Ints, across_group, closes_gr
 from valuation.book.history import seen_by, spells
 from valuation.book.in_force import deaths
 from valuation.book.kinds import LE_REPORTS
-from valuation.book.lookup import Lookup, once, texts, with_columns
+from valuation.book.lookup import Lookup, once
 from valuation.book.records import Book, Records
 from valuation.dates import add_months, days, month_of, years_between
 from valuation.errors import Advice
@@ -22,6 +22,7 @@ from valuation.mortality.settings import MortalitySettings
 from valuation.mortality.solving import DEAD_BY_LE, blocks_of_like_age, solve_on_tables
 from valuation.pricer.contracts import is_true
 from valuation.pricer.model_points import Faults, ModelPoints
+from valuation.table import Table, texts, with_columns
 
 BLEND_WINDOW_MONTHS = 12
 CLOSING_LE = "closing LE"
@@ -246,11 +247,11 @@ def _hazards_in_blocks(
         yield rows, annual_hazard(rates, k[rows], mortality.settings)
 
 
-def report_hazards(reports: pd.DataFrame, mortality: Mortality) -> Floats:
+def report_hazards(reports: pd.DataFrame | Table, mortality: Mortality) -> Floats:
     """The annual hazards of solved reports."""
-    table = (reports[name].to_numpy(np.int64) for name in ("risk_class", "table_age", "year"))
+    table = (np.asarray(reports[name], np.int64) for name in ("risk_class", "table_age", "year"))
     rates = mortality.annual_rates(*table)
-    return annual_hazard(rates, reports["k"].to_numpy(), mortality.settings)
+    return annual_hazard(rates, np.asarray(reports["k"]), mortality.settings)
 
 
 def _weights(reports: pd.DataFrame, settings: MortalitySettings, faults: Faults) -> Floats:

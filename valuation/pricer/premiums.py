@@ -9,12 +9,12 @@ import pandas as pd
 from valuation.arrays import Bools, Dates, Floats, Ints, closes_group, matching, opens_group, ranges
 from valuation.book.in_force import birthday
 from valuation.book.inputs import Inputs
-from valuation.book.lookup import once, texts
+from valuation.book.lookup import once
 from valuation.book.records import Records
 from valuation.dates import DAYS_A_YEAR, days, month_of
 from valuation.errors import Advice
 from valuation.mortality.rates import Mortality
-from valuation.pricer.contracts import NEVER, Contracts, is_true
+from valuation.pricer.contracts import Contracts, is_true
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricer.payments import MonthlyPremiums, Payments
 from valuation.pricer.schedule_choice import (
@@ -27,6 +27,7 @@ from valuation.pricer.schedule_choice import (
     with_schedules,
 )
 from valuation.pricing.schedules import day_key, key_date, key_month, months_later, pack, unpack
+from valuation.table import texts
 
 ASSUMED_END_AGE = 100
 SHORT_BY_MONTHS = 13
@@ -139,29 +140,31 @@ class PremiumPlan:
         candidates = stops_early & ~self.extended & (months_later(self.last_paid, 1) <= self.end)
         trial, extended = replace(self, extended=candidates), self.extended.copy()
         for rows in _chunks(np.flatnonzero(candidates)) if candidates.any() else ():
-            added = trial._extend_schedule(rows, trial._scheduled(rows))
+            added = trial._extend_schedule(rows)
             extended[rows] = added.total(len(rows), added.day_key > self.after[rows][added.policy_index]) > 0
         return replace(self, extended=extended)
 
     def payments(self, rows: Ints) -> Payments:
         """Every premium that these model points have yet to pay. `policy_index` is a position in `rows`."""
-        scheduled = self._scheduled(rows)
-        parts = [scheduled]
-        if self.extended[rows].any():
-            parts.append(self._extend_schedule(rows, scheduled))
+        after, end = self.after[rows], self.end[rows]
+        parts, others = [self._scheduled(rows, after, end)], []
+        if (self.extended[rows] & (end > self.last_due[rows])).any():
+            others.append(self._extend_schedule(rows))
         if self.level[rows].any():
-            parts.append(self._level(rows))
-        paid = Payments(*map(np.concatenate, zip(*parts, strict=True)))
-        return paid.where(
-            (paid.day_key > self.after[rows][paid.policy_index])
-            & (paid.day_key <= self.end[rows][paid.policy_index])
-        )
+            others.append(self._level(rows))
+        for paid in others:
+            parts.append(
+                paid.where(
+                    (paid.day_key > after[paid.policy_index]) & (paid.day_key <= end[paid.policy_index])
+                )
+            )
+        return Payments(*map(np.concatenate, zip(*parts, strict=True))) if others else parts[0]
 
     def by_month(self, rows: Ints) -> MonthlyPremiums:
         """The payments by month of the projection. A trade's premium due on the day itself is in month 0."""
         paid = self.payments(rows)
-        point, contracts = rows[paid.policy_index], self.contracts
-        month = np.maximum(key_month(paid.day_key) - contracts.first_month[point], 0)
+        contracts = self.contracts
+        month = np.maximum(key_month(paid.day_key) - contracts.first_month[rows][paid.policy_index], 0)
         monthly = MonthlyPremiums(len(rows), paid.policy_index, month, paid.amount, month < 12)
         return self._timed_exactly(rows, paid, monthly) if contracts.exact else monthly
 
@@ -195,33 +198,33 @@ class PremiumPlan:
 
     def due_by(self, last: Ints) -> Floats:
         """The sum of each model point's payments up to its day key in `last`."""
-        sums = np.zeros(len(last))
+        sums, plan = np.zeros(len(last)), replace(self, end=np.minimum(self.end, last))
         for rows in _chunks(np.arange(len(last))):
-            paid = self.payments(rows)
-            sums[rows] = paid.total(len(rows), paid.day_key <= last[rows][paid.policy_index])
+            paid = plan.payments(rows)
+            sums[rows] = np.bincount(paid.policy_index, paid.amount, len(rows))
         return sums
 
     def due_on_the_day(self) -> Floats:
         """The premium due on each model point's own date, which a buyer pays and a mark no longer counts."""
         return replace(self, after=day_key(self.contracts.date - 1)).due_by(day_key(self.contracts.date))
 
-    def _scheduled(self, rows: Ints) -> Payments:
+    def _scheduled(self, rows: Ints, after: Ints, until: Ints) -> Payments:
+        """The schedules' own payments between these day keys, which are given for each of the rows."""
         policy_index, layer = matching(self.layers["point"].to_numpy(), rows)
         of_layer, lines = self.schedules.lines_of(self.layers["record_id"].to_numpy()[layer])
-        run, day_keys, amounts = unpack(self.schedules.lines, lines)
-        until = self.layers["until"].to_numpy()[layer][of_layer][run]
-        return Payments(policy_index[of_layer][run], day_keys, amounts).where(day_keys <= until)
+        until = np.minimum(self.layers["until"].to_numpy()[layer], until[policy_index])[of_layer]
+        policy_index = policy_index[of_layer]
+        run, day_keys, amounts = unpack(self.schedules.lines, lines, after[policy_index], until)
+        return Payments(policy_index[run], day_keys, amounts)
 
-    def _extend_schedule(self, rows: Ints, scheduled: Payments) -> Payments:
+    def _extend_schedule(self, rows: Ints) -> Payments:
         """The payments that extend a schedule which stops early.
 
         Its last cycle repeats; for universal life, grown as the table's ultimate rates grow.
         """
-        repeats_after = np.where(
-            self.extended[rows], key_month(self.last_paid[rows]) - self.cycle_months[rows], NEVER
-        )
-        repeats = key_month(scheduled.day_key) > repeats_after[scheduled.policy_index]
-        tail = scheduled.where(repeats & (scheduled.day_key <= self.last_paid[rows][scheduled.policy_index]))
+        last_paid = self.last_paid[rows]
+        before_cycle = months_later(np.full(len(rows), 31), key_month(last_paid) - self.cycle_months[rows])
+        tail = self._scheduled(rows, np.where(self.extended[rows], before_cycle, FOREVER), last_paid)
         point = rows[tail.policy_index]
         cycles = (key_month(self.extend_to[point]) - key_month(tail.day_key)) // self.cycle_months[point]
         source, number = ranges(np.ones(len(point), np.int64), np.maximum(cycles, 0))

@@ -5,12 +5,13 @@ import pandas as pd
 
 from valuation.arrays import Bools, Dates, Ints, closes_group, opens_group
 from valuation.book.history import schedule_spells, seen_by
-from valuation.book.lookup import Lookup, once, texts
+from valuation.book.lookup import Lookup, once
 from valuation.book.records import Book
 from valuation.dates import days
 from valuation.errors import Advice
 from valuation.pricer.model_points import Faults, ModelPoints
 from valuation.pricing.schedules import day_key, key_date, key_month, months_later
+from valuation.table import texts
 
 FOREVER = int(np.iinfo(np.int64).max)
 BEGINNING = np.datetime64("1800-01-01")

@@ -7,8 +7,8 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from valuation.arrays import Floats, Ints, opens_group
-from valuation.book.lookup import texts
 from valuation.dates import days, years_between
+from valuation.table import texts
 
 
 def describe_underwriting(reports: pd.DataFrame, points: int) -> pd.DataFrame:

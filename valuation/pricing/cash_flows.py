@@ -147,10 +147,16 @@ def expected_net(survival: Floats, terms: Terms) -> Floats:
     return net
 
 
+def _by_year_and_month(rate: Floats, years: int) -> tuple[Floats, Floats]:
+    """(1 + r)^(-t/12), as a factor for the whole years and one for the odd months: far fewer powers."""
+    force = -np.log1p(rate)[:, None]
+    return np.exp(force * np.arange(years)), np.exp(force * np.arange(12) / 12)
+
+
 def discount_factors(rate: Floats, months: int) -> Floats:
-    """(1 + r)^(-t/12), as a factor for the whole years times one for the odd months: far fewer powers."""
-    force, years = -np.log1p(rate)[:, None], months // 12 + 1
-    factors = np.einsum("py,pm->pym", np.exp(force * np.arange(years)), np.exp(force * np.arange(12) / 12))
+    """Policies by months: (1 + r)^(-t/12)."""
+    years = months // 12 + 1
+    factors = np.einsum("py,pm->pym", *_by_year_and_month(rate, years))
     return np.asarray(factors.reshape(len(rate), 12 * years)[:, :months])
 
 
@@ -172,4 +178,8 @@ def value_by_death(terms: Terms, rate: Floats) -> Floats:
 
 def present_value(flows: Floats, rate: Floats) -> Floats:
     """The sum over months t of flow_t (1 + r)^(-t/12), with r effective annual."""
-    return np.asarray(np.einsum("pt,pt->p", flows, discount_factors(rate, flows.shape[1])))
+    years, odd = divmod(flows.shape[1], 12)
+    yearly, monthly = _by_year_and_month(rate, years + 1)
+    by_year = flows[:, : 12 * years].reshape(len(flows), years, 12) @ monthly[:, :, None]
+    last_year = np.einsum("pm,pm->p", flows[:, 12 * years :], monthly[:, :odd])
+    return np.asarray(np.einsum("py,py->p", by_year[:, :, 0], yearly[:, :-1]) + last_year * yearly[:, -1])

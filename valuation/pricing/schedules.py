@@ -76,14 +76,28 @@ def _interval(gap: Ints, first: Ints, last: Ints) -> Ints:
     return np.asarray(np.minimum(np.minimum(*gaps), _LONGEST_INTERVAL))
 
 
-def unpack(runs: pd.DataFrame, lines: Ints) -> tuple[Ints, Ints, Floats]:
-    """Each payment of these runs: the position of its run in `lines`, its day key and its amount."""
-    first, day, step, payments = (
+def unpack(
+    runs: pd.DataFrame, lines: Ints, after: Ints | None = None, until: Ints | None = None
+) -> tuple[Ints, Ints, Floats]:
+    """Each payment of these runs: the position of its run in `lines`, its day key and its amount.
+
+    `after` and `until` are day keys for each run, and leave only the payments due between them.
+    """
+    month, day, step, payments = (
         runs[name].to_numpy()[lines].astype(np.int64)
         for name in ("first_month", "day", "step_months", "payments")
     )
-    run, number = ranges(np.zeros(len(lines), np.int64), payments)
-    return run, (first * _DAYS + day)[run] + step[run] * number * _DAYS, runs["amount"].to_numpy()[lines][run]
+    first, stride = month * _DAYS + day, step * _DAYS
+
+    def due_by(day_keys: Ints) -> Ints:
+        return np.clip(
+            (np.clip(day_keys, first - 1, first + payments * stride) - first) // stride + 1, 0, payments
+        )
+
+    skipped = np.zeros(len(lines), np.int64) if after is None else due_by(after)
+    run, number = ranges(skipped, np.maximum((payments if until is None else due_by(until)) - skipped, 0))
+    number *= stride[run]
+    return run, first[run] + number, runs["amount"].to_numpy()[lines][run]
 
 
 def day_key(dates: Dates) -> Ints:

@@ -18,7 +18,7 @@ from valuation.spread.drift import RECENT_MONTHS, measure_drift
 from valuation.spread.estimation import Fit, estimate
 from valuation.spread.figures import Drift, FitFigures
 from valuation.spread.market import Market, commonest, window_start
-from valuation.spread.regressors import linear_spread
+from valuation.spread.regressors import Features, linear_spread
 from valuation.spread.settings import DiscountSettings
 
 
@@ -82,7 +82,7 @@ class Calibration:
             name: (float(x.min()), float(x.max())) for name, x in zip(self.regressors, columns, strict=True)
         }
 
-    def predict(self, features: pd.DataFrame) -> Floats:
+    def predict(self, features: Features) -> Floats:
         """Spreads at the calibration date; NaN where a regressor is unknown."""
         return linear_spread(features, self.coefficients, self.regressors)
 

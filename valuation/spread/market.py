@@ -11,6 +11,7 @@ import pandas as pd
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.dates import add_months, days
 from valuation.spread.regressors import design_matrix, unknown_regressors
+from valuation.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +74,7 @@ def commonest(reasons: "pd.Series[str]") -> str:
 class Market:
     """`trades` and `everything` hold the same rows, those that cannot be fitted included."""
 
-    _source: pd.DataFrame
-    _rows: Ints
+    _table: Table
     everything: Sample
     priced: Bools
     known_from: Dates
@@ -85,18 +85,20 @@ class Market:
         trades["excluded"] = exclusions(trades, regressors)
         priced = trades["excluded"].isna().to_numpy()
         everything, known_from = Sample.of(trades, regressors), days(trades["known_from"])
-        return cls(trades, np.arange(len(trades)), everything, priced, known_from)
+        return cls(Table.of(trades), everything, priced, known_from)
 
     @cached_property
     def trades(self) -> pd.DataFrame:
-        return self._source.take(self._rows).reset_index(drop=True)
+        return self._table.frame()
+
+    def column(self, name: str) -> np.ndarray:
+        return self._table[name]
 
     def window(self, after: Any, through: Any) -> Self:
         """The trades of that period alone."""
         rows = self.between(after, through)
         return type(self)(
-            self._source,
-            self._rows[rows],
+            self._table.take(rows),
             self.everything.take(rows),
             self.priced[rows],
             self.known_from[rows],

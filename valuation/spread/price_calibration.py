@@ -17,7 +17,7 @@ from valuation.spread.market import window_start
 from valuation.spread.price_fit import DEAREST, Observations, PriceFit, fit_prices
 from valuation.spread.price_prior import NO_SHIFT, Prior, Shift
 from valuation.spread.published import VINTAGE, preset
-from valuation.spread.regressors import INTERCEPT, linear_spread
+from valuation.spread.regressors import INTERCEPT, Features, linear_spread
 from valuation.spread.settings import DiscountSettings
 
 TRADE, PRICE_QUOTE, RATE_QUOTE = "trade", "price_quote", "rate_quote"
@@ -106,7 +106,7 @@ class PriceCalibration:
             if len(x) and (name != "tertiary" or x.min() < x.max())
         }
 
-    def predict(self, features: pd.DataFrame) -> Floats:
+    def predict(self, features: Features) -> Floats:
         """Spreads at the calibration date, before the floor; NaN where a regressor is unknown."""
         return linear_spread(features, self.coefficients, self.regressors)
 

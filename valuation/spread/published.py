@@ -7,11 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from valuation.arrays import Floats
 from valuation.spread.figures import FitFigures
-from valuation.spread.regressors import INTERCEPT, linear_spread
+from valuation.spread.regressors import INTERCEPT, Features, linear_spread
 
 if TYPE_CHECKING:
     from valuation.spread.settings import DiscountSettings
@@ -41,7 +39,7 @@ class Preset:
     def label(self) -> str:
         return f"Braun and Xu, {self.title} (Exhibit {self.exhibit}, fitted on {VINTAGE})"
 
-    def predict(self, features: pd.DataFrame) -> Floats:
+    def predict(self, features: Features) -> Floats:
         return linear_spread(features, self.coefficients, self.regressors)
 
     def figures(self) -> FitFigures:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ def _class_of_grade(text: str) -> str | None:
     return next((name for name, pattern in _CLASSES if pattern.fullmatch(grade)), None)
 
 
+@lru_cache(maxsize=1024)
 def _class_of(rating: str) -> str | None:
     """Of several ratings ("A+ / AA-"), the class that all the rated ones agree on."""
     text = rating.upper().translate(_SIGNS).replace("MINUS", "-").replace("PLUS", "+")
@@ -48,5 +50,7 @@ def rating_class(ratings: Iterable[object]) -> "pd.Series[str]":
 
 def a_rated(ratings: Iterable[object]) -> Floats:
     """Braun and Xu's RT: 1 for A- or better, 0 for lower or stated to be unrated, NaN when unknown."""
-    classes = rating_class(ratings)
-    return np.where(classes.isna(), np.nan, classes == A_RATED)
+    codes, spellings = pd.factorize(np.array(list(ratings), dtype=object))
+    classes = [_class_of(str(spelling)) for spelling in spellings]
+    rated = [np.nan if name is None else float(name == A_RATED) for name in classes]
+    return np.array([*rated, np.nan])[codes]

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats
+from valuation.table import Table
+
+Features = pd.DataFrame | Table  # a row a policy, with a column for each regressor
 
 
 @dataclass(frozen=True)
@@ -36,15 +39,13 @@ INTERCEPT = "intercept"
 TIME = "time"  # years from the calibration date to the trade, so zero for a mark
 
 
-def design_matrix(features: pd.DataFrame, regressors: Sequence[str]) -> Floats:
+def design_matrix(features: Features, regressors: Sequence[str]) -> Floats:
     """A column of ones, then the regressors."""
-    columns = [features[name].to_numpy(np.float64, na_value=np.nan) for name in regressors]
+    columns = [np.asarray(features[name], np.float64) for name in regressors]
     return np.column_stack([np.ones(len(features)), *columns])
 
 
-def linear_spread(
-    features: pd.DataFrame, coefficients: Mapping[str, float], regressors: Sequence[str]
-) -> Floats:
+def linear_spread(features: Features, coefficients: Mapping[str, float], regressors: Sequence[str]) -> Floats:
     """NaN where a regressor is unknown; `unknown_regressors` says which."""
     return design_matrix(features, regressors) @ [coefficients[name] for name in (INTERCEPT, *regressors)]
 

@@ -123,10 +123,9 @@ def _without_policy(hazard: Floats, preferences: Preferences) -> tuple[Floats, F
 
 
 def _log_sum(a: Floats, b: Floats) -> Floats:
-    """`np.logaddexp`, which is several times slower."""
+    """`np.logaddexp`, which is several times slower. `b` must be finite."""
     larger = np.maximum(a, b)
-    with np.errstate(invalid="ignore"):
-        gap = np.fmax(np.minimum(a, b) - larger, -50)  # also where both are minus infinity
+    gap = np.maximum(np.minimum(a, b) - larger, -50)
     larger += np.log(1 + np.exp(gap, out=gap), out=gap)
     return np.asarray(larger)
 
@@ -184,9 +183,9 @@ class _Plans:
 
     @cached_property
     def _log_bequest(self) -> Floats:
-        """ln(q b'), which is the same for every trial."""
+        """ln(q b'), which is the same for every trial. It stays finite with no bequest motive."""
         with np.errstate(divide="ignore"):
-            return np.log(self._dying * self.preferences.bequest_weight)
+            return np.maximum(np.log(self._dying * self.preferences.bequest_weight), -1e300)
 
     def _walk_back(self, ending: Floats, plans: Ints) -> Iterator[tuple[int, Floats, Floats, Floats]]:
         """From the last year to the first: the year, log consumption, the estate, and opening wealth.
