@@ -1,5 +1,6 @@
 """Pages of a run's marks, read through indexes so that their cost does not grow with the fund."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -73,15 +74,18 @@ def totals_of_marks(conn: Connection, run_id: int, selection: Selection) -> tupl
 
 def departures(conn: Connection, run_id: int) -> list[tuple[str, float]]:
     """The policies that moved in the run's period and have no mark, with their opening values."""
-    opening = func.sum(_MOVEMENTS.c.opening_cents)
-    gone = (
-        select(_MOVEMENTS.c.policy_id, opening)
-        .where(_MOVEMENTS.c.run_id == run_id, _IN_PERIOD, _MOVEMENTS.c.closing_cents == 0)
-        .where(~select(_MARKS.c.line).where(_SAME_POLICY).exists())
-        .group_by(_MOVEMENTS.c.policy_id)
-        .order_by(opening.desc(), _MOVEMENTS.c.policy_id)
+    # Two plain scans: as one anti-join, SQLite reads the run's marks again for every row.
+    emptied = (
+        select(_MOVEMENTS.c.policy_id, _MOVEMENTS.c.opening_cents)
+        .where(_MOVEMENTS.c.run_id == run_id, _IN_PERIOD)
+        .where(_MOVEMENTS.c.closing_cents == 0)
     )
-    return [(name, int(cents) / 100) for name, cents in conn.execute(gone)]
+    held = set(conn.scalars(select(_MARKS.c.policy_id).where(_MARKS.c.run_id == run_id)))
+    cents: Counter[str] = Counter()
+    for name, opening in conn.execute(emptied):
+        if name not in held:
+            cents[name] += opening
+    return [(name, cents[name] / 100) for name in sorted(cents, key=lambda name: (-cents[name], name))]
 
 
 def marks_of_policy(conn: Connection, run_ids: Sequence[int], policy_id: str) -> dict[int, Fields]:
