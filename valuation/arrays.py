@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -52,15 +52,15 @@ def padded(tables: Sequence[Floats], filler: float) -> Floats:
     return whole
 
 
-def to_cents(dollars: Floats) -> Ints:
+def to_cents(dollars: ArrayLike) -> Ints:
     return np.rint(np.asarray(dollars) * 100).astype(np.int64)
 
 
-def rounded(dollars: Floats) -> Floats:
+def rounded(dollars: ArrayLike) -> Floats:
     """Dollars to the nearest cent, never a negative zero."""
     return np.rint(np.asarray(dollars) * 100) / 100 + 0.0
 
 
-def total(dollars: Floats) -> float:
+def total(dollars: ArrayLike) -> float:
     """The exact sum of amounts rounded to the cent, so that every table foots."""
     return int(to_cents(dollars).sum()) / 100

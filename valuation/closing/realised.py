@@ -20,7 +20,10 @@ _ON_LEAVING = ["lapses", *REALISED_LINES]
 def followed_by(earlier: pd.DataFrame, month: pd.DataFrame) -> pd.DataFrame:
     """Two periods as one. What the later one sold takes its part of the earlier gains with it."""
     sold = _part_sold(month).reindex(earlier.index.get_level_values("policy_id"), fill_value=0.0)
-    parts = [_realising(earlier, _MOVABLE, sold.to_numpy(float)).assign(closing=0), month.assign(opening=0)]
+    parts = [
+        _realising(earlier, _MOVABLE, np.asarray(sold, np.float64)).assign(closing=0),
+        month.assign(opening=0),
+    ]
     return pd.concat(parts).groupby(level=["policy_id", "level"]).sum()
 
 
@@ -39,7 +42,7 @@ def split_gains(table: pd.DataFrame, closing: Holdings, opening: Holdings | None
         # With nothing sold, an earlier period's sale has been corrected, or its death or lapse withdrawn.
         sold = _shares_sold(closing, str(policy_id)) > _shares_sold(opening, str(policy_id))
         line = "corrections" if not sold else "ageing" if rows["ageing"].any() else "new_purchases"
-        at_its_level = rows["sales"].abs().idxmax()
+        at_its_level = rows["sales"].abs().nlargest(1).index
         table.loc[rows.index, _ON_LEAVING] = 0
         table.loc[at_its_level, "realised_gain"] = realised[str(policy_id)]
         table.loc[rows.index, line] += rows[_ON_LEAVING].sum(axis=1)
@@ -50,7 +53,7 @@ def split_gains(table: pd.DataFrame, closing: Holdings, opening: Holdings | None
 def with_corrections_sold(month: pd.DataFrame) -> pd.DataFrame:
     """A month whose sales take their part of its corrections, as gains run from what was reported."""
     sold = _part_sold(month).reindex(month.index.get_level_values("policy_id"))
-    return _realising(month, ["corrections"], sold.to_numpy(float))
+    return _realising(month, ["corrections"], np.asarray(sold, np.float64))
 
 
 def _realising(table: pd.DataFrame, lines: list[str], part: Floats) -> pd.DataFrame:

@@ -85,7 +85,7 @@ class OtherPolicies:
 
     def records(self, row: int) -> pd.DataFrame:
         """The policies that share one point's cap."""
-        return self.benefits.contracts.policies[self.point == row].drop_duplicates("policy_id")
+        return self.benefits.contracts.policies.loc[self.point == row, :].drop_duplicates("policy_id")
 
 
 def _pairs(book: Book, points: ModelPoints, capped: Ints) -> pd.DataFrame:

@@ -6,7 +6,7 @@ that could hide an edit. The driver is used directly, which is several times as 
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -62,10 +62,12 @@ def stream(
     statement = _in_key_order(conn, table, names).where(*where)
     if is_sqlite(conn):  # its own cursor streams
         with conn.execute(statement) as result:
-            yield from iter(partial(result.cursor.fetchmany, BLOCK), [])
+            while block := result.cursor.fetchmany(BLOCK):
+                yield list(block)
     else:
         with conn.execute(statement.execution_options(stream_results=True)) as result:
-            yield from (list(map(tuple, block)) for block in result.partitions(BLOCK))
+            for rows in result.partitions(BLOCK):
+                yield list(map(tuple, rows))
 
 
 def fetch_ids(conn: Connection, table: Table, *where: ColumnElement[bool]) -> list[int]:
