@@ -12,7 +12,7 @@ from valuation.version import __version__
 
 if TYPE_CHECKING:
     from valuation.workflows.accounts import journal, rollforward
-    from valuation.workflows.assurance import approve, verify
+    from valuation.workflows.assurance import approve, reject, verify
     from valuation.workflows.calibrating import calibrate
     from valuation.workflows.closing import run
     from valuation.workflows.explaining import explain
@@ -28,13 +28,14 @@ if TYPE_CHECKING:
     from valuation.workflows.quoting import price, what_if
     from valuation.workflows.reporting import report
     from valuation.workflows.results import compare, marks, runs
+    from valuation.workflows.reviewing import review
     from valuation.workflows.study import study
     from valuation.workflows.validating import backtest, validate
 
 # No name may be a subpackage's too: importing that would put the package in the function's place.
 _WORKFLOWS = {
     "accounts": ["journal", "rollforward"],
-    "assurance": ["approve", "verify"],
+    "assurance": ["approve", "reject", "verify"],
     "calibrating": ["calibrate"],
     "closing": ["run"],
     "explaining": ["explain"],
@@ -50,6 +51,7 @@ _WORKFLOWS = {
     "quoting": ["price", "what_if"],
     "reporting": ["report"],
     "results": ["compare", "marks", "runs"],
+    "reviewing": ["review"],
     "study": ["study"],
     "validating": ["backtest", "validate"],
 }
@@ -58,8 +60,8 @@ __all__ = [
     "CalibrationError", "NotFoundError", "Problem", "ValuationError", "__version__",
     "approve", "backtest", "basis", "calendar", "calibrate", "cashflows", "close", "compare", "explain",
     "import_files", "journal", "layouts", "map_columns",
-    "marks", "offer", "optimise", "price", "query", "report", "rollforward", "run", "runs",
-    "simulate", "stress", "study", "validate", "verify", "what_if",
+    "marks", "offer", "optimise", "price", "query", "reject", "report", "review", "rollforward",
+    "run", "runs", "simulate", "stress", "study", "validate", "verify", "what_if",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

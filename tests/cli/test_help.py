@@ -11,7 +11,7 @@ def test_the_monthly_job_comes_first_and_every_command_has_one_task(cli):
     tasks = cli("--help").out.partition("Show this message and exit.")[2]
     listed = re.findall(r"^  (\S+)  ", tasks, re.MULTILINE)
     assert tasks.split(":")[0].strip() == "The monthly job"
-    assert listed[:3] == ["close", "approve", "report"]
+    assert listed[:5] == ["close", "review", "approve", "reject", "report"]
     assert sorted(listed) == sorted(typer.main.get_command(app).commands)
     assert "Other commands" not in tasks, "Add the new command to TASKS in valuation/cli/app.py"
 

@@ -20,6 +20,7 @@ OPEN_TO = [
         GET /jobs, GET /jobs/{job}, GET /pricing, POST /pricing/policy, POST /pricing/trades, GET /reference,
         GET /account, POST /account/password, POST /account/tokens, POST /account/tokens/{token}/revoke,
         GET /api/openapi.json, GET /api/runs, GET /api/runs/{run}, GET /api/runs/{run}/overview,
+        GET /api/runs/{run}/review,
         GET /api/runs/{run}/basis, GET /api/runs/{run}/marks, GET /api/runs/{run}/marks.csv,
         GET /api/runs/{run}/marks/{policy_id:path}, GET /api/runs/{run}/calibration,
         GET /api/runs/{run}/trades, GET /api/runs/{run}/experience, POST /api/runs/{run}/pdf,
@@ -44,6 +45,7 @@ OPEN_TO = [
         GET /api/batches/{batch}, GET /api/batches/{batch}/records, GET /layouts, GET /api/layouts,
         GET /api/previews/{job}/columns, POST /pricing/tape, POST /api/tapes, POST /runs/{run}/journal,
         POST /api/runs/{run}/journal,
+        GET /api/runs/{run}/remarks,
         POST /api/query, GET /api/audit, GET /api/runs/{run}/comments, POST /api/runs/{run}/verification,
         POST /api/runs/{run}/workbook, POST /api/runs/{run}/audit-pack""",
     ),
@@ -57,7 +59,11 @@ OPEN_TO = [
         POST /api/basis, POST /api/basis-trials, POST /jobs/{job}/basis, POST /jobs/{job}/trial-run,
         POST /api/runs""",
     ),
-    ({"approver", "admin"}, "POST /runs/{run}/approval, POST /api/runs/{run}/approval"),
+    (
+        {"approver", "admin"},
+        """POST /runs/{run}/approval, POST /api/runs/{run}/approval,
+        POST /runs/{run}/rejection, POST /api/runs/{run}/rejection""",
+    ),
     (
         {"admin"},
         """GET /users, POST /users, POST /users/{name}, GET /api/users, POST /api/users,

@@ -63,7 +63,7 @@ class HierarchySettings(Section):
 
 
 class ReviewSettings(Section):
-    """Thresholds of the review exceptions."""
+    """Thresholds of the review exceptions, and how strict an approval is."""
 
     stale_le_months: int = Field(
         default=24, ge=1, description="Flag a policy whose newest LE report is older than this."
@@ -88,6 +88,11 @@ class ReviewSettings(Section):
     )
     overdue_claim_months: int = Field(
         default=6, ge=1, description="Flag a receivable that is older than this."
+    )
+    strict: bool = Field(
+        default=False,
+        description="Refuse an approval by an override's author, or over newer data that was not "
+        "acknowledged. Otherwise only the pages refuse, and scripts are warned.",
     )
 
 

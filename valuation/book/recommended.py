@@ -9,6 +9,7 @@ RECOMMENDED: Mapping[str, Mapping[str, object]] = {
     "mortality": {"multiplier_on": "hazard"},
     "cash_flows": {"timing": "exact"},
     "discount": {"fit": "prices"},
+    "review": {"strict": True},
 }
 
 

@@ -18,7 +18,7 @@ from valuation.errors import UsageError, ValuationError
 from valuation.version import __version__
 
 TASKS = {
-    "The monthly job": ["close", "approve", "report"],
+    "The monthly job": ["close", "review", "approve", "reject", "report"],
     "Getting started": ["demo", "templates"],
     "A close, step by step": ["import", "layouts", "withdraw", "ready", "basis", "override", "run"],
     "Reading and checking a run": ["marks", "explain", "rollforward", "journal", "runs", "compare", "verify"],

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable
 
+from pydantic import Field
+
 from valuation.book.basis import Basis
-from valuation.closing.figures import ReviewException
+from valuation.closing.figures import ReviewException, Sections
 from valuation.fund.flags import Flag, describe_flags
 from valuation.spread.published import preset
 from valuation.spread.wording import describe_fixed
+
+RANKING_SECTIONS = ("exceptions", "summary", "overrides")
 
 _HEADINGS_NAMED, _LONGEST_HEADING = 12, 60
 # Those of the whole fund. A meaning is filled in from the exception's `figures`.
@@ -114,6 +118,51 @@ _OF_THE_FUND = {
         "the period opens from that.",
     ),
 }
+
+
+class RankedException(ReviewException):
+    """An exception in words, with the amount that it is ranked by."""
+
+    amount: float | None = Field(description="What it is ranked by, in US dollars; null if it has none.")
+    amount_is: str = Field(description="What that amount is, in words that follow it.")
+    code: str = Field(description="The exception's code.")
+    figures: dict[str, int | float | None] = Field(
+        default={}, description="Those quoted, each in its own unit."
+    )
+    columns: list[str] = Field(default=[], description="The headings of imported sheets that it concerns.")
+
+
+def ranked(figures: Sections, basis: Basis) -> list[RankedException]:
+    """A run's exceptions in words, each with its `amount`, the largest first. It reads `RANKING_SECTIONS`."""
+    sized = []
+    for each in worded(figures.exceptions, basis):
+        amount, amount_is = _amount(each, figures)
+        sized.append(
+            RankedException.taken_from(
+                each, amount=None if amount is None else round(abs(amount), 2), amount_is=amount_is
+            )
+        )
+    return sorted(sized, key=lambda each: -(each.amount or 0.0))
+
+
+def _amount(exception: ReviewException, figures: Sections) -> tuple[float | None, str]:
+    """Its effect or the sum in question, where it has one; else the value that it casts doubt on."""
+    quoted = exception.figures
+    if exception.code == "override":  # gross, and not the value left: one to zero would rank last
+        return sum(abs(each.effect) for each in figures.overrides), "away from the model"
+    if exception.effect is not None:
+        return exception.effect, "effect on the value"
+    if exception.code in ("method_changed", "taken_on"):
+        return quoted.get("change"), "effect on the value"
+    if exception.code == "premiums_differ":
+        paid, scheduled = quoted.get("paid"), quoted.get("scheduled")
+        return None if paid is None or scheduled is None else paid - scheduled, "in question"
+    if exception.code.startswith("claims_") or exception.code == "sold_after_death":
+        return quoted.get("amount"), "in question"
+    if exception.code == "premiums_unknown":
+        return quoted.get("value"), "of value concerned"
+    concerned = figures.summary.fair_value if exception.fair_value is None else exception.fair_value
+    return concerned, "of value concerned"
 
 
 def worded(exceptions: Iterable[ReviewException], basis: Basis) -> list[ReviewException]:

@@ -142,7 +142,8 @@ def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterat
         yield ReviewException.of("premiums_differ", paid=paid, scheduled=scheduled)
     unpaid = ~faults.sound & ~valuation.held.index.isin(payments["policy_id"][counted])
     if unpaid.any():
-        yield _naming("premiums_unknown", pd.Series(valuation.fair_values, valuation.held.index)[unpaid])
+        values = pd.Series(valuation.fair_values, valuation.held.index)[unpaid]
+        yield _naming("premiums_unknown", values, value=total(values.to_numpy()))
 
 
 def _claims(valuation: FundValuation) -> Iterator[ReviewException]:

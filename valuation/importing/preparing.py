@@ -18,7 +18,7 @@ from valuation.importing.records.intake import Intake
 from valuation.importing.records.le_reports import report_rows
 from valuation.importing.records.life_tables import table_records
 from valuation.importing.records.outliers import warn_of_outliers
-from valuation.importing.records.overrides import benefit_rows, override_rows
+from valuation.importing.records.overrides import benefit_rows, check_overrides, override_rows
 from valuation.importing.records.policies import policy_rows
 from valuation.importing.records.premiums import schedule_records
 from valuation.importing.records.quotes import quote_rows
@@ -97,6 +97,7 @@ def prepare(delivery: Delivery, stored: Book, resent: Mapping[int, int] | None =
     findings.stop_if_refused()
     check_claims(book, findings)  # these value the book, which must first be sound
     check_opening_values(book, findings)
+    check_overrides(book, findings)
     findings.stop_if_refused()
     return Prepared(records, book, intake.left, missing, asking)
 

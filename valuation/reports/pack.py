@@ -19,10 +19,12 @@ from sqlalchemy import Connection
 from valuation.errors import Problem, ValuationError
 from valuation.files import replacing
 from valuation.reports.readable import readable_files
+from valuation.reports.remarks import remarks_file
 from valuation.store.database import reading, resealed
 from valuation.store.extracts import extract, load_extract
 from valuation.store.location import Extract
 from valuation.store.migrating import head, revisions
+from valuation.store.remarks import load_rejection
 from valuation.store.runs import Approval, RunHeader, load_approval, load_header, run_row
 from valuation.store.seals import audit, extract_seal
 from valuation.version import __version__
@@ -54,6 +56,7 @@ basis.toml     The assumptions, with defaults filled in
 marks.csv      One row a policy
 inputs/        The data as the run saw it; source_id refers to sources.csv
 sources.csv    The files that the data came from, with their SHA-256
+remarks.csv    Reviewers' comments, acknowledgements, warnings and any rejection, if there are some
 data/          The sealed rows from which the run is recomputed
 manifest.json  The SHA-256 of every other file
 """
@@ -112,6 +115,7 @@ def write_pack(
         [("README.txt", [_readme(conn, header, approval or load_approval(conn, run_id)).encode()])],
         ((name, [content]) for name, content in documents.items()),
         readable_files(conn, header.id),
+        remarks_file(conn, header.id),
         ((f"data/{table}.jsonl", lines) for table, lines in extract(conn, header.id).items()),
     )
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
@@ -171,6 +175,8 @@ def _readme(conn: Connection, header: RunHeader, approval: Approval | None) -> s
         if approval
         else "not approved"
     )
+    if rejection := load_rejection(conn, header.id):
+        status = f"rejected by {rejection.author} on {rejection.at:%Y-%m-%d}"
     if approval and approval.superseded_by:
         status += f", and since restated by run {approval.superseded_by}"
     synthetic = "SYNTHETIC: the data is made up.\n" * header.request.synthetic
@@ -267,7 +273,7 @@ def _claim_faults(conn: Connection, manifest: _Manifest, *, readable: bool) -> I
     if manifest.extract_seal != extract_seal(conn, manifest.run):
         yield _differs(MANIFEST, "its extract seal is not that of its data")
     if readable and not audit(conn, manifest.run):
-        for name, pieces in readable_files(conn, manifest.run):
+        for name, pieces in chain(readable_files(conn, manifest.run), remarks_file(conn, manifest.run)):
             if _sha256(pieces) != manifest.files.get(name):
                 yield _differs(name, "it does not show the sealed data")
 

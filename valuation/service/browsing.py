@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from valuation.book.basis import Basis, parse_basis
-from valuation.closing.exception_wording import worded
+from valuation.closing.exception_wording import ranked
 from valuation.closing.figures import Headline, Sections
 from valuation.errors import NotFoundError
 from valuation.experience.figures import NoEstimate
@@ -20,7 +20,7 @@ FLAG_TITLES = {code: flag.title for code, flag in describe_flags(Basis().review)
 
 _OVERVIEW = (
     *("summary", "uncertainty", "history", "rollforward", "exceptions"),
-    *("basis_changes", "profile", "liquidity", "sensitivity"),
+    *("basis_changes", "profile", "liquidity", "sensitivity", "overrides"),
 )
 _CONCENTRATIONS = ("carrier", "rating", "underwriter", "life")
 
@@ -65,7 +65,7 @@ def overview(run: int, *, db: DbLocation = None) -> Overview:
         movement=Movement.taken_from(month.all, start=month.start),
         exceptions=[
             Finding.taken_from(each, is_flag=each.code in FLAG_TITLES)
-            for each in worded(figures.exceptions, parse_basis(basis_of(run, db=db)))
+            for each in ranked(figures, parse_basis(basis_of(run, db=db)))
         ],
         basis_changes=figures.basis_changes.changes,
         concentrations={by: getattr(figures.profile, f"by_{by}") for by in _CONCENTRATIONS},

@@ -28,6 +28,7 @@ BLOCKERS = {
     "claim_without_death": "A claim was paid, but no death is on file",
     "conflicting_events": "A policy’s events are incomplete or conflict",
     "conflicting_trades": "A policy’s trades do not add up",
+    "excessive_override": "An override is above the policy’s benefit",
     "stray_override": "An override is of a policy that is not held",
 }
 

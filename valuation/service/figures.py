@@ -8,11 +8,11 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from valuation.book.basis import BasisChange
+from valuation.closing.exception_wording import RankedException
 from valuation.closing.figures import (
     Group,
     Headline,
     Quote,
-    ReviewException,
     Sensitivity,
     Totals,
     Trade,
@@ -30,7 +30,7 @@ class Run(BaseModel):
     run: int = Field(validation_alias="run_id")
     fund: str
     date: dt.date
-    status: Literal["draft", "trial", "approved", "superseded"]
+    status: Literal["draft", "trial", "rejected", "approved", "superseded"]
     policies: int
     fair_value: float
     receivables: float
@@ -60,7 +60,7 @@ class Movement(Totals):
     start: dt.date | None
 
 
-class Finding(ReviewException):
+class Finding(RankedException):
     is_flag: bool = Field(description="Whether marks can be filtered by this code.")
 
 

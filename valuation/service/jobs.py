@@ -38,13 +38,12 @@ from valuation.store.rows import Fields as Fields
 from valuation.store.rows import now
 from valuation.workflows.inputs import as_date, load_basis
 
-RunJob = Literal["approval", "verification", orders.DocumentKind]
+RunJob = Literal["verification", orders.DocumentKind]
 Status = Literal["queued", "running", "done", "failed"]
 Asked = TypeVar("Asked", bound=orders.Order)
 
 _MOST_WAITING = 5  # for one user
 _TITLES = {
-    "approval": "Approval",
     "verification": "Verification",
     "pdf": "PDF report",
     "note_pdf": "Note as a PDF",
@@ -134,10 +133,15 @@ class Jobs:
         load_basis(order.basis)  # so that a mistake in it is told at once
         return self._submit("run", f"Run of {order.fund} at {as_date(order.date)}", order, by)
 
+    def approve(self, order: orders.ApprovalOrder, by: Actor) -> Job:
+        run = browsing.find_run(order.run, browsing.all_runs(db=by.view_of(self._db)))
+        if run.prepared_by.casefold() == by.name:
+            raise ForbiddenError(
+                f"You prepared run {run.run}, so you cannot approve it. Ask a second person."
+            )
+        return self._submit("approval", f"Approval of run {run.run}", order, by)
+
     def about_run(self, kind: RunJob, run_id: int, by: Actor) -> Job:
-        run = browsing.find_run(run_id, browsing.all_runs(db=by.view_of(self._db)))
-        if kind == "approval" and run.prepared_by.casefold() == by.name:
-            raise ForbiddenError(f"You prepared run {run_id}, so you cannot approve it. Ask a second person.")
         return self._about_run(kind, run_id, orders.AboutRun(run=run_id), by)
 
     def about_period(

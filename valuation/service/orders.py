@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from valuation.book.changes import RecordChange
 from valuation.figures import Dollars, Rate, Ratio
 from valuation.service.typed_in import Amount, Fraction, Months, Number
 
@@ -78,6 +79,22 @@ class RunOrder(Order):
 
 class AboutRun(Order):
     run: int
+
+
+class ApprovalTerms(Order):
+    """What an approver accepts, and how strictly the controls bind."""
+
+    acknowledge: int | None = Field(
+        None,
+        description="The review's `newer_data.batch`, to approve although that data would change the run.",
+    )
+    strict: bool = Field(
+        False, description="Refuse what would otherwise be a warning, as the pages and a strict basis do."
+    )
+
+
+class ApprovalOrder(AboutRun, ApprovalTerms):
+    pass
 
 
 class Described(Order):
@@ -154,6 +171,10 @@ class Imported(BaseModel):
     sheets: list[Sheet]
     warnings: list[Caution]
     notes: list[str]
+    changes: list[RecordChange] = Field(
+        [], description="Of a preview: the values that would change, largest first."
+    )
+    changes_unlisted: int = Field(0, description="How many smaller changes are left out of those.")
 
 
 class RunMade(BaseModel):
@@ -163,6 +184,13 @@ class RunMade(BaseModel):
     fund: str
     date: dt.date
     fair_value: float
+
+
+class Signed(RunMade):
+    """The run that was approved."""
+
+    warnings: list[str] = Field([], description="Concerns that did not stop it. The report discloses them.")
+    acknowledged: list[str] = Field([], description="Concerns that the approver accepted.")
 
 
 class File(BaseModel):

@@ -155,7 +155,7 @@ def past_marks(conn: Connection, run: Run, policy_id: str, listed: list[Run]) ->
 def _history_runs(run: Run, listed: list[Run]) -> list[Run]:
     """The fund's run for each date up to this one's, oldest first."""
     earlier = [each for each in listed if each.fund == run.fund and each.date < run.date]
-    earlier = [each for each in earlier if each.status != "trial"]
+    earlier = [each for each in earlier if each.status not in ("trial", "rejected")]
     ranked = sorted(earlier, key=lambda each: (each.date, each.status == "approved", each.run))
     return [*{each.date: each for each in ranked}.values(), run]
 

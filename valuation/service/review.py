@@ -4,21 +4,18 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from valuation.errors import NotFoundError, ValuationError
 from valuation.service.access import Actor, Permission
 from valuation.service.filters import Day
 from valuation.service.paging import Page, Window
+from valuation.service.sign_off import SealedRemark, remarks, stated_remark
 from valuation.service.store import trail
-from valuation.service.store.tables import COMMENTS, changing
-from valuation.store import closes, runs
-from valuation.store.database import DbLocation, reading
-from valuation.store.rows import now
-
-LONGEST_COMMENT = 4000
+from valuation.service.store.tables import changing
+from valuation.store.database import DbLocation, reading, writing
+from valuation.workflows.reviewing import add_comment
 
 Action = Literal[
     "login", "login_failed", "logout", "upload", "import", "withdrawal", "basis", "run", "approval",
-    "comment", "download", "query", "job_failed", "user", "token",
+    "comment", "download", "query", "job_failed", "user", "token", "rejection", "acknowledgement", "warning",
 ]  # fmt: skip
 
 
@@ -51,25 +48,21 @@ class AuditFilter(Window):
 
 def comments(run: int, *, by: Actor, db: DbLocation = None) -> list[Comment]:
     """The comments on a run, oldest first."""
-    by.require(Permission.INSPECT)
-    with reading(db) as conn:
-        rows = COMMENTS.every(conn, run_id=runs.run_row(conn, run)["id"])
-    return [Comment(**row._asdict()) for row in rows]
+    return [_comment(each) for each in remarks(run, by=by, db=db) if each.kind == "comment"]
 
 
 def comment(run: int, code: str, text: str, *, by: Actor, db: DbLocation = None) -> Comment:
-    """Add a comment. It cannot be edited or removed, and is no part of the run's seal."""
+    """Add a comment. It is sealed to the run, and cannot be edited or removed."""
     by.require(Permission.COMMENT)
-    text = text.strip().replace("\r\n", "\n")
-    if not 1 <= len(text) <= LONGEST_COMMENT:
-        raise ValuationError(f"A comment has 1 to {LONGEST_COMMENT:,} characters.")
-    with changing(db) as conn:
-        found = closes.load_figures(conn, runs.run_row(conn, run)["id"], ["exceptions"]).exceptions
-        if code and code not in {each.code for each in found}:
-            raise NotFoundError(f"Run {run} has no exception {code!r}. Give one of its codes, or none.")
-        trail.record(conn, by, "comment", f"Run {run}: {code or 'the run as a whole'}")
-        row = COMMENTS.add(conn, run_id=run, code=code, author=by.name, at=now(), text=text)
-    return Comment(**row._asdict())
+    text = stated_remark(text, "comment")
+    with writing(db) as conn:
+        made = add_comment(conn, run, code, text, by.name)
+    record("comment", f"Run {run}: {code or 'the run as a whole'}", by=by, db=db)
+    return _comment(made)
+
+
+def _comment(remark: SealedRemark) -> Comment:
+    return Comment.model_validate(remark.to_json())
 
 
 def record(action: Action, detail: str, *, by: Actor, db: DbLocation = None) -> None:

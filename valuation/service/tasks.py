@@ -22,6 +22,7 @@ from valuation.workflows import assurance, closing, importing, overriding, quoti
 
 UPLOADS = "uploads"
 _CASES_KEPT = 20
+_CHANGES_KEPT = 1_000
 _SUFFIXES = {
     "pdf": ".pdf",
     "note_pdf": "-note.pdf",
@@ -49,6 +50,7 @@ Work = Callable[[Any, JobContext, Progress], BaseModel]
 Result = (
     orders.Imported
     | orders.RunMade
+    | orders.Signed
     | orders.Document
     | orders.Quote
     | orders.TradeEffect
@@ -126,9 +128,10 @@ def _run(order: orders.RunOrder, context: JobContext, progress: Progress) -> ord
     return orders.RunMade.model_validate(vars(made))
 
 
-def _approve(order: orders.AboutRun, context: JobContext, progress: Progress) -> orders.RunMade:
+def _approve(order: orders.ApprovalOrder, context: JobContext, progress: Progress) -> orders.Signed:
     progress("Recomputing the run before it is signed")
-    return orders.RunMade.model_validate(vars(assurance.approve(order.run, user=context.user, db=context.db)))
+    signed = assurance.approve(**order.model_dump(), user=context.user, db=context.db)
+    return orders.Signed.model_validate(vars(signed))
 
 
 def _verify(order: orders.AboutRun, context: JobContext, progress: Progress) -> orders.RunMade:
@@ -213,7 +216,7 @@ TASKS: Mapping[orders.JobKind, Task] = {
     "preview": Task(Permission.PREPARE, _import, orders.Imported),
     "import": Task(Permission.PREPARE, _import, orders.Imported, stores=True),
     "run": Task(Permission.PREPARE, _run, orders.RunMade, stores=True),
-    "approval": Task(Permission.APPROVE, _approve, orders.RunMade, stores=True),
+    "approval": Task(Permission.APPROVE, _approve, orders.Signed, stores=True),
     "verification": Task(Permission.INSPECT, _verify, orders.RunMade),
     "pdf": Task(Permission.READ, _write, orders.Document),
     "note_pdf": Task(Permission.READ, _write, orders.Document),

@@ -22,6 +22,7 @@ from valuation.store.models import (
     LINES,
     RATES,
     RECORDS,
+    REMARKS,
     RESULTS,
     RUNS,
     SOURCES,
@@ -41,7 +42,8 @@ def extract(conn: Connection, run_id: int) -> dict[str, Iterator[bytes]]:
         wanted[table] = table.c.record_id.in_(select(RECORDS[name].c.id).where(wanted[RECORDS[name]]))
     wanted[RUNS] = among(RUNS.c.id, needed)
     wanted[RATES] = RATES.c.digest.in_(select(RUNS.c.rates_digest).where(wanted[RUNS]))
-    wanted |= {table: among(table.c.run_id, needed) for table in (FIGURES, APPROVALS, *RESULTS.values())}
+    of_a_run = FIGURES, APPROVALS, REMARKS, *RESULTS.values()
+    wanted |= {table: among(table.c.run_id, needed) for table in of_a_run}
     wanted[BASES] = false()  # a run has its own copy of its basis
     wanted[LAYOUTS] = false()  # and of its exceptions
     return {table.name: _lines(conn, table, where) for table, where in wanted.items()}

@@ -154,6 +154,26 @@ class SignOff(Base):
     run_seal: Mapped[str]
     previous_seal: Mapped[str] = mapped_column(unique=True)
     seal: Mapped[str]
+    remark_seal: Mapped[str | None]  # of the run's last remark by then
+
+
+class RunRemark(Base):
+    """A comment, rejection, acknowledgement or warning. `number` counts those on its run."""
+
+    __tablename__ = "stored_remarks"
+    __table_args__ = (UniqueConstraint("run_id", "number"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    run_id: Mapped[int] = mapped_column(ForeignKey(Run.id))
+    number: Mapped[int]
+    kind: Mapped[str]
+    code: Mapped[str]
+    text: Mapped[str]
+    author: Mapped[str]
+    at: Mapped[str]
+    run_seal: Mapped[str]
+    previous_seal: Mapped[str] = mapped_column(unique=True)
+    seal: Mapped[str]
 
 
 class FundBasis(Base):
@@ -250,6 +270,7 @@ def _result_table(name: str, columns: Columns) -> Table:
 BATCHES, SOURCES, RATES, RUNS, FIGURES, APPROVALS = (
     cast(Table, model.__table__) for model in (Batch, SourceFile, Rates, Run, Figure, SignOff)
 )
+REMARKS = cast(Table, RunRemark.__table__)
 BASES = cast(Table, FundBasis.__table__)
 LAYOUTS = cast(Table, SheetLayout.__table__)
 RECORDS = {name: _record_table(kind) for name, kind in KINDS.items()}

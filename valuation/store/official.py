@@ -5,6 +5,7 @@ import datetime as dt
 from sqlalchemy import ColumnElement, Connection, select
 
 from valuation.store.models import APPROVALS, RUNS
+from valuation.store.remarks import IS_REJECTED
 
 
 def approved_run(conn: Connection, fund: str, date: dt.date) -> int | None:
@@ -33,8 +34,8 @@ def opening_run(conn: Connection, fund: str, date: dt.date, *, any_draft: bool =
 
 
 def _drafts(conn: Connection, fund: str) -> list[tuple[dt.date, int]]:
-    """The runs that could become official, by date and then age. A trial never can."""
-    runs = select(RUNS.c.date, RUNS.c.id).where(RUNS.c.fund == fund, RUNS.c.trial.is_(None))
+    """The runs that could become official, by date and then age. A trial or a rejected run never can."""
+    runs = select(RUNS.c.date, RUNS.c.id).where(RUNS.c.fund == fund, RUNS.c.trial.is_(None), ~IS_REJECTED)
     return [(row.date, row.id) for row in conn.execute(runs.order_by(RUNS.c.date, RUNS.c.id))]
 
 

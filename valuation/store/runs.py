@@ -1,4 +1,4 @@
-"""Saving, finding and approving runs. Each run is sealed and chained to the one before it."""
+"""Saving, finding, approving and rejecting runs. Each run is sealed and chained to the one before it."""
 
 import datetime as dt
 import json
@@ -20,6 +20,7 @@ from valuation.store.digests import NO_SEAL, sealed, text_digest
 from valuation.store.faults import StoreError
 from valuation.store.limits import allows, limit_of, require_allowed
 from valuation.store.models import APPROVALS, RATES, RUNS
+from valuation.store.remarks import SealedRemark, last_remark_seal, load_rejection, load_remarks, save_remark
 from valuation.store.rows import Fields, fetch, fetch_fields, insert_fields, last_id, now
 
 _AS_STORED = ("fund", "reason", "prepared_by", "software_version")
@@ -76,6 +77,16 @@ class StoredRun:
     header: RunHeader
     close: Close
     approval: Approval | None
+    remarks: tuple[SealedRemark, ...] = ()
+
+    @property
+    def rejection(self) -> SealedRemark | None:
+        return next((each for each in self.remarks if each.kind == "rejection"), None)
+
+    @property
+    def concerns(self) -> list[SealedRemark]:
+        """Those that stood when it was approved, which its report discloses."""
+        return [each for each in self.remarks if each.kind in ("acknowledgement", "warning")]
 
 
 def save_run(conn: Connection, request: RunRequest, close: Close) -> RunHeader:
@@ -122,7 +133,7 @@ def load_run(
     header = load_header(conn, run_id)
     marks, movements = (load_results(conn, name, header.id) for name in ("marks", "movements"))
     close = Close(marks, movements, load_figures(conn, header.id, sections))
-    return StoredRun(header, close, load_approval(conn, header.id))
+    return StoredRun(header, close, load_approval(conn, header.id), load_remarks(conn, header.id))
 
 
 def load_header(conn: Connection, run_id: int | None = None) -> RunHeader:
@@ -179,7 +190,7 @@ def run_row(conn: Connection, run_id: int | None) -> Fields:
 
 
 def list_runs(conn: Connection, fund: str | None = None) -> pd.DataFrame:
-    """Oldest first. `status` is draft, trial, approved, or superseded by an approved restatement."""
+    """Oldest first. `status` is draft, trial, rejected, approved, or superseded by a restatement."""
     where = "" if fund is None else "WHERE fund = :fund"
     rows = conn.execute(
         text(f"SELECT {', '.join(_LISTING)} FROM runs {where} ORDER BY run_id"), {"fund": fund}
@@ -200,6 +211,7 @@ def save_approval(conn: Connection, run_id: int | None, *, user: str) -> Approva
     """Make this the fund's official run for its date. Only a restatement of the official run displaces it."""
     run = run_row(conn, run_id)
     earlier = _approvals_beside(conn, run)
+    _require_not_rejected(conn, run, "Run its date again, and approve the new run")
     _require_approvable(run, earlier, user)
     fields = {
         "id": last_id(conn, APPROVALS) + 1,
@@ -210,10 +222,26 @@ def save_approval(conn: Connection, run_id: int | None, *, user: str) -> Approva
         "approved_by": user,
         "approved_at": now(),
         "run_seal": run["seal"],
+        "remark_seal": last_remark_seal(conn, run["id"]),
         "previous_seal": _newest_seal(conn, APPROVALS) or NO_SEAL,
     }
     insert_fields(conn, APPROVALS, sealed(fields))
     return _approval(sealed(fields), None)
+
+
+def save_rejection(conn: Connection, run_id: int, *, reason: str, user: str) -> SealedRemark:
+    run = run_row(conn, run_id)
+    _require_not_rejected(conn, run, "Nothing more is needed")
+    if run["trial"]:
+        raise ValuationError(
+            f"Run {run['id']} is a trial, which can never be approved, so it needs no rejection."
+        )
+    if approval := load_approval(conn, run["id"]):
+        raise ValuationError(
+            f"Run {run['id']} was approved by {approval.approved_by}, so it cannot be rejected. "
+            "To replace it, run that date again with a reason and approve the new run."
+        )
+    return save_remark(conn, run, "rejection", "", reason, user)
 
 
 def load_approval(conn: Connection, run_id: int) -> Approval | None:
@@ -237,10 +265,15 @@ def _approvals_beside(conn: Connection, run: Fields) -> list[Fields]:
     return [each for each in approvals if each["date"] == run["date"]]
 
 
+def _require_not_rejected(conn: Connection, run: Fields, remedy: str) -> None:
+    if rejection := load_rejection(conn, run["id"]):
+        raise ValuationError(f"Run {run['id']} was rejected by {rejection.author}, for good. {remedy}.")
+
+
 def _require_approvable(run: Fields, earlier: Collection[Fields], user: str) -> None:
     if run["trial"]:
         raise ValuationError(f"Run {run['id']} is a trial, which cannot be approved. Run it without --trial.")
-    if _person(user) == _person(run["prepared_by"]):
+    if same_person(user, run["prepared_by"]):
         raise ValuationError(
             f"Run {run['id']} was prepared by {run['prepared_by']}, who cannot also approve it. "
             "Ask a second person."
@@ -254,6 +287,10 @@ def _require_approvable(run: Fields, earlier: Collection[Fields], user: str) -> 
             f"Run {standing} is the approved run of {run['fund']} at {run['date']}, and run {run['id']} does "
             "not restate it. To replace it, run that date again with a reason and approve the new run."
         )
+
+
+def same_person(name: str, other: str) -> bool:
+    return _person(name) == _person(other)
 
 
 def _person(name: str) -> str:

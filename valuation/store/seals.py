@@ -1,7 +1,7 @@
 """Checking a run against its seal, and naming whatever was edited, deleted or inserted since.
 
 record -> its batch -> the next batch ... -> the run's inputs_hash
-mark, movement, figure -> the run's contents -> the run's seal -> the next run, and its approval
+mark, movement, figure -> the run's contents -> the run's seal -> the next run, its approval and its remarks
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -21,11 +21,13 @@ from valuation.store.models import (
     FIGURES,
     LAYOUTS,
     RATES,
+    REMARKS,
     RESULT_COLUMNS,
     RESULTS,
     RUNS,
     stored_names,
 )
+from valuation.store.remarks import remark_faults
 from valuation.store.rows import Fields, fetch, fetch_fields, stream
 from valuation.store.runs import run_row, runs_needed
 from valuation.store.tampering import DELETED, EDITED, INSERTED, chain_faults, contents_of, found, gaps, span
@@ -35,7 +37,7 @@ RESEALABLE = ("calibration", "exceptions")  # the sections that can name another
 
 
 def audit(conn: Connection, run_id: int | None = None) -> list[Problem]:
-    """The edits to a run, the runs that it opens from, its inputs, and the chains of runs and approvals."""
+    """The edits to a run, the runs that it opens from, its inputs, and the chains that bind them."""
     run = run_row(conn, run_id)
     # The next run's header is what shows that this one was not sealed afresh.
     headers = fetch_fields(conn, RUNS, RUNS.c.id <= run["id"] + 1)
@@ -50,7 +52,7 @@ def extract_seal(conn: Connection, run_id: int) -> str | None:
 
 
 def audit_all(conn: Connection) -> list[Problem]:
-    """What was tampered with in any batch, run, approval, stored basis or layout."""
+    """What was tampered with in any batch, run, approval, remark, stored basis or layout."""
     headers = fetch_fields(conn, RUNS)
     problems = _audit(conn, headers, {header["id"] for header in headers}, latest_batch(conn))
     for noun, table in (("Stored basis", BASES), ("Stored layout", LAYOUTS)):
@@ -76,13 +78,15 @@ def _audit(
 
 
 def _chain_faults(conn: Connection, noun: str, links: Sequence[Fields]) -> Iterator[Problem]:
-    """The faults of a chain of runs or approvals, from which only an audit pack may leave links out."""
+    """The faults of a chain, from which only an audit pack may leave links out."""
     return chain_faults(noun, links, None if is_extract(conn) or not links else links[-1]["id"])
 
 
 def _approval_faults(conn: Connection, run_seals: dict[int, str]) -> Iterator[Problem]:
     approvals = fetch_fields(conn, APPROVALS)
     yield from _chain_faults(conn, "Approval", approvals)
+    yield from _chain_faults(conn, "Remark", remarks := fetch_fields(conn, REMARKS))
+    yield from remark_faults(remarks, approvals, run_seals)
     for approval in approvals:
         if approval["run_seal"] != run_seals.get(approval["run_id"]):
             cause = "it is not the run that was approved" if approval["run_id"] in run_seals else DELETED

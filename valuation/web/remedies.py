@@ -21,6 +21,7 @@ LINKS: dict[str, tuple[tuple[str, str], ...]] = {
     "claim_without_death": (("Record a death", "/records/death"), _RECORDS),
     "conflicting_events": (_RECORDS, _UPLOAD),
     "conflicting_trades": (_RECORDS, ("Record a sale", "/records/sale"), _UPLOAD),
+    "excessive_override": (("Record an override", "/records/override"), _RECORDS),
     "stray_override": (_RECORDS,),
     "withdrawal": (_RECORDS, ("Batches", "/batches")),
     "templates": (("Blank templates", "/start#templates"),),

@@ -18,7 +18,7 @@ from valuation.closing.journal import Books, journal_entries
 from valuation.errors import NotFoundError, ValuationError
 from valuation.fund.holdings import Holdings, holdings
 from valuation.fund.valuing import value_fund
-from valuation.store import closes, official, runs
+from valuation.store import closes, official, remarks, runs
 from valuation.store.database import DbLocation, reading
 from valuation.workflows.display import Result
 from valuation.workflows.finding_basis import find_basis
@@ -113,6 +113,7 @@ def journal(
     with reading(db) as conn:
         header = runs.load_header(conn, run)
         request, rolled = header.request, _period(conn, header, year_to_date, since)
+        rejected = remarks.load_rejection(conn, header.id) is not None
         inputs, start, opening = run_inputs(conn, header.id), rolled.figures.start, None
         names = inputs.basis.accounts
         if basis is not None or names == AccountSettings(year_end_month=names.year_end_month):
@@ -124,8 +125,9 @@ def journal(
             opening = Books(start, position, shown)
     closing = Books(request.date, holdings(inputs, request.fund, request.date), header.receivables)
     entries = journal_entries(opening, closing, rolled.figures.all, names, taken_on=not rolled.start_run)
-    trial = (f"Run {header.id} is a trial. Do not post its entries.",) * request.trial
-    return Journal(header.id, start, request.date, entries, (*trial, *rolled.notes))
+    state = "is a trial" if request.trial else "was rejected"
+    caution = (f"Run {header.id} {state}. Do not post its entries.",) * (request.trial or rejected)
+    return Journal(header.id, start, request.date, entries, (*caution, *rolled.notes))
 
 
 def _opening_position(conn: Connection, rolled: _Rolled, book: Book) -> Holdings | None:

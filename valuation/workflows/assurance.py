@@ -1,4 +1,4 @@
-"""Verifying a run, and signing it off."""
+"""Verifying a run, and signing it off or sending it back."""
 
 import datetime as dt
 import os
@@ -8,19 +8,18 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from valuation.book.basis import parse_basis
 from valuation.closing.closing import REVISIONS, close
 from valuation.closing.differences import differences
 from valuation.errors import Advice, Problem, ValuationError
-from valuation.store import closes, official, runs, seals
+from valuation.store import books, official, remarks, runs, seals
 from valuation.store.database import DbLocation, reading, writing
 from valuation.store.limits import unlimited
 from valuation.version import __version__
-from valuation.workflows.closing import require_same_basis
+from valuation.workflows import controls
 from valuation.workflows.display import Result
 from valuation.workflows.identity import acting_user
-from valuation.workflows.inputs import run_inputs
-from valuation.workflows.openings import Openings, find_openings, load_openings
+from valuation.workflows.inputs import run_inputs, stated
+from valuation.workflows.openings import Openings, load_openings
 
 _MOST_DIFFERENCES = 200
 
@@ -55,7 +54,7 @@ class Verification(Result):
 
 @dataclass(frozen=True)
 class SignOff(Result):
-    """A run's approval."""
+    """A run's approval. `warnings` are concerns that did not stop it; `acknowledged`, those accepted."""
 
     run: int
     fund: str
@@ -64,6 +63,22 @@ class SignOff(Result):
     prepared_by: str
     approved_by: str
     approved_at: dt.datetime
+    warnings: tuple[str, ...] = ()
+    acknowledged: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Rejection(Result):
+    """A run that was sent back. `later_drafts` rest on it, so their dates must be run again too."""
+
+    run: int
+    fund: str
+    date: dt.date
+    fair_value: float
+    rejected_by: str
+    rejected_at: dt.datetime
+    reason: str
+    later_drafts: tuple[int, ...]
 
 
 class _Parts(NamedTuple):
@@ -137,19 +152,52 @@ def _failure(run_id: int, why: str) -> Problem:
     return Problem(f"Run {run_id}", f"it cannot be recomputed ({why.rstrip('.')})", "Restore a backup")
 
 
-def approve(run: int | None = None, *, user: str | None = None, db: DbLocation = None) -> SignOff:
-    """Make a run that verifies the fund's official one for its date. Its preparer cannot approve it."""
+def approve(
+    run: int | None = None,
+    *,
+    acknowledge: int | None = None,
+    strict: bool = False,
+    user: str | None = None,
+    db: DbLocation = None,
+) -> SignOff:
+    """Make a run that verifies the fund's official one for its date. Its preparer cannot approve it.
+
+    With `strict`, or `[review] strict` in the basis, nor can the author of an override in it, and newer data
+    that would change it must be accepted: `acknowledge` is the `newer_data.batch` that `review` showed.
+    Otherwise these are `warnings`, which the report discloses.
+    """
     approver = acting_user(user)
     with reading(db) as conn:
         header = runs.load_header(conn, run)
-    request = header.request
+        strict = strict or controls.is_strict(conn, header)
     with writing(db) as conn:  # a rehearsal, so that a refusal comes before the slow part
-        _sign(conn, header, approver)
+        _sign(conn, header, approver, [], strict)
         conn.rollback()
     if problems := verify(header.id, db=db).problems:
         raise ValuationError(f"Run {header.id} does not verify, so it cannot be approved.", problems)
+    with reading(db) as conn:
+        controls.require_overrides_within_benefit(conn, header)
+        latest, newer = books.latest_batch(conn), list(controls.newer_data(conn, header, acknowledge))
     with writing(db) as conn:
-        approval = _sign(conn, header, approver)
+        if books.latest_batch(conn) != latest:  # rare, so worth the wait under the lock
+            newer = list(controls.newer_data(conn, header, acknowledge))
+        return _sign(conn, header, approver, newer, strict)
+
+
+def _sign(
+    conn: Connection, header: runs.RunHeader, approver: str, newer: list[controls.Concern], strict: bool
+) -> SignOff:
+    request, row = header.request, runs.run_row(conn, header.id)
+    last_approved = official.last_approved_run(conn, request.fund, request.date)
+    concerns = [*controls.own_overrides(conn, header, approver), *newer]
+    for each in concerns:
+        kind: remarks.RemarkKind = "acknowledgement" if each.acknowledged else "warning"
+        remarks.save_remark(conn, row, kind, each.code, each.text, approver)
+    approval = runs.save_approval(conn, header.id, user=approver)
+    controls.require_explained_basis(conn, header, last_approved)
+    controls.require_sound_openings(conn, header)
+    if strict:
+        controls.refuse_unmet(concerns)
     return SignOff(
         header.id,
         request.fund,
@@ -158,53 +206,37 @@ def approve(run: int | None = None, *, user: str | None = None, db: DbLocation =
         request.prepared_by,
         approver,
         approval.approved_at,
+        warnings=tuple(each.text for each in concerns if not each.acknowledged),
+        acknowledged=tuple(each.text for each in concerns if each.acknowledged),
     )
 
 
-def _sign(conn: Connection, header: runs.RunHeader, approver: str) -> runs.Approval:
-    request = header.request
-    last_approved = official.last_approved_run(conn, request.fund, request.date)
-    approval = runs.save_approval(conn, header.id, user=approver)
-    if last_approved is not None and request.reason is None:
-        require_same_basis(
-            conn,
-            last_approved,
-            parse_basis(request.basis),
-            Advice("Run this date again with --reason", "Run this date again with a reason", code="reason"),
-        )
-    _require_official_opening(conn, header)
-    _require_official_year_end(conn, header)
-    return approval
+def reject(run: int, *, reason: str, user: str | None = None, db: DbLocation = None) -> Rejection:
+    """Send a draft back. It stays on file, but can never be approved, and no later run opens from it."""
+    reviewer = acting_user(user)
+    if not (why := stated(reason)):
+        remedy = Advice("Give one with --reason", "Give one", code="reason")
+        raise ValuationError(remedy.after("A rejection needs a reason."))
+    with writing(db) as conn:
+        header = runs.load_header(conn, run)
+        request = header.request
+        resting = _resting_on(conn, header)
+        made = runs.save_rejection(conn, header.id, reason=why, user=reviewer)
+        if approved := [each for each, status in resting.items() if status == "approved"]:
+            raise ValuationError(
+                f"Approved run {approved[0]} rests on run {header.id}, so it cannot be rejected. Run "
+                f"{request.date} again, and restate the approved months after it."
+            )
+    drafts = tuple(each for each, status in resting.items() if status == "draft")
+    return Rejection(header.id, request.fund, request.date, header.fair_value, reviewer, made.at, why, drafts)
 
 
-def _require_official_opening(conn: Connection, header: runs.RunHeader) -> None:
-    """Approved months must chain: each opens from the approved value before it."""
-    request = header.request
-    due = official.last_approved_run(conn, request.fund, request.date - dt.timedelta(days=1))
-    if due is None or due == request.opening_run:
-        return
-    approved = runs.load_header(conn, due)
-    if request.opening_run is not None:
-        opening = runs.load_header(conn, request.opening_run)
-        same = (opening.request.date, opening.fair_value) == (approved.request.date, approved.fair_value)
-        if same or opening.request.date > approved.request.date:
-            return
-    raise ValuationError(
-        f"Run {header.id} does not open from run {due}, which has since been approved for "
-        f"{approved.request.date}. Run {request.date} again, and approve the new run."
-    )
-
-
-def _require_official_year_end(conn: Connection, header: runs.RunHeader) -> None:
-    """An approved year to date opens from the approved value of the last year end."""
-    request = header.request
-    due = find_openings(conn, request.fund, request.date, parse_basis(request.basis)).year_opening_run
-    if "rollforward" not in request.revisions or due is None or runs.load_approval(conn, due) is None:
-        return
-    year_end = runs.load_header(conn, due)
-    so_far = closes.load_figures(conn, header.id, ["rollforward"]).rollforward.ytd
-    if (year_end.request.date, year_end.fair_value) != (so_far.start, so_far.all.opening):
-        raise ValuationError(
-            f"The year to date of run {header.id} does not open from run {due}, which has since been "
-            f"approved for {year_end.request.date}. Run {request.date} again, and approve the new run."
-        )
+def _resting_on(conn: Connection, header: runs.RunHeader) -> dict[int, str]:
+    """The status of each later run that opens from this draft, directly or through other drafts."""
+    listed = runs.list_runs(conn, header.request.fund)
+    later = listed[listed["run_id"] > header.id]
+    return {
+        run_id: status
+        for run_id, status in zip(later["run_id"].tolist(), later["status"], strict=True)
+        if header.id in controls.drafts_behind(conn, runs.load_header(conn, run_id))
+    }

@@ -79,7 +79,7 @@ def basis_of_run(conn: Connection, run_id: int) -> FoundBasis:
 
 def newest_run(conn: Connection, fund: str | None) -> FoundBasis | None:
     """The fallback of `price` and `what_if`, so that a price agrees with the marks."""
-    listed = _without_trials(conn, fund)
+    listed = _runs_that_count(conn, fund)
     return basis_of_run(conn, int(listed["run_id"].iloc[-1])) if len(listed) else None
 
 
@@ -108,14 +108,14 @@ def last_run_or_recommended(date: dt.date) -> Fallback:
 
 def runs_nearest(conn: Connection, fund: str | None, date: dt.date) -> pd.DataFrame:
     """The fund's runs up to `date`, latest first; if all are after it, earliest first."""
-    listed = _without_trials(conn, fund).sort_values(["date", "run_id"])
+    listed = _runs_that_count(conn, fund).sort_values(["date", "run_id"])
     earlier = listed[listed["date"] <= pd.Timestamp(date)]
     return earlier[::-1] if len(earlier) else listed
 
 
-def _without_trials(conn: Connection, fund: str | None) -> pd.DataFrame:
+def _runs_that_count(conn: Connection, fund: str | None) -> pd.DataFrame:
     listed = runs.list_runs(conn, fund)
-    return listed[listed["status"] != "trial"]
+    return listed[~listed["status"].isin(["trial", "rejected"])]
 
 
 def _first(conn: Connection, listed: pd.DataFrame) -> FoundBasis | None:

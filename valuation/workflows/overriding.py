@@ -8,6 +8,7 @@ from valuation.book.kinds import OVERRIDES
 from valuation.book.records import Records
 from valuation.errors import Advice, NotFoundError, ValuationError
 from valuation.fund.holdings import holdings, require_fund
+from valuation.fund.override_limit import CHECK_THE_AMOUNT, above_benefit
 from valuation.store import batches, books
 from valuation.store.database import DbLocation, reading, writing
 from valuation.text import did_you_mean
@@ -28,6 +29,7 @@ def override(
 ) -> int | None:
     """Set a policy's rate, or the value of the fund's share, for later runs of that date.
 
+    A value above the fund's share of the benefit is refused.
     Returns the batch that holds it, or None if the same override is already on file.
     """
     day = as_date(date)
@@ -38,6 +40,8 @@ def override(
     if policy_id not in (held := holdings(inputs, fund, day).held.index):
         remedy = did_you_mean(policy_id, held) if len(held) else "Check the date"
         raise NotFoundError(f"{fund} holds no policy {policy_id!r} at {day}. {remedy}.")
+    for cause in above_benefit(inputs, fund, day, pd.Series({policy_id: fair_value}, dtype=float)).values():
+        raise ValuationError(f"The override of {policy_id} is refused: {cause}. {CHECK_THE_AMOUNT}.")
     row = {"fund": fund, "policy_id": policy_id, "date": pd.Timestamp(day), "reason": reason.strip()}
     rows = pd.DataFrame([row | {"discount_rate": discount_rate, "fair_value": fair_value}])
     with writing(db) as conn:

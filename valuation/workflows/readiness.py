@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from valuation.book.kinds import KINDS
 from valuation.dates import days
 from valuation.errors import Problem, ValuationError
+from valuation.fund.override_limit import excessive_overrides
 from valuation.fund.valuing import value_fund
 from valuation.pricer.curves import curve_problem, lacks_curve
 from valuation.store.database import DbLocation, reading
@@ -43,4 +44,5 @@ def ready(fund: str, date: DateLike, basis: BasisLike = None, *, db: DbLocation 
             problems = [Problem("Fund", cause, remedy)]
             if lacks_curve(book.curves, days([day]))[0]:
                 problems.append(curve_problem(book.curves, days([day])[0], "Valuation date"))
+    problems += excessive_overrides(inputs, fund, day)
     return Readiness(fund, day, tuple(problems), {name: len(getattr(book, name).rows) for name in KINDS})

@@ -38,7 +38,7 @@ def marks(run: int | None = None, *, db: DbLocation = None) -> pd.DataFrame:
 
 
 def runs(fund: str | None = None, *, db: DbLocation = None) -> pd.DataFrame:
-    """The stored runs, oldest first, each with its `status`: draft, trial, approved or superseded."""
+    """The stored runs, oldest first. `status` is draft, trial, rejected, approved or superseded."""
     with reading(db) as conn:
         listed = stored.list_runs(conn)
     if fund is not None and len(listed) and fund not in set(listed["fund"]):

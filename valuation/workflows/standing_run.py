@@ -8,17 +8,12 @@ from sqlalchemy import Connection
 
 from valuation.book.basis import Basis
 from valuation.book.editions import NEWEST
-from valuation.closing import profile
-from valuation.errors import ValuationError
-from valuation.fund.valuing import value_fund
-from valuation.store import books, closes, official, runs
+from valuation.store import books, official, runs
 from valuation.workflows.closing import result_of
 from valuation.workflows.finding_basis import BasisSource, FoundBasis, basis_of_run
-from valuation.workflows.inputs import run_inputs
 from valuation.workflows.layouts import unread_columns
+from valuation.workflows.newer_data import effect_of_newer_data
 from valuation.workflows.openings import Openings, find_openings
-
-_CENT = 0.0101  # another processor may round a last digit differently
 
 
 class StandingRun(NamedTuple):
@@ -72,15 +67,7 @@ def _lists_unread(conn: Connection, run_id: int, fund: str) -> bool:
 
 def _values_hold(conn: Connection, run_id: int) -> bool:
     """Whether today's records give the run's marks and receivables, under its own basis and edition."""
-    header = runs.load_header(conn, run_id)
-    request = header.request
-    if request.cutoff_batch == books.latest_batch(conn):
-        return True
-    try:
-        valuation = value_fund(run_inputs(conn, run_id, books.read_book(conn)), request.fund, request.date)
-    except ValuationError:
-        return False
-    marks = closes.load_results(conn, "marks", run_id).set_index("policy_id")["fair_value"]
-    moves = pd.Series(valuation.fair_values, valuation.held.index) - marks  # NaN where only one has it
-    owed = sum(each["amount"] for each in profile.receivables(valuation))
-    return bool((moves.abs() < _CENT).all() and abs(owed - header.receivables) < _CENT)
+    header, latest = runs.load_header(conn, run_id), books.latest_batch(conn)
+    return (
+        header.request.cutoff_batch == latest or not effect_of_newer_data(conn, header, latest).moves_values
+    )

@@ -1,4 +1,4 @@
-"""Commands that make a month's run: calibrate, override, run, verify, approve."""
+"""Commands that make a month's run: calibrate, override, run, verify."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -8,7 +8,7 @@ import typer
 
 import valuation
 from valuation.cli.causes import grouping_causes
-from valuation.cli.options import BasisFile, Date, Db, Format, Fund, Output, Reason, RunId, User
+from valuation.cli.options import BasisFile, Date, Db, Format, Fund, Output, Reason, User
 from valuation.cli.output import MONEY, RATE, note, print_json, print_record, print_rows
 from valuation.errors import ValuationError
 from valuation.text import SYNTHETIC
@@ -144,9 +144,3 @@ def verify(
     if not found.ok:
         more = " The first are below; --format json lists more." * (len(found.problems) > _SHOWN_PROBLEMS)
         raise ValuationError(f"Run {found.run} does not verify.{more}", found.problems[:_SHOWN_PROBLEMS])
-
-
-@commands.command()
-def approve(run: RunId = None, user: User = None, output: Output = Format.TABLE, db: Db = None) -> None:
-    """Sign off a run as the fund's official one for its date."""
-    print_record(valuation.approve(run, user=user, db=db), output, _MONEY)

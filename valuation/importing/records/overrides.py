@@ -2,7 +2,11 @@
 
 import pandas as pd
 
+from valuation.book.inputs import Inputs
 from valuation.book.kinds import BENEFITS, OVERRIDES
+from valuation.book.records import Book
+from valuation.fund.override_limit import CHECK_THE_AMOUNT, above_benefit
+from valuation.importing.findings import Findings
 from valuation.importing.records.identifiers import one_spelling
 from valuation.importing.records.intake import Intake, stacked
 
@@ -27,3 +31,18 @@ def override_rows(parts: list[pd.DataFrame], intake: Intake) -> pd.DataFrame:
         "Give one, and leave the other blank",
     )
     return rows
+
+
+def check_overrides(book: Book, findings: Findings) -> None:
+    """No new value may be above the fund's share of the benefit."""
+    new = book.overrides.rows[book.overrides.rows["source_id"] >= 0].dropna(subset="fair_value")
+    for _, rows in new.groupby(["fund", "date"]):
+        fund, date = rows["fund"].iloc[0], rows["date"].iloc[0].date()
+        causes = above_benefit(Inputs.of(book), fund, date, rows.set_index("policy_id")["fair_value"])
+        findings.refuse(
+            rows[rows["policy_id"].isin(causes)],
+            "fair_value",
+            "The override is above the policy's benefit",
+            CHECK_THE_AMOUNT,
+            causes.values(),
+        )

@@ -57,6 +57,8 @@ def report_context(run: StoredRun, prior: Comparatives, sources: pd.DataFrame) -
         "header": run.header,
         "request": request,
         "approval": run.approval,
+        "rejection": run.rejection,
+        "concerns": run.concerns,
         "basis": request.basis,
         "close": run.close,
         "sources": sources,

@@ -79,6 +79,7 @@ STAMPS = {
     "SUPERSEDED": "a later run has restated this valuation",
     "SYNTHETIC": "the data is made up",
 }
+CONCERNS = {"own_override": "Approver’s own override", "newer_data": "Newer data left out"}
 CLASSES = {
     "universal": "Universal life",
     "whole": "Whole life",
@@ -113,6 +114,7 @@ def stamps(run: StoredRun) -> list[str]:
     applies = {
         "DRAFT": run.approval is None,
         "TRIAL": run.header.request.trial,
+        "REJECTED": run.rejection,
         "SUPERSEDED": run.approval and run.approval.superseded_by,
         "SYNTHETIC": run.header.request.synthetic,
     }

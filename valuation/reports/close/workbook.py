@@ -126,6 +126,7 @@ def _summary(run: StoredRun) -> Iterator[tuple[str, str, Any]]:
     marked = Formula(
         f"=SUM(Marks!{letter}{FIRST_ROW}:{letter}{FIRST_ROW + header.policies})", header.fair_value
     )
+    unapproved = f"nobody: {run.rejection.author} rejected it" if run.rejection else "not yet approved"
     yield from (
         ("Fund", "text", request.fund),
         ("Valuation date", "date", request.date),
@@ -139,7 +140,7 @@ def _summary(run: StoredRun) -> Iterator[tuple[str, str, Any]]:
         *_rates(run),
         ("Timing of cash flows", "text", parse_basis(request.basis).cash_flows.timing),
         ("Prepared by", "text", request.prepared_by),
-        ("Approved by", "text", run.approval.approved_by if run.approval else "not yet approved"),
+        ("Approved by", "text", run.approval.approved_by if run.approval else unapproved),
         ("Data cut-off, import batch", "integer", request.cutoff_batch),
         ("Software version", "text", request.software_version),
         ("Seal", "text", header.seal),

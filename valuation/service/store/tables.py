@@ -73,15 +73,6 @@ class JobRow(NamedTuple):
     funds: str | None = None  # the owner's limit at the time
 
 
-class CommentRow(NamedTuple):
-    id: int
-    run_id: int
-    code: str
-    author: str
-    at: str
-    text: str
-
-
 class ServiceTable(Generic[R]):
     """A table whose columns are the fields of a record, read and written as such records."""
 
@@ -123,7 +114,6 @@ USERS = ServiceTable("auth_users", UserRow)
 CREDENTIALS = ServiceTable("auth_credentials", CredentialRow)
 EVENTS = ServiceTable("auth_events", EventRow)
 JOBS = ServiceTable("auth_jobs", JobRow)
-COMMENTS = ServiceTable("auth_comments", CommentRow)
 
 
 @contextmanager

@@ -33,6 +33,9 @@ _ENTRIES = """
         'Run ' || run_id || ': ' || fund || ' at ' || CAST(date AS text), NULL, run_id, 3, id, fund
     FROM stored_approvals
     UNION ALL
+    SELECT n.at, n.author, n.kind, 'Run ' || n.run_id || ': ' || n.text, NULL, n.run_id, 3, 0, r.fund
+    FROM stored_remarks n JOIN stored_runs r ON r.id = n.run_id WHERE n.kind <> 'comment'
+    UNION ALL
     SELECT set_at, set_by, 'basis',
         'Basis of ' || fund || ', from ' || origin || coalesce(' (' || reason || ')', ''),
         NULL, NULL, 1, id, fund

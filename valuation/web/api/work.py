@@ -12,7 +12,7 @@ from valuation.service.jobs import Job, JobFilter
 from valuation.service.paging import Page
 from valuation.web import uploading
 from valuation.web.api.routing import api_router
-from valuation.web.guard import APPROVE, COMMENT, INSPECT, PREPARE, READ, UPLOAD, Visiting
+from valuation.web.guard import COMMENT, INSPECT, PREPARE, READ, UPLOAD, Visiting
 
 router = api_router("Work")
 
@@ -56,12 +56,6 @@ def list_comments(
 def add_comment(visit: Visiting, run: int, remark: Remark) -> review.Comment:
     """Comment on an exception. It cannot be edited afterwards."""
     return review.comment(run, remark.code, remark.text, by=visit.user, db=visit.db)
-
-
-@router.post("/runs/{run}/approval", status_code=202, openapi_extra=APPROVE)
-def approve_run(visit: Visiting, run: int) -> Job:
-    """Verify a run and sign it off. Its preparer cannot."""
-    return visit.service.jobs.about_run("approval", run, visit.user)
 
 
 @router.post("/runs/{run}/verification", status_code=202, openapi_extra=INSPECT)

@@ -12,13 +12,14 @@ from valuation.web.pages import (
     queries,
     records,
     results,
+    review,
     signing_in,
 )
 
 ROUTERS = [
     each.router
     for each in (
-        *(signing_in, results, accounting, forecasts, closing, mapping, records, basis),
+        *(signing_in, results, accounting, forecasts, closing, review, mapping, records, basis),
         *(premium_calendar, pricing, queries, accounts),
     )
 ]

@@ -16,7 +16,7 @@ router = page_router()
 def reported(visit: Visiting, run: int, year_to_date: bool = False) -> Response:
     shown, rolled = visit.run(run), accounting.reported(run, year_to_date, db=visit.db)
     earlier = (each for each in visit.runs if each.fund == shown.fund and each.date < shown.date)
-    dates = list(dict.fromkeys(each.date for each in earlier if each.status != "trial"))
+    dates = list(dict.fromkeys(each.date for each in earlier if each.status not in ("trial", "rejected")))
     return page(
         visit, "rollforward.html", shown, result=rolled, year_to_date=year_to_date, dates=dates, charts=charts
     )

@@ -8,13 +8,13 @@ from fastapi import Query, Response, UploadFile
 
 from valuation.dates import add_months, days, month_end
 from valuation.errors import NotFoundError
-from valuation.service import browsing, mapping, orders, review, uploads
+from valuation.service import browsing, mapping, orders, uploads
 from valuation.service.access import Permission
 from valuation.service.figures import Run
 from valuation.service.jobs import Fields, Job
 from valuation.service.paging import Window
 from valuation.web import charts, uploading
-from valuation.web.guard import APPROVE, COMMENT, INSPECT, PREPARE, READ, UPLOAD, Visiting, page_router
+from valuation.web.guard import INSPECT, PREPARE, READ, UPLOAD, Visiting, page_router
 from valuation.web.pages.forms import Sent, Submitted, filled, posted_from
 from valuation.web.rendering import page, see
 
@@ -71,26 +71,6 @@ def start_run(visit: Visiting, sent: Submitted, basis: UploadFile | None = None)
         **filled(sent, "fund", "date", "reason", "recommended_if_new", "trial"), basis=tables
     )
     return follow(visit.service.jobs.run(order, visit.user))
-
-
-@router.get("/runs/{run}/review", openapi_extra=READ)
-def review_run(visit: Visiting, run: int) -> Response:
-    shown = visit.run(run)
-    comments = review.comments(run, by=visit.user, db=visit.db) if visit.user.may(Permission.INSPECT) else []
-    figures, latest = browsing.overview(run, db=visit.db), browsing.latest_batch(db=visit.db)
-    return page(visit, "review.html", shown, figures=figures, comments=comments, latest_batch=latest)
-
-
-@router.post("/runs/{run}/comments", openapi_extra=COMMENT)
-@posted_from(review_run)
-def comment(visit: Visiting, run: int, sent: Submitted) -> Response:
-    made = review.comment(run, sent.get("code", ""), sent.get("text", ""), by=visit.user, db=visit.db)
-    return see(f"/runs/{run}/review#comment-{made.id}")
-
-
-@router.post("/runs/{run}/approval", openapi_extra=APPROVE)
-def approve(visit: Visiting, run: int) -> Response:
-    return follow(visit.service.jobs.about_run("approval", run, visit.user))
 
 
 @router.post("/runs/{run}/pdf", openapi_extra=READ)
@@ -167,7 +147,7 @@ def _form(job: Job, asked: Fields) -> str | None:
 
 def date_due(newest: Run | None) -> dt.date:
     """The date to offer: a draft's own; after an approval, the next month's end; at first, last month's."""
-    if newest and newest.status == "draft":
+    if newest and newest.status in ("draft", "rejected"):
         return newest.date
     day = days(newest.date) + 1 if newest else add_months(days(dt.date.today()), -1)
     return dt.date.fromisoformat(str(month_end(day)))
