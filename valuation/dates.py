@@ -12,7 +12,8 @@ DAYS_A_YEAR = 365.25
 
 def days(values: Any) -> Dates:
     """A date, or a column of them, as `datetime64[D]`."""
-    return np.asarray(values).astype("datetime64[D]")
+    plain = getattr(values, "values", values)  # NumPy is slow to unwrap a column by itself
+    return np.asarray(plain).astype("datetime64[D]")
 
 
 def month_of(dates: Dates) -> Ints:

@@ -35,7 +35,7 @@ class Figures(BaseModel):
     def each_row(cls, frame: pd.DataFrame, *further: str) -> list[Self]:
         """One for each row, from the columns that are declared and any `further` ones."""
         declared = [name for name in frame.columns if name in cls.model_fields or name in further]
-        return [cls(**row) for row in records(frame[declared])]
+        return [cls(**row) for row in records(frame, declared)]
 
     @classmethod
     def taken_from(cls, *others: "Figures", **more: Any) -> Self:
@@ -70,10 +70,11 @@ class Figures(BaseModel):
 FROM = Field(validation_alias="from", serialization_alias="from")
 
 
-def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def records(frame: pd.DataFrame, only: list[str] | None = None) -> list[dict[str, Any]]:
     """A frame's rows as plain JSON: dates become ISO text, and unknowns None."""
-    columns = [plain_column(frame[name]) for name in frame.columns]
-    return [dict(zip(map(str, frame.columns), row, strict=True)) for row in zip(*columns, strict=True)]
+    names = list(frame.columns) if only is None else only
+    keys, columns = list(map(str, names)), [plain_column(frame[name]) for name in names if len(frame)]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def frame_of(rows: Iterable[Figures] | pd.DataFrame) -> pd.DataFrame:
@@ -87,8 +88,10 @@ def frame_of(rows: Iterable[Figures] | pd.DataFrame) -> pd.DataFrame:
 
 def plain_column(column: "pd.Series[Any]") -> list[Any]:
     values = days(column).astype(str) if column.dtype.kind == "M" else column
-    known = column.notna().tolist()
-    return [value if ok else None for value, ok in zip(values.tolist(), known, strict=True)]
+    plain: list[Any] = values.tolist()
+    for row in np.flatnonzero(pd.isna(column.array)).tolist():
+        plain[row] = None
+    return plain
 
 
 def weighted_mean(values: Any, weights: Any) -> float | None:

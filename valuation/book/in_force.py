@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Dates, Floats, opens_group
+from valuation.arrays import Dates, Floats, Ints, opens_group
 from valuation.book.lookup import Earliest, Lookup, once
 from valuation.book.records import Book
 from valuation.dates import add_months, days
@@ -67,12 +67,14 @@ def first_events(book: Book, kind: str, policy_ids: Any, since: Dates) -> Events
 @once
 def deaths(book: Book) -> Earliest:
     """The dates of death by insured. A death recorded under one policy is that life's death under all."""
-    return Earliest(*_deaths_on_file(book))
+    insured, rows = death_events(book)
+    return Earliest(insured, days(book.events.rows["date"])[rows])
 
 
 def death_dates(book: Book) -> "pd.Series[Any]":
     """The `deaths` of all the insureds who have died."""
-    insured, dates = _deaths_on_file(book)
+    insured, rows = death_events(book)
+    dates = days(book.events.rows["date"])[rows]
     return (
         pd.Series(dates.astype("datetime64[s]"))
         .groupby(pd.Series(insured, dtype="str", name="insured_id"))
@@ -80,14 +82,15 @@ def death_dates(book: Book) -> "pd.Series[Any]":
     )
 
 
-def _deaths_on_file(book: Book) -> tuple[np.ndarray, Dates]:
+def death_events(book: Book) -> tuple[np.ndarray, Ints]:
+    """Whose each recorded death is, and its row among the events."""
     events = book.events.rows
     rows = np.flatnonzero(texts(events["kind"]) == "death")
     insured = texts(events["insured_id"])[rows]
     if (unnamed := pd.isna(insured)).any():
         policy = book.policy_rows(texts(events["policy_id"])[rows[unnamed]])
         insured[unnamed] = np.append(texts(book.policies.rows["insured_id"]), np.nan)[policy]
-    return insured, days(events["date"])[rows]
+    return insured, rows
 
 
 def maturity_date(policies: pd.DataFrame) -> Dates:

@@ -6,8 +6,10 @@ are stored, corrected and withdrawn as one record.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cache
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 ColumnType = Literal["text", "date", "money", "number", "integer", "flag"]
@@ -265,13 +267,17 @@ KINDS: Mapping[str, Kind] = {
 
 def typed(frame: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     """Exactly these columns in their dtypes; an absent one is unknown throughout."""
-    absent = pd.Series(None, index=frame.index, dtype=object)
-    kinds = {kind for name, kind in columns.items() if name not in frame}
-    unknown = {kind: absent.astype(DTYPES[kind]).array for kind in kinds}  # type: ignore[call-overload]
-    return pd.DataFrame(
-        {
-            name: frame[name].astype(DTYPES[kind]).array if name in frame else unknown[kind]  # type: ignore[call-overload]
-            for name, kind in columns.items()
-        },
-        frame.index,
-    )
+    absent = np.full(len(frame), -1)
+
+    def column(name: str, kind: ColumnType) -> Any:
+        if name not in frame:
+            return _no_values(kind).take(absent, allow_fill=True)
+        given = frame[name]
+        return (given if given.array.dtype == _no_values(kind).dtype else given.astype(DTYPES[kind])).array  # type: ignore[call-overload]
+
+    return pd.DataFrame({name: column(name, kind) for name, kind in columns.items()}, frame.index)
+
+
+@cache
+def _no_values(kind: ColumnType) -> Any:
+    return pd.Series([], dtype=DTYPES[kind]).array

@@ -148,18 +148,21 @@ def profile(valuation: FundValuation, marks: pd.DataFrame) -> Profile:
 
 def _grouped(marks: pd.DataFrame, by: "pd.Series[Any]") -> pd.DataFrame:
     """Largest value first."""
-    cents = pd.DataFrame(
-        {name: to_cents(marks[name].to_numpy()) for name in ("face_amount", "fair_value")}, marks.index
-    )
-    groups = cents.assign(policies=1).groupby(by.rename("name")).sum()
-    return (
-        groups.assign(
-            face_amount=groups["face_amount"] / 100,
-            fair_value=groups["fair_value"] / 100,
-            share_of_value=groups["fair_value"] / (cents["fair_value"].sum() or np.nan),
-        )
-        .sort_values("fair_value", ascending=False, kind="stable")
-        .reset_index()
+    group, names = pd.factorize(np.asarray(by.array), sort=True)
+    named = group >= 0
+    face, value = (to_cents(marks[name].to_numpy()) for name in ("face_amount", "fair_value"))
+    sums = np.zeros((len(names), 3), np.int64)
+    np.add.at(sums, group[named], np.column_stack([face, value, np.ones_like(face)])[named])
+    order = np.argsort(-sums[:, 1], kind="stable")
+    group_face, group_value, policies = sums[order].T
+    return pd.DataFrame(
+        {
+            "name": names[order],
+            "face_amount": group_face / 100,
+            "fair_value": group_value / 100,
+            "policies": policies,
+            "share_of_value": group_value / (value.sum() or np.nan),
+        }
     )
 
 

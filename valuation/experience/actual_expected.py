@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from valuation.arrays import Floats
+from valuation.book.in_force import death_events, deaths
 from valuation.book.inputs import Inputs
+from valuation.book.lookup import Earliest
 from valuation.book.records import Book
 from valuation.dates import DAYS_A_YEAR, days
 from valuation.experience.cohort import Cohort, ReportMonths, gather, report_months
@@ -59,14 +61,10 @@ class Reporting:
 def reporting(
     book: Book, cohort: Cohort, date: Any, lag_months: float | None = None, never: float = 0.0
 ) -> Reporting:
-    events, policies = book.events.rows, book.policies.rows
-    deaths = events[events["kind"] == "death"]
-    insured = deaths["insured_id"].fillna(
-        deaths["policy_id"].map(policies.set_index("policy_id")["insured_id"])
-    )
-    deaths = deaths[["date", "reported_date"]].groupby(insured).min()
-    deaths = deaths[deaths.index.isin(cohort.exposure.lives["insured_id"])]
-    died, reported = days(deaths["date"]), days(deaths["reported_date"])
+    lives, (insured, rows) = cohort.exposure.lives["insured_id"], death_events(book)
+    died = deaths(book).of(lives)
+    reported = Earliest(insured, days(book.events.rows["reported_date"])[rows]).of(lives)[~np.isnat(died)]
+    died = died[~np.isnat(died)]
     until = np.append(np.fmax(died, reported), days(date)).max()
     dated = reported >= died
     if lag_months is not None:
@@ -101,21 +99,22 @@ def _expectations(
 ) -> Expectations:
     """Adds to `flagged` each flag that the selection model raises."""
     lived, unseen = exposure.days, late.unseen_days(exposure)
-    on_basis, opinions = np.zeros(len(lived)), []
+    on_basis, expected = np.zeros(len(lived)), []
     for block in report_months(reports, exposure.periods, inputs.mortality):
         adjusted, flags = _adjusted(inputs, block, exposure.periods, premium_rate)
         block.add_to(on_basis, adjusted)
         flagged |= flags
-        opinions.append(
-            block.reports[["underwriter", "weight"]].assign(
-                period=block.reports["point"],
-                expected=_deaths(block, block.hazard, lived),
-                unseen=_deaths(block, block.hazard, unseen),
-                basis_expected=_deaths(block, adjusted, lived),
-            )
-        )
+        bases = (block.hazard, lived), (block.hazard, unseen), (adjusted, lived)
+        expected.append([_deaths(block, *each) for each in bases])
+    opinions = pd.DataFrame(
+        {
+            **{name: reports[name].array for name in ("underwriter", "weight")},
+            "period": reports["point"].array,
+            **dict(zip(("expected", "unseen", "basis_expected"), np.hstack(expected), strict=True)),
+        }
+    )
     unseen_deaths = exposure.hazard * unseen / DAYS_A_YEAR
-    return Expectations(exposure, unseen_deaths, on_basis * lived / DAYS_A_MONTH, pd.concat(opinions))
+    return Expectations(exposure, unseen_deaths, on_basis * lived / DAYS_A_MONTH, opinions)
 
 
 def experience_figures(inputs: Inputs, fund: str, date: Any) -> Experience:
@@ -134,14 +133,17 @@ def experience_figures(inputs: Inputs, fund: str, date: Any) -> Experience:
     compared = gather(inputs, followed) if len(followed.stakes) > len(held.stakes) else cohort
     if unseen := (held.lives["group"] == HELD).sum() - len(cohort.exposure.lives):
         notes.append(f"Lives of the fund with no exposure yet, or no usable LE report: {unseen:,}.")
-    dollars = ["actual", "expected", "unreported", "basis_expected"]
-    table.loc[table["measure"] == "face", dollars] = table[dollars].round()
+    by_face = (table["measure"] == "face").to_numpy()
+    for name in ("actual", "expected", "unreported", "basis_expected"):
+        table[name] = np.where(by_face, table[name].to_numpy().round(), table[name].to_numpy())
     return section(
         reason=None,
         rows=ExperienceRow.each_row(table.round(_PLACES)),
         notes=[str(late), *cohort.notes, *notes],
         selection=_selection(
-            reporting(inputs.book, compared, date).as_reported(compared.exposure),
+            (late if compared is cohort else reporting(inputs.book, compared, date)).as_reported(
+                compared.exposure
+            ),
             [note for note in compared.notes if note not in cohort.notes],
         ),
     )

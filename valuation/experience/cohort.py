@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from valuation.arrays import Bools, Floats, Ints
+from valuation.arrays import Bools, Floats, Ints, across_group, closes_group, opens_group
 from valuation.book.inputs import Inputs
 from valuation.book.records import Book
 from valuation.dates import DAYS_A_YEAR, days, years_between
@@ -21,6 +22,7 @@ from valuation.mortality.rates import Mortality
 from valuation.pricer.contracts import is_true
 from valuation.pricer.lives import choose_reports, report_hazards
 from valuation.pricer.model_points import Faults, ModelPoints
+from valuation.table import Table, texts
 
 Reports = Literal["current", "first"]
 
@@ -32,20 +34,27 @@ _SUSPECT_RATIO = 0.25
 class Cohort:
     """`reports` has the solved LE reports that shape each period (`point`), in period order.
 
-    `population` accounts for every life on file: group, left_out (why, or NaN), lives, deaths_on_file,
-    deaths_counted. `notes` are the assumptions made and the warnings.
+    `everyone` is every life on file, of whom some `died` under observation. `notes` are the assumptions
+    made and the warnings.
     """
 
     exposure: Exposure
     reports: pd.DataFrame
-    population: pd.DataFrame
+    everyone: pd.DataFrame
+    died: Bools
     notes: list[str]
+
+    @cached_property
+    def population(self) -> pd.DataFrame:
+        """Every life on file by group and left_out (why, or NaN): lives, deaths_on_file, deaths_counted."""
+        return _population(self.everyone, self.died)
 
     def parts(self) -> Iterator[tuple[Exposure, pd.DataFrame]]:
         """Each part of the exposure with its own reports, whose `point` counts from its first period."""
         for part in self.exposure.parts():
-            point = self.reports["point"] - part.periods.index[0]
-            yield part, self.reports.assign(point=point)[point.between(0, len(part.periods) - 1)]
+            point = self.reports["point"].to_numpy() - part.periods.index[0]
+            first, end = np.searchsorted(point, [0, len(part.periods)])
+            yield part, self.reports.assign(point=point).iloc[first:end]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +94,12 @@ def gather(inputs: Inputs, observation: Observation, which: Reports = "current")
         raise _nobody(everyone)
     spans = _spans(inputs.book, observation, which)
     reports, faults = _reports(inputs, spans, everyone, which)
-    spans = spans[faults.sound].reset_index(drop=True)
-    unusable = everyone["left_out"].isna() & ~everyone.index.isin(spans["insured_id"])
-    everyone = everyone.assign(left_out=everyone["left_out"].mask(unusable, "its LE reports cannot be used"))
+    if faults.by_point:
+        spans = spans[faults.sound].reset_index(drop=True)
+        unusable = everyone["left_out"].isna() & ~everyone.index.isin(spans["insured_id"])
+        everyone = everyone.assign(
+            left_out=everyone["left_out"].mask(unusable, "its LE reports cannot be used")
+        )
     if spans.empty:
         raise _nobody(everyone)
     periods = _periods(spans, everyone, reports)
@@ -95,94 +107,116 @@ def gather(inputs: Inputs, observation: Observation, which: Reports = "current")
     for block in report_months(reports, periods, inputs.mortality):
         block.add_to(hazard, 12 * block.hazard)
     exposure = Exposure(_lives(spans, everyone, reports), periods, hazard)
-    died = everyone.index.isin(spans.loc[periods["died"], "insured_id"])
-    population = _population(everyone, died)
-    tally = pd.concat(map(_tally, exposure.parts()))
-    notes = [*_notes(everyone, died, faults), *_warnings(tally, everyone.loc[exposure.lives["insured_id"]])]
-    return Cohort(exposure, reports, population, notes)
+    life = spans["life"].to_numpy()
+    died = np.bincount(life[periods["died"].to_numpy()], minlength=len(everyone)) > 0
+    tally = _Tally(*np.hstack([_tally(part) for part in exposure.parts()]))
+    groups = texts(everyone["group"])[life[opens_group(life)]]
+    return Cohort(
+        exposure, reports, everyone, died, [*_notes(everyone, died, faults), *_warnings(tally, groups)]
+    )
 
 
 def entry_reports(reports: pd.DataFrame, first_periods: Ints) -> pd.DataFrame:
     """The newest report in force in each of these periods."""
-    newest = reports[reports["point"].isin(first_periods)].sort_values(
-        ["point", "report_date"], kind="stable"
-    )
-    return newest.drop_duplicates("point", keep="last")
+    point = reports["point"].to_numpy()
+    rows = np.flatnonzero(np.isin(point, first_periods))
+    rows = rows[np.lexsort((days(reports["report_date"])[rows], point[rows]))]
+    return reports.take(rows[closes_group(point[rows])])
 
 
 def _spans(book: Book, observation: Observation, which: Reports) -> pd.DataFrame:
-    """Each life once, however many policies: cut where a stake opens or closes, or a report arrives."""
+    """Each life once, however many policies: cut where a stake opens or closes, or a report arrives.
+
+    `life` is its position among the observation's lives.
+    """
     stakes = observation.stakes
-    changes = [
-        stakes.assign(date=stakes["start"], open=1),
-        stakes.assign(date=stakes["end"], open=-1, face=-stakes["face"]),
-    ]
+    ids, reports = observation.lives.index, book.le_reports.rows
+    whose, face, ones = ids.get_indexer(stakes["insured_id"]), stakes["face"].to_numpy(), np.ones(len(stakes))
+    changes = [(whose, days(stakes["start"]), ones, face), (whose, days(stakes["end"]), -ones, -face)]
     if which == "current":
-        reports = book.le_reports.rows[book.le_reports.rows["insured_id"].isin(stakes["insured_id"])]
-        changes.append(reports[["insured_id"]].assign(date=reports["report_date"], open=0, face=0.0))
-    steps = pd.concat(changes).groupby(["insured_id", "date"])[["open", "face"]].sum()
-    spans = steps.groupby("insured_id").cumsum().reset_index()
-    spans = spans.assign(end=spans["date"].shift(-1), face=spans["face"].round(2))[spans["open"] > 0]
-    policy = stakes.drop_duplicates("insured_id").set_index("insured_id")["policy"]
-    return spans.assign(policy=policy.reindex(spans["insured_id"]).to_numpy()).reset_index(drop=True)
+        reported = ids.get_indexer(reports["insured_id"])
+        own = np.isin(reported, whose)
+        changes.append((reported[own], days(reports["report_date"])[own], *np.zeros((2, own.sum()))))
+    life, date, opened, added = map(np.concatenate, zip(*changes, strict=True))
+    order = np.lexsort((date, life))
+    new_step = opens_group(life[order]) | opens_group(date[order])
+    life, date = life[order][new_step], date[order][new_step]
+    steps = pd.DataFrame(np.column_stack([opened, added])[order]).groupby(np.cumsum(new_step)).sum()
+    watched, at_stake = steps.groupby(life).cumsum().to_numpy().T
+    lives, first_stake = np.unique(whose, return_index=True)
+    span = np.flatnonzero(watched > 0)
+    return pd.DataFrame(
+        {
+            "insured_id": ids[life[span]],
+            "life": life[span],
+            "date": date[span],
+            "end": date[span + 1],
+            "face": at_stake[span].round(2),
+            "policy": stakes["policy"].to_numpy()[first_stake[np.searchsorted(lives, life[span])]],
+        }
+    )
 
 
 def _reports(
     inputs: Inputs, spans: pd.DataFrame, everyone: pd.DataFrame, which: Reports
 ) -> tuple[pd.DataFrame, Faults]:
     """The valuation's own choice of reports, for each span as if it were a single-life policy."""
-    single = everyone.loc[spans["insured_id"], ["sex", "smoker", "birth_date"]].reset_index()
-    single = single.join(single.iloc[:0].rename(columns=lambda name: f"{name}2".replace("_id2", "2_id")))
-    chosen_on = spans["date"] if which == "current" else spans.groupby("insured_id")["date"].transform("min")
+    life, dates = spans["life"].to_numpy(), days(spans["date"])
+    described = {name: everyone[name].array.take(life) for name in ("sex", "smoker", "birth_date")}
+    single = pd.DataFrame({"insured_id": spans["insured_id"].array, "insured2_id": None, **described})
+    chosen_on = dates if which == "current" else across_group(np.minimum, dates, life)
     policy = spans["policy"].to_numpy()
     faults = Faults(inputs.book.policy_index[policy])
     reports = choose_reports(
         inputs.book, inputs.mortality, ModelPoints.marks(policy, chosen_on), single, faults
     )
     sound = faults.sound
-    reports = reports[(reports["weight"] > 0) & sound[reports["point"]]].reset_index(drop=True)
+    if not (used := (reports["weight"].to_numpy() > 0) & sound[reports["point"].to_numpy()]).all():
+        reports = reports[used].reset_index(drop=True)
     span = reports["point"].to_numpy()
-    elapsed = years_between(days(reports["report_date"]), days(spans["date"])[span])
+    elapsed = years_between(days(reports["report_date"]), dates[span])
     return reports.assign(point=np.cumsum(sound)[span] - 1, elapsed_years=elapsed), faults
 
 
 def _periods(spans: pd.DataFrame, everyone: pd.DataFrame, reports: pd.DataFrame) -> pd.DataFrame:
-    life, start = everyone.loc[spans["insured_id"]], days(spans["date"])
+    life, start = Table.of(everyone).take(spans["life"].to_numpy()), days(spans["date"])
+    point = reports["point"].to_numpy()
+    newest = across_group(np.maximum, days(reports["report_date"]), point)[opens_group(point)]
 
     def since(dates: object) -> Floats:
         return np.asarray((start - days(dates)) / np.timedelta64(1, "D"), np.float64)
 
     return pd.DataFrame(
         {
-            "life": pd.factorize(spans["insured_id"])[0],
-            "policy": spans["policy"],
-            "face": spans["face"],
+            "life": np.cumsum(opens_group(life.rows)) - 1,
+            "policy": spans["policy"].to_numpy(),
+            "face": spans["face"].to_numpy(),
             "days": -since(spans["end"]),
             "died": days(spans["end"]) == days(life["death"]),
             "day": since("1970-01-01"),
             "days_old": since(life["birth_date"]),
             "days_underwritten": since(life["first_report"]),
-            "days_reported": since(reports.groupby("point")["report_date"].max()),
+            "days_reported": since(newest),
             "days_settled": np.maximum(since(life["settled"]), 0),
         }
     )
 
 
 def _lives(spans: pd.DataFrame, everyone: pd.DataFrame, reports: pd.DataFrame) -> pd.DataFrame:
-    first = spans.drop_duplicates("insured_id")
-    life, at_entry = everyone.loc[first["insured_id"]], entry_reports(reports, first.index.to_numpy())
-    le_months = (reports["remaining_months"] * reports["weight"]).groupby(reports["point"]).sum()
+    first = np.flatnonzero(opens_group(spans["life"].to_numpy()))
+    life, at_entry = Table.of(everyone).take(spans["life"].to_numpy()[first]), entry_reports(reports, first)
+    point, months, weight = (reports[name].to_numpy() for name in ("point", "remaining_months", "weight"))
     return pd.DataFrame(
         {
-            "insured_id": first["insured_id"].array,
-            "settled": life["settled"].notna().to_numpy(),
-            "male": (life["sex"] == "M").to_numpy(),
-            "smoker": is_true(life["smoker"]),
+            "insured_id": everyone.index[life.rows],
+            "settled": ~np.isnat(life["settled"]),
+            "male": life["sex"] == "M",
+            "smoker": is_true(everyone["smoker"])[life.rows],
             "age": years_between(days(life["birth_date"]), days(life["first_report"])),
             "report_year": 1970 + days(life["first_report"]).astype(np.int64) / DAYS_A_YEAR,
             "underwriter": at_entry["underwriter"].array,
             "impairment": at_entry["impairment"].array,
-            "le_months": le_months.to_numpy()[first.index],
+            "le_months": np.bincount(point, months * weight)[first],
         }
     )
 
@@ -207,17 +241,17 @@ def _nobody(everyone: pd.DataFrame) -> NoEstimateError:
 
 
 def _notes(everyone: pd.DataFrame, died: Bools, faults: Faults) -> Iterator[str]:
-    counted = everyone["left_out"].isna()
-    if outside := int((counted & everyone["death"].notna() & ~died).sum()):
+    counted, dead = pd.isna(texts(everyone["left_out"])), ~np.isnat(days(everyone["death"]))
+    if outside := int((counted & dead & ~died).sum()):
         yield f"Deaths not counted, as they fell outside observation (after a sale or lapse): {outside:,}."
-    if ignored := int((~counted & everyone["death"].notna() & (everyone["group"] != HELD)).sum()):
+    if ignored := int((~counted & dead & (texts(everyone["group"]) != HELD)).sum()):
         yield f"Deaths on file among lives that are not under observation, such as comparables: {ignored:,}."
-    if joint := int((counted & everyone["joint"]).sum()):
+    if joint := int((counted & everyone["joint"].to_numpy()).sum()):
         yield (
             f"Lives on second-to-die policies: {joint:,}. Each has half the face, and a first death is "
             "taken to be reported although it pays nothing."
         )
-    if assumed := int((counted & everyone["smoker"].isna()).sum()):
+    if assumed := int((counted & pd.isna(everyone["smoker"].array)).sum()):
         yield f"Lives taken to be non-smokers for want of a smoking status: {assumed:,}."
     if problems := faults.problems:
         yield (
@@ -226,29 +260,31 @@ def _notes(everyone: pd.DataFrame, died: Bools, faults: Faults) -> Iterator[str]
         )
 
 
-def _tally(exposure: Exposure) -> pd.DataFrame:
+class _Tally(NamedTuple):
     """Actual and expected deaths by life, within its LE curve and beyond it."""
-    within, died, expected = within_curve(exposure), exposure.died, exposure.expected
-    months = {
-        "deaths": died & within,
-        "expected": expected * within,
-        "deaths_beyond": died & ~within,
-        "expected_beyond": expected * ~within,
-    }
-    sums = pd.DataFrame({name: np.bincount(exposure.period, values) for name, values in months.items()})
-    return sums.groupby(exposure.periods["life"].to_numpy()).sum()
+
+    deaths: Floats
+    expected: Floats
+    deaths_beyond: Floats
+    expected_beyond: Floats
 
 
-def _warnings(tally: pd.DataFrame, lives: pd.DataFrame) -> Iterator[str]:
-    if beyond := int((tally["expected_beyond"] > 0).sum()):
+def _tally(exposure: Exposure) -> _Tally:
+    within, died, expected, life = within_curve(exposure), exposure.died, exposure.expected, exposure.life
+    months = died & within, expected * within, died & ~within, expected * ~within
+    return _Tally._make(np.bincount(life - life[0], each) for each in months)
+
+
+def _warnings(tally: _Tally, groups: np.ndarray) -> Iterator[str]:
+    if beyond := int((tally.expected_beyond > 0).sum()):
         yield (
             f"Lives that reached a point where their LE makes death all but certain: {beyond:,}. Those "
-            f"months hold {tally['expected_beyond'].sum():,.1f} expected deaths and "
-            f"{tally['deaths_beyond'].sum():,.0f} actual, and are left out of the fitted models. "
+            f"months hold {tally.expected_beyond.sum():,.1f} expected deaths and "
+            f"{tally.deaths_beyond.sum():,.0f} actual, and are left out of the fitted models. "
             "Import newer LE reports."
         )
-    sums = tally[["deaths", "expected"]].groupby(lives["group"].to_numpy()).sum()
-    for name, deaths, implied in sums.itertuples():
+    for name in sorted(set(groups)):
+        deaths, implied = tally.deaths[groups == name].sum(), tally.expected[groups == name].sum()
         if deaths < _SUSPECT_RATIO * implied and special.pdtr(deaths, implied) < 0.001:
             yield (
                 f"Only {deaths:,.0f} deaths are on file against {implied:,.1f} expected in the group "

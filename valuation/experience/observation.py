@@ -4,22 +4,26 @@ A life that nobody watches never dies on file. Counting it as exposure would loo
 adverse selection, so a life counts only where there is a reason to think that it is followed.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import reduce
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from valuation.book.in_force import death_dates, policy_status
+from valuation.arrays import Bools, Dates, Floats, Ints, closes_group, matching
+from valuation.book.in_force import deaths, policy_status
 from valuation.book.records import Book
 from valuation.dates import days
 from valuation.errors import ValuationError
 from valuation.fund.holdings import own_trades
-from valuation.pricer.contracts import settlement_date
-from valuation.pricer.lives import insured_lives
+from valuation.pricer.contracts import first_trades, settlement_date
+from valuation.pricer.lives import Lives, first_reports
+from valuation.table import texts
 
 Scope = Literal["held", "followed", "all"]
+Column = Any  # an array, NumPy's or pandas'
 
 HELD = "held by a fund"
 COMPARABLE = "market comparable"
@@ -28,6 +32,7 @@ UNTRADED = "settled, with no trade on file"
 SETTLED_LATER = "settled after the date"
 TRADED_LATER = "first traded after the date"
 NO_POLICY = "known only from LE reports"
+_NO_DATE = np.datetime64("NaT", "D")
 _NOT_FOLLOWED = {
     COMPARABLE: "nobody would report its death to us",
     SETTLED_LATER: "it is on file because it lived to be settled",
@@ -77,110 +82,126 @@ def observe(
 
     `book` is as known at the date. `ever_traded` names the policies traded by then or later.
     """
-    insured = _insured(book)
-    lives = _lives(book, insured, days(date))
-    traded = insured["insured_id"][book.policy_index.isin(ever_traded)[insured["policy"]]]
-    lives.loc[lives.index.isin(traded) & (lives["group"] == UNTRADED), "group"] = TRADED_LATER
-    held = _held(book, funds).merge(insured[["policy", "insured_id", "part"]], on="policy")
-    lives.loc[lives.index.isin(held["insured_id"]), "group"] = HELD
-    lives["left_out"] = _reasons(lives, scope)
-    followed = lives.index[lives["left_out"].isna() & ((lives["group"] != HELD) | (scope == "all"))]
-    others = insured[insured["insured_id"].isin(followed)]
-    first_seen = lives["first_trade"].fillna(lives["settled"]).fillna(lives["first_report"])
-    start = first_seen.reindex(others["insured_id"]).to_numpy()
-    others = others[["policy", "insured_id", "part"]].assign(start=start, end=None, position=1.0)
-    stakes = others if scope == "all" else pd.concat([held, others], ignore_index=True)
-    stakes = _bounded(book, stakes.astype({"start": "M8[s]", "end": "M8[s]"}), lives, days(date))
-    unseen = lives["left_out"].isna() & ~lives.index.isin(stakes["insured_id"])
-    lives.loc[unseen, "left_out"] = "it had died, been sold or ended before a day could be observed"
-    lives.loc[unseen & lives["first_report"].isna(), "left_out"] = "it has no LE report by the date"
-    return Observation(lives, stakes)
+    insured, day = Lives.of(book.policies.rows), days(date)
+    life, ids = _numbered(book, insured)
+    part = 1 / np.bincount(insured.point)[insured.point]  # two lives have half the face each
+    lives = _lives(book, insured, life, ids, part)
+    group = _groups(lives, day)
+    if len(ever_traded):
+        traded = life[book.policy_index.isin(ever_traded)[insured.point]]
+        group[traded[group[traded] == UNTRADED]] = TRADED_LATER
+    held = _held(book, funds, insured)
+    group[life[held.insured]] = HELD
+    left_out = _reasons(group, ~np.isnat(lives["death"]), scope)
+    others = np.flatnonzero((pd.isna(left_out) & ((group != HELD) | (scope == "all")))[life])
+    first_seen = _first_known(lives["first_trade"], lives["settled"], lives["first_report"])[life[others]]
+    spells = _Spells(others, first_seen, np.full(len(others), _NO_DATE), np.ones(len(others)))
+    if scope != "all":
+        spells = _Spells(*map(np.concatenate, zip(held, spells, strict=True)))
+    spells = spells.take(np.argsort(spells.start, kind="stable")[: np.count_nonzero(~np.isnat(spells.start))])
+    policy, whose = insured.point[spells.insured], life[spells.insured]
+    start, end = _bounds(book, spells, policy, lives["first_report"][whose], lives["death"][whose], day)
+    face = book.policies.rows["face_amount"].to_numpy()[policy] * spells.position * part[spells.insured]
+    stakes = {"insured_id": ids[whose], "policy": policy, "face": face, "start": start, "end": end}
+    unseen = pd.isna(left_out) & (np.bincount(whose[start < end], minlength=len(ids)) == 0)
+    left_out[unseen] = "it had died, been sold or ended before a day could be observed"
+    left_out[unseen & np.isnat(lives["first_report"])] = "it has no LE report by the date"
+    described = {"group": pd.array(group, dtype="str"), "left_out": pd.array(left_out, dtype="str")}
+    return Observation(
+        pd.DataFrame(lives | described, ids),
+        pd.DataFrame({name: column[start < end] for name, column in stakes.items()}),
+    )
 
 
-def _insured(book: Book) -> pd.DataFrame:
-    """A row for each life of each policy. Two lives have half the face each."""
+class _Spells(NamedTuple):
+    """Stretches of time for which a share of an insured's policy is watched."""
+
+    insured: Ints  # positions among the policies' `Lives`
+    start: Dates
+    end: Dates
+    position: Floats
+
+    def take(self, rows: Ints) -> "_Spells":
+        return self._make(column[rows] for column in self)
+
+
+def _numbered(book: Book, insured: Lives) -> tuple[Ints, "pd.Index[str]"]:
+    """Each insured's position among all the lives on file, and those lives' ids in order."""
+    named = np.append(insured.insured_id, texts(book.le_reports.rows["insured_id"]))
+    number, ids = pd.factorize(named, sort=True)
+    return number[: len(insured.point)], pd.Index(ids, dtype="str", name="insured_id")
+
+
+def _lives(book: Book, insured: Lives, life: Ints, ids: "pd.Index[str]", part: Floats) -> dict[str, Column]:
+    """A life on several policies takes each fact from the first that states it, and the earliest dates."""
     policies = book.policies.rows
-    insured = insured_lives(policies).rename(columns={"point": "policy"})
-    at, second = insured["policy"].to_numpy(), insured["life"] == 1
-    first_trade = book.transactions.rows.groupby("policy_id")["trade_date"].min()
 
-    def of_life(column: str) -> "pd.Series[Any]":
-        first, other = (policies[name].take(at).set_axis(insured.index) for name in (column, f"{column}2"))
-        return first.mask(second, other)
+    def first_stated(name: str) -> Column:
+        of_both = pd.concat([policies[name], policies[f"{name}2"]]).array
+        stated = of_both.take(insured.point + len(policies) * insured.life)
+        rows, first = np.flatnonzero(pd.notna(stated)), np.full(len(ids), len(life))
+        np.minimum.at(first, life[rows], rows)
+        return stated.take(np.where(first < len(life), first, -1), allow_fill=True)
 
-    return insured.assign(
-        sex=of_life("sex"),
-        smoker=of_life("smoker"),
-        part=1 / np.bincount(at)[at],
-        first_trade=first_trade.reindex(policies["policy_id"]).to_numpy()[at],
-        settled=settlement_date(book, policies).astype("M8[s]")[at],
-    )
+    def earliest(by_policy: Dates) -> Dates:
+        dates = np.full(len(ids), _NO_DATE)
+        np.fmin.at(dates, life, by_policy[insured.point])
+        return dates
+
+    return {
+        **{name: first_stated(name) for name in ("sex", "smoker", "birth_date")},
+        "first_trade": earliest(first_trades(book.transactions).of(policies["policy_id"])),
+        "settled": earliest(settlement_date(book, policies)),
+        "joint": np.bincount(life, part < 1, len(ids)) > 0,
+        "first_report": first_reports(book.le_reports).of(ids),
+        "death": deaths(book).of(ids),
+    }
 
 
-def _lives(book: Book, insured: pd.DataFrame, date: Any) -> pd.DataFrame:
-    first_report = book.le_reports.rows.groupby("insured_id")["report_date"].min()
-    lives = insured.groupby("insured_id").agg(
-        sex=("sex", "first"),
-        smoker=("smoker", "first"),
-        birth_date=("birth_date", "first"),
-        first_trade=("first_trade", "min"),
-        settled=("settled", "min"),
-        part=("part", "min"),
-    )
-    lives = lives.reindex(lives.index.union(first_report.index))
-    group = np.select(
-        [
-            lives["birth_date"].isna(),
-            lives["first_trade"].notna(),
-            lives["settled"].isna(),
-            days(lives["settled"]) > date,
-        ],
+def _groups(lives: Mapping[str, Column], date: Dates) -> np.ndarray:
+    born, traded, settled = (days(lives[name]) for name in ("birth_date", "first_trade", "settled"))
+    return np.select(
+        [np.isnat(born), ~np.isnat(traded), np.isnat(settled), settled > date],
         [NO_POLICY, COMPARABLE, UNSETTLED, SETTLED_LATER],
         UNTRADED,
-    )
-    return lives.assign(
-        group=group,
-        joint=lives["part"] < 1,
-        first_report=first_report.reindex(lives.index),
-        death=death_dates(book).reindex(lives.index),
-    )
+    ).astype(object)
 
 
-def _reasons(lives: pd.DataFrame, scope: Scope) -> "pd.Series[str]":
-    reasons = dict(_NOT_FOLLOWED)
-    with_deaths = set(lives.loc[lives["death"].notna(), "group"])
-    research_file = COMPARABLE in with_deaths and not (lives["group"] == HELD).any()
+def _first_known(*dates: Dates) -> Dates:
+    return reduce(lambda known, other: np.where(np.isnat(known), other, known), dates)
+
+
+def _reasons(group: np.ndarray, died: Bools, scope: Scope) -> np.ndarray:
+    """Why each life is left out; None if it is not."""
+    reasons, with_deaths = dict(_NOT_FOLLOWED), set(group[died])
+    research_file = COMPARABLE in with_deaths and not (group == HELD).any()
     if scope == "all" or (scope == "followed" and research_file):
         del reasons[COMPARABLE]
-    for group in (UNSETTLED, UNTRADED):
+    for name in (UNSETTLED, UNTRADED):
         if scope == "held":
-            reasons[group] = "only held lives were asked for"
-        elif scope == "followed" and group not in with_deaths:
-            reasons[group] = "no death among these is on file, so they seem not to be followed"
-    return lives["group"].map(reasons).astype("str")
+            reasons[name] = "only held lives were asked for"
+        elif scope == "followed" and name not in with_deaths:
+            reasons[name] = "no death among these is on file, so they seem not to be followed"
+    return np.array([reasons.get(name) for name in group], dtype=object)
 
 
-def _held(book: Book, funds: Sequence[str]) -> pd.DataFrame:
+def _held(book: Book, funds: Sequence[str], insured: Lives) -> _Spells:
     """Each trade leaves a position that lasts until the fund's next trade in that policy."""
-    spells = []
+    spells, by_policy = [], np.argsort(insured.point, kind="stable")
     for fund in funds or [""]:
         trades = own_trades(book, fund)
-        end = trades.groupby("policy_id")["trade_date"].shift(-1)
-        spell = {"start": trades["trade_date"], "end": end, "position": trades["position"]}
-        spells.append(pd.DataFrame(spell).assign(policy=book.policy_rows(trades["policy_id"])))
-    held = pd.concat(spells, ignore_index=True)
-    return held[held["position"] > 0]
+        policy, start = book.policy_rows(trades["policy_id"]), days(trades["trade_date"])
+        order, end = np.argsort(policy, kind="stable"), np.empty_like(start)
+        end[order] = np.where(closes_group(policy[order]), _NO_DATE, np.roll(start[order], -1))
+        trade, found = matching(insured.point[by_policy], policy)
+        spell = _Spells(by_policy[found], start[trade], end[trade], trades["position"].to_numpy()[trade])
+        spells.append(spell.take(np.flatnonzero(spell.position > 0)))
+    return _Spells(*map(np.concatenate, zip(*spells, strict=True)))
 
 
-def _bounded(book: Book, stakes: pd.DataFrame, lives: pd.DataFrame, date: Any) -> pd.DataFrame:
+def _bounds(
+    book: Book, spells: _Spells, policy: Ints, first_report: Dates, death: Dates, date: Dates
+) -> tuple[Dates, Dates]:
     """No exposure before the first LE report, nor after a death, lapse, surrender or maturity."""
-    policies = book.policies.rows
-    stakes = stakes.dropna(subset="start").sort_values("start", kind="stable", ignore_index=True)
-    at, life = stakes["policy"].to_numpy(), lives.loc[stakes["insured_id"]]
-    start = np.maximum(days(stakes["start"]), days(life["first_report"]))
-    ended = policy_status(book, policies.take(at), date, days(stakes["start"]))["end_date"]
-    ends = (days(stakes["end"]), days(ended), days(life["death"]))
-    end = np.fmin(np.fmin.reduce(ends), date)
-    face = policies["face_amount"].to_numpy()[at] * stakes["position"] * stakes["part"]
-    bounded = stakes[["insured_id", "policy"]].assign(face=face, start=start, end=end)
-    return bounded[bounded["start"] < bounded["end"]]
+    ended = days(policy_status(book, book.policies.rows.take(policy), date, spells.start)["end_date"])
+    return np.maximum(spells.start, first_report), np.fmin(np.fmin.reduce([spells.end, ended, death]), date)

@@ -21,10 +21,12 @@ from valuation.fund.discounting import (
 )
 from valuation.fund.holdings import Holdings
 from valuation.fund.market import Market, calibrate
+from valuation.pricer.lives import first_reports
 from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.past_deals import project_as_dealt
 from valuation.pricer.projection import Projection
 from valuation.pricing.yields import LOWEST_YIELD, implied_yield
+from valuation.table import texts
 
 # With no run-off the gains are still listed, for this long.
 _LISTED_MONTHS = 12
@@ -53,8 +55,7 @@ def recent_purchases(inputs: Inputs, position: Holdings, fund: str, date: Any) -
     lots, book = _recent_lots(inputs, position, date), inputs.book
     bought, policy = days(lots["trade_date"]), book.policy_rows(lots.index)
     # The closing LE stands in where the first report came after the purchase.
-    first_report = book.le_reports.rows.groupby("insured_id")["report_date"].min()
-    reported = days(first_report.reindex(book.policies.rows["insured_id"].take(policy))) <= bought
+    reported = first_reports(book.le_reports).of(texts(book.policies.rows["insured_id"])[policy]) <= bought
     closing_le = np.where(reported, np.nan, lots["le_months"].to_numpy(np.float64))
     points = replace(ModelPoints.marks(policy, bought), closing_le=closing_le)
     # What was imported after the purchase is news: an offset that absorbed it would hide it.
@@ -64,8 +65,9 @@ def recent_purchases(inputs: Inputs, position: Holdings, fund: str, date: Any) -
     else:
         points = replace(points, last_batch=np.where(bought == days(date), EVERY_BATCH, seen))
     trades = position.trades
-    related = trades[trades["bought"] & among_related(inputs, fund, trades)]
-    is_related = np.asarray(_lot_keys(lots.reset_index()).isin(_lot_keys(related)))
+    is_related = np.zeros(len(lots), dtype=bool)
+    if (related := trades["bought"].to_numpy() & among_related(inputs, fund, trades)).any():
+        is_related = np.asarray(_lot_keys(lots.reset_index()).isin(_lot_keys(trades[related])))
     return Purchases(lots, project_as_dealt(inputs, points), is_related, days(date))
 
 
@@ -106,17 +108,19 @@ def day_one_offsets(purchases: Purchases, market: Market, model: SpreadModel) ->
     for row, problems in purchases.projection.faults.by_point.items():
         reason[row] = f"today's mark is shown, as on that date {problems[0].cause}"
     offset = np.where(reason == "", offset, 0.0)
+    left = 1 - lots["months"].to_numpy() / (run_off or _LISTED_MONTHS)
     return pd.DataFrame(
         {
-            "purchase_date": lots["trade_date"],
-            "price": lots["price"],
+            "purchase_date": lots["trade_date"].to_numpy(),
+            "price": lots["price"].to_numpy(),
             "model_value": (value - due) * share,
             "calibrated_at": days([date for _, date in fits])[which].astype("M8[s]"),
             "offset": offset,
             "share": share,
-            "remaining": offset * lots["weight"] * (1 - lots["months"] / (run_off or _LISTED_MONTHS)) + 0.0,
-            "reason": pd.Series(reason, lots.index, dtype="str").replace("", np.nan),
-        }
+            "remaining": offset * lots["weight"].to_numpy() * left + 0.0,
+            "reason": pd.array(np.where(reason == "", None, reason), dtype="str"),
+        },
+        lots.index,
     )
 
 

@@ -1,5 +1,6 @@
 """What a fund holds, what it is owed, and the cash that each policy has cost and brought."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Floats, rounded, total
+from valuation.arrays import Floats, Ints, opens_group, rounded, total
 from valuation.book.in_force import IN_FORCE, first_events, policy_status
 from valuation.book.inputs import Inputs
-from valuation.book.records import Book
+from valuation.book.lookup import Lookup, once
+from valuation.book.records import Book, Records
 from valuation.dates import days
 from valuation.errors import Advice, NotFoundError, Problem
 from valuation.fund.capped_claims import capped_claims
@@ -18,6 +20,7 @@ from valuation.fund.claims import claim_events, settle
 from valuation.pricer.benefits import BenefitPlan
 from valuation.pricer.contracts import Contracts
 from valuation.pricer.model_points import Faults, ModelPoints
+from valuation.table import texts, with_columns
 from valuation.text import did_you_mean
 
 # Shares are typed to a few decimals, so three thirds may miss 1 by this much.
@@ -42,7 +45,7 @@ class Holdings:
 
     @cached_property
     def held(self) -> pd.DataFrame:
-        return self.ledger[self.ledger["status"] == "held"]
+        return self.ledger[texts(self.ledger["status"]) == "held"]
 
     @cached_property
     def lots(self) -> pd.DataFrame:
@@ -50,24 +53,36 @@ class Holdings:
 
         Sales come out of the oldest first.
         """
-        held = self.held["share"]
-        bought = self.trades[self.trades["bought"] & self.trades["policy_id"].isin(held.index)]
-        lots = bought.groupby(["policy_id", "trade_date"]).agg(
-            {"price": "sum", "share": "sum", "first_batch": "max", "le_months": "mean"}
+        trades, policy = self.trades, Lookup(self.held.index).first(self.trades["policy_id"])
+        rows = np.flatnonzero(trades["bought"].to_numpy() & (policy >= 0))
+        rows = rows[np.argsort(policy[rows], kind="stable")]
+        price, share, batch, le_months, date = (
+            trades[name].to_numpy()[rows]
+            for name in ("price", "share", "first_batch", "le_months", "trade_date")
         )
-        lots = lots.reset_index("trade_date")
-        newer = lots["share"][::-1].groupby(level=0).cumsum().to_numpy()[::-1] - lots["share"].to_numpy()
-        whole = held.reindex(lots.index).to_numpy()
-        kept = np.clip(whole - newer, 0, lots["share"].to_numpy()).round(9)
-        left: pd.DataFrame = lots.assign(weight=kept)[kept > 0]
-        return left.assign(weight=left["weight"] / left.groupby(level=0)["weight"].transform("sum"))
+        first = np.flatnonzero(opens_group(policy[rows]) | opens_group(date))
+        policy, share = policy[rows[first]], np.add.reduceat(share, first)
+        stated = np.add.reduceat(~np.isnan(le_months), first, dtype=np.float64)
+        newer = _running_totals(share[::-1], policy[::-1])[::-1] - share
+        kept = np.clip(self.held["share"].to_numpy()[policy] - newer, 0, share).round(9)
+        lots = {
+            "trade_date": date[first],
+            "price": np.add.reduceat(price, first),
+            "share": share,
+            "first_batch": np.maximum.reduceat(batch, first),
+            "le_months": np.add.reduceat(np.nan_to_num(le_months), first) / np.where(stated, stated, np.nan),
+            "weight": kept / np.where(kept > 0, np.bincount(policy, kept)[policy], 1),
+        }
+        return pd.DataFrame(
+            {name: each[kept > 0] for name, each in lots.items()}, self.held.index[policy[kept > 0]]
+        )
 
     @property
     def owed(self) -> float:
         """The receivables, in total."""
         return total(self.ledger["owed"].to_numpy())
 
-    @property
+    @cached_property
     def receivables(self) -> pd.DataFrame:
         return self.ledger[self.ledger["owed"] > 0]
 
@@ -86,13 +101,10 @@ def holdings(inputs: Inputs, fund: str, date: Any) -> Holdings:
     inputs = inputs.known_at(date)
     book = inputs.book
     trades = own_trades(book, fund)
-    ledger = _positions(trades)
-    policies = book.policies.rows.take(book.policy_rows(ledger.index))
-    ledger = _with_endings(ledger, book, policies, days(date))
-    payments = _premiums_paid(book, trades)
-    ledger["premiums_paid"] = (
-        payments.groupby("policy_id")["amount"].sum().reindex(ledger.index, fill_value=0.0)
-    )
+    ledger = _with_endings(_positions(trades), book, days(date))
+    row_of = Lookup(ledger.index).first
+    payments = _premiums_paid(book, trades, row_of)
+    ledger["premiums_paid"] = _by_policy(payments["amount"], row_of(payments["policy_id"]), len(ledger))
     faults = Faults(ledger.index)
     ledger = _with_proceeds(ledger, inputs, faults)
     _check_positions(ledger, trades, faults)
@@ -100,14 +112,15 @@ def holdings(inputs: Inputs, fund: str, date: Any) -> Holdings:
     claimed = claim_events(book, ledger["purchase_date"])
     if (capped := capped_claims(inputs, ledger, claimed, days(date), faults)) is not None:
         ledger.loc[capped.index, "maturities"] = capped["amount"]
-    ended = ledger.index[ledger["status"].isin(["death", "matured"])]
-    claims = settle(claimed[claimed["policy_id"].isin(ended)], ledger["maturities"], ledger["share"])
-    settled = (claims["received"] + claims["written_off"]).groupby(claims["policy_id"]).sum()
+    status, claimant = texts(ledger["status"]), row_of(claimed["policy_id"])
+    ended = ((status == "death") | (status == "matured"))[claimant]
+    claims = settle(claimed if ended.all() else claimed[ended], ledger["maturities"], ledger["share"])
+    settled = claims["received"].to_numpy() + claims["written_off"].to_numpy()
     ledger["owed"] = rounded(
-        (ledger["maturities"] - settled.reindex(ledger.index, fill_value=0.0)).to_numpy()
+        ledger["maturities"].to_numpy() - _by_policy(settled, claimant[ended], len(ledger))
     )
     faults.add(
-        (ledger["status"] == "held").to_numpy() & ledger.index.isin(claimed["policy_id"]),
+        (status == "held") & (np.bincount(claimant, minlength=len(ledger)) > 0),
         "a claim was paid or written off on it, but no death that ends it is on file",
         Advice("Import the death, or withdraw the claim", code="claim_without_death"),
     )
@@ -118,9 +131,9 @@ def holdings(inputs: Inputs, fund: str, date: Any) -> Holdings:
 
 def sold_after_death(inputs: Inputs, position: Holdings) -> "pd.Series[float]":
     """By policy, the net benefit on the shares that were sold after the death that ended it."""
-    book, sales = inputs.book, position.trades[~position.trades["bought"]]
-    if sales.empty:
+    if position.trades["bought"].all():
         return pd.Series(dtype=float)
+    book, sales = inputs.book, position.trades[~position.trades["bought"]]
     sold, policies = days(sales["trade_date"]), book.policies.rows.take(book.policy_rows(sales["policy_id"]))
     ended = policy_status(book, policies, sold.max(), sold).set_axis(pd.Index(sales["policy_id"]))
     late = (ended["status"] == "death").to_numpy() & (days(ended["end_date"]) < sold)
@@ -129,61 +142,101 @@ def sold_after_death(inputs: Inputs, position: Holdings) -> "pd.Series[float]":
 
 def own_trades(book: Book, fund: str) -> pd.DataFrame:
     """The fund's trades in date order, each with the `position` that it leaves in its policy."""
-    trades = book.transactions.rows
-    trades = trades.assign(bought=trades["buyer"] == fund, share=trades["share"].fillna(1.0))
-    trades = trades[trades["bought"] != (trades["seller"] == fund)]
-    trades = trades.assign(first_batch=book.transactions.first_batches(trades, "transaction_id"))
-    trades = trades.sort_values(["trade_date", "bought", "transaction_id"], ascending=[True, False, True])
-    position = trades["share"].where(trades["bought"], -trades["share"]).groupby(trades["policy_id"]).cumsum()
+    by_fund = _trades_by_fund(book.transactions)
+    if fund not in by_fund:
+        by_fund[fund] = _own_trades(book.transactions, fund)
+    return by_fund[fund].copy(deep=False)
+
+
+@once
+def _trades_by_fund(_: Records) -> dict[str, pd.DataFrame]:
+    return {}
+
+
+def _own_trades(transactions: Records, fund: str) -> pd.DataFrame:
+    every = transactions.rows
+    bought = texts(every["buyer"]) == fund
+    rows = np.flatnonzero(bought != (texts(every["seller"]) == fund))
+    rows = rows[np.argsort(texts(every["transaction_id"])[rows], kind="stable")]
+    rows = rows[np.lexsort((~bought[rows], days(every["trade_date"])[rows]))]
+    trades = every.take(rows)
+    trades["share"] = share = np.nan_to_num(trades["share"].to_numpy(), nan=1.0)
+    position = _running_totals(
+        np.where(bought[rows], share, -share), pd.factorize(texts(trades["policy_id"]))[0]
+    )
     for whole in (0.0, 1.0):
-        position = position.mask((position - whole).abs() < _SHARE_TOLERANCE, whole)
-    return trades.assign(position=position.round(12))
+        position[np.abs(position - whole) < _SHARE_TOLERANCE] = whole
+    first_batch = transactions.first_batches(trades, "transaction_id")
+    return with_columns(trades, bought=bought[rows], first_batch=first_batch, position=position.round(12))
+
+
+def _running_totals(amounts: Floats, policy: Ints) -> Floats:
+    """Each policy's amounts added up in order."""
+    if len(np.unique(policy)) == len(policy):
+        return amounts.copy()
+    return pd.Series(amounts).groupby(policy).cumsum().to_numpy(copy=True)
+
+
+def _by_policy(amounts: Any, policy: Ints, count: int) -> Floats:
+    return np.bincount(policy, amounts, count).astype(np.float64)
 
 
 def _positions(trades: pd.DataFrame) -> pd.DataFrame:
-    def last(rows: pd.DataFrame) -> pd.DataFrame:
-        return rows.drop_duplicates("policy_id", keep="last").set_index("policy_id")
-
-    latest, purchase = last(trades).sort_index(), last(trades[trades["bought"]])
-    bought, policy = trades["bought"], trades["policy_id"]
+    policy, ids = pd.factorize(texts(trades["policy_id"]), sort=True)
+    bought, price, share, date = (
+        trades[name].to_numpy() for name in ("bought", "price", "share", "trade_date")
+    )
+    latest, purchase = np.full((2, len(ids)), -1)
+    np.maximum.at(latest, policy, np.arange(len(policy)))
+    np.maximum.at(purchase, policy[bought], np.flatnonzero(bought))
     return pd.DataFrame(
         {
-            "share": latest["position"],
-            "last_trade": latest["trade_date"],
-            "purchase_date": purchase["trade_date"],
-            "purchase_price": purchase["price"],
-            "purchases": trades["price"].where(bought, 0.0).groupby(policy).sum(),
-            "sales": trades["price"].where(~bought, 0.0).groupby(policy).sum(),
-            "shares_sold": trades["share"].where(~bought, 0.0).groupby(policy).sum(),
+            "share": trades["position"].to_numpy()[latest],
+            "last_trade": date[latest],
+            "purchase_date": np.append(date, np.datetime64("NaT"))[purchase],
+            "purchase_price": np.append(price, np.nan)[purchase],
+            "purchases": _by_policy(price[bought], policy[bought], len(ids)),
+            "sales": _by_policy(price[~bought], policy[~bought], len(ids)),
+            "shares_sold": _by_policy(share[~bought], policy[~bought], len(ids)),
         },
-        index=latest.index,
+        pd.Index(ids, dtype="str", name="policy_id"),
     )
 
 
-def _with_endings(ledger: pd.DataFrame, book: Book, policies: pd.DataFrame, date: Any) -> pd.DataFrame:
+def _with_endings(ledger: pd.DataFrame, book: Book, date: Any) -> pd.DataFrame:
     """Add how and when each policy left the fund: sold, lapsed, surrendered, matured or ended by death."""
-    bought = days(ledger["purchase_date"])
-    policy = policy_status(book, policies, date, bought).set_axis(ledger.index)
-    surrender = first_events(book, "surrender", ledger.index, bought)
-    sold = ledger["share"] <= 0
+    bought, sold = days(ledger["purchase_date"]), ledger["share"].to_numpy() <= 0
+    policy = policy_status(book, book.policies.rows.take(book.policy_rows(ledger.index)), date, bought)
+    status = texts(policy["status"])
     return ledger.assign(
-        status=policy["status"].replace(IN_FORCE, "held").mask(sold, "sold"),
-        end_date=policy["end_date"].mask(sold, ledger["last_trade"]),
-        surrenders=surrender.amount,
+        status=pd.array(np.where(sold, "sold", np.where(status == IN_FORCE, "held", status)), dtype="str"),
+        end_date=np.where(sold, ledger["last_trade"].to_numpy(), policy["end_date"].to_numpy()),
+        surrenders=first_events(book, "surrender", ledger.index, bought).amount,
     )
 
 
-def _premiums_paid(book: Book, trades: pd.DataFrame) -> pd.DataFrame:
+def _premiums_paid(book: Book, trades: pd.DataFrame, row_of: Callable[[Any], Ints]) -> pd.DataFrame:
     """The fund's share of each premium paid. It belongs to whoever owns the policy at the end of its day."""
     events = book.events.rows
-    paid = events.loc[
-        events["kind"] == "premium_paid", ["policy_id", "date", "amount", "batch_id"]
-    ].sort_values("date")
-    owned = trades[["policy_id", "trade_date", "position"]]
-    paid = pd.merge_asof(paid, owned, left_on="date", right_on="trade_date", by="policy_id")
-    paid = paid[paid["position"] > 0]
-    share = paid["amount"].fillna(0.0) * paid["position"]
-    return paid[["policy_id", "date", "batch_id"]].assign(amount=rounded(share.to_numpy()))
+    paid = np.flatnonzero(texts(events["kind"]) == "premium_paid")
+    paid = paid[np.argsort(events["date"].to_numpy()[paid], kind="stable")]
+    traded, payer = row_of(trades["policy_id"]), row_of(texts(events["policy_id"])[paid])
+    order = np.argsort(traded, kind="stable")
+    # A policy and a day as one number, so that one search finds the last trade by each payment.
+    by_then = np.searchsorted(
+        ((traded << 32) + days(trades["trade_date"]).astype(np.int64))[order],
+        (payer << 32) + days(events["date"])[paid].astype(np.int64),
+        side="right",
+    )
+    last = np.append(order, -1)[by_then - 1]
+    position = np.append(trades["position"].to_numpy(), 0)[last] * (np.append(traded, -1)[last] == payer)
+    paid, position = paid[position > 0], position[position > 0]
+    return pd.DataFrame(
+        {
+            **{name: events[name].array.take(paid) for name in ("policy_id", "date", "batch_id")},
+            "amount": rounded(np.nan_to_num(events["amount"].to_numpy()[paid]) * position),
+        }
+    )
 
 
 def benefits_due(inputs: Inputs, ended: pd.DataFrame, faults: Faults | None = None) -> Floats:
@@ -216,6 +269,8 @@ def _with_proceeds(ledger: pd.DataFrame, inputs: Inputs, faults: Faults) -> pd.D
 
 
 def _check_positions(ledger: pd.DataFrame, trades: pd.DataFrame, faults: Faults) -> None:
+    if ((position := trades["position"].to_numpy()) >= 0).all() and (position <= 1).all():
+        return
     daily = trades.drop_duplicates(["policy_id", "trade_date"], keep="last")
     wrong = daily[(daily["position"] < 0) | (daily["position"] > 1)].drop_duplicates("policy_id")
     faults.add(
@@ -234,19 +289,21 @@ def _check_positions(ledger: pd.DataFrame, trades: pd.DataFrame, faults: Faults)
 
 def _check_later_trades(ledger: pd.DataFrame, book: Book, fund: str, faults: Faults) -> Any:
     """Others cannot trade what the fund holds. An anonymous trade may only repeat the fund's own."""
-    held = ledger.loc[ledger["status"] == "held", ["last_trade", "share"]].rename(columns={"share": "held"})
-    later = book.transactions.rows.merge(held, left_on="policy_id", right_index=True)
-    overlaps = later["share"].fillna(1.0) + later["held"] > 1 + _SHARE_TOLERANCE
-    later = later[(later["trade_date"] > later["last_trade"]) & overlaps & (later["buyer"] != fund)]
+    every, held = book.transactions.rows, np.flatnonzero(texts(ledger["status"]) == "held")
+    trade, found = Lookup(ledger.index[held]).matches(every["policy_id"])
+    policy, buyer = held[found], texts(every["buyer"])[trade]
+    shares = np.nan_to_num(every["share"].to_numpy(), nan=1.0)[trade] + ledger["share"].to_numpy()[policy]
+    later = days(every["trade_date"])[trade] > days(ledger["last_trade"])[policy]
+    later &= (shares > 1 + _SHARE_TOLERANCE) & (buyer != fund)
     faults.add(
-        later["buyer"].notna().to_numpy(),
+        later & pd.notna(buyer),
         lambda row: (
-            f"{later['buyer'].iloc[row]} bought it in transaction {later['transaction_id'].iloc[row]}, "
+            f"{buyer[row]} bought it in transaction {every['transaction_id'].iloc[trade[row]]}, "
             f"while {fund} held it"
         ),
         Advice(
             f"Name {fund} as that transaction's seller, or correct the transaction", code="conflicting_trades"
         ),
-        np.asarray(ledger.index.get_indexer(pd.Index(later["policy_id"])), np.int64),
+        policy,
     )
-    return ledger.index.isin(later["policy_id"])
+    return np.bincount(policy[later], minlength=len(ledger)) > 0

@@ -12,7 +12,7 @@ from valuation.arrays import Bools, Dates, Floats, Ints, across_group, closes_gr
 from valuation.book.history import seen_by, spells
 from valuation.book.in_force import deaths
 from valuation.book.kinds import LE_REPORTS
-from valuation.book.lookup import Lookup, once
+from valuation.book.lookup import Earliest, Lookup, once
 from valuation.book.records import Book, Records
 from valuation.dates import add_months, days, month_of, years_between
 from valuation.errors import Advice
@@ -29,8 +29,8 @@ CLOSING_LE = "closing LE"
 OTHER_UNDERWRITERS = "others"
 
 
-class _Lives(NamedTuple):
-    """The columns of `insured_lives`."""
+class Lives(NamedTuple):
+    """`insured_lives` as arrays: every first life, and then the second lives."""
 
     point: Ints
     life: Ints
@@ -40,7 +40,7 @@ class _Lives(NamedTuple):
     smoker_assumed: Bools
 
     @classmethod
-    def of(cls, policies: pd.DataFrame) -> "_Lives":
+    def of(cls, policies: pd.DataFrame) -> "Lives":
         lives = []
         for life, (insured, suffix) in enumerate((("insured_id", ""), ("insured2_id", "2"))):
             ids, born, smoker = (
@@ -56,7 +56,7 @@ class _Lives(NamedTuple):
                 break
         return cls(*map(np.concatenate, zip(*lives, strict=True)))
 
-    def take(self, rows: Ints | Bools) -> "_Lives":
+    def take(self, rows: Ints | Bools) -> "Lives":
         return self._make(column[rows] for column in self)
 
     @property
@@ -88,9 +88,15 @@ def _on_file(le_reports: Records) -> _OnFile:
     return _OnFile(reports, Lookup(reports["insured_id"]), codes, np.asarray(names))
 
 
+@once
+def first_reports(le_reports: Records) -> Earliest:
+    """The date of each insured's first LE report."""
+    return Earliest(le_reports.rows["insured_id"], le_reports.rows["report_date"])
+
+
 def insured_lives(policies: pd.DataFrame) -> pd.DataFrame:
     """A row for each life of each policy: `point` is the policy's position and `life` 0 or 1."""
-    return pd.DataFrame(_Lives.of(policies).columns())
+    return pd.DataFrame(Lives.of(policies).columns())
 
 
 def choose_reports(
@@ -128,9 +134,9 @@ def choose_reports(
     return reports if useful.all() else reports[useful].reset_index(drop=True)
 
 
-def _living(book: Book, points: ModelPoints, policies: pd.DataFrame, faults: Faults) -> _Lives:
+def _living(book: Book, points: ModelPoints, policies: pd.DataFrame, faults: Faults) -> Lives:
     """The lives to project: a joint policy's survivors, and a single life as its parties saw it."""
-    lives = _Lives.of(policies)
+    lives = Lives.of(policies)
     if (joint := np.bincount(lives.point)[lives.point] > 1).any():
         lives = lives.take(~(joint & (deaths(book).of(lives.insured_id) <= points.date[lives.point])))
     faults.add(
@@ -141,7 +147,7 @@ def _living(book: Book, points: ModelPoints, policies: pd.DataFrame, faults: Fau
     return lives
 
 
-def _newest_reports(on_file: _OnFile, lives: _Lives, points: ModelPoints) -> tuple[Ints, Ints]:
+def _newest_reports(on_file: _OnFile, lives: Lives, points: ModelPoints) -> tuple[Ints, Ints]:
     """Each underwriter's newest report by the date, unless over 12 months older than the newest of all.
 
     Returns each one's position among the lives, and its row on file.
@@ -156,7 +162,7 @@ def _newest_reports(on_file: _OnFile, lives: _Lives, points: ModelPoints) -> tup
     return life[recent], row[recent]
 
 
-def _listed(on_file: _OnFile, row: Ints, lives: _Lives, points: ModelPoints) -> pd.DataFrame:
+def _listed(on_file: _OnFile, row: Ints, lives: Lives, points: ModelPoints) -> pd.DataFrame:
     """These reports beside their lives. A `row` of -1 is the point's closing LE."""
     closing, date = row < 0, points.date[lives.point].astype("datetime64[s]")
     stated = {

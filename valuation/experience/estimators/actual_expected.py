@@ -2,22 +2,34 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from valuation.arrays import Floats, Ints
+from valuation.arrays import Floats, Ints, opens_group
 from valuation.dates import DAYS_A_YEAR
 from valuation.experience.estimators.estimates import SIGNIFICANCE
 from valuation.experience.estimators.exposure import DAYS_A_MONTH, Exposure
+from valuation.table import texts
 
 BREAKDOWNS = ("total", "underwriter", "duration", "report_age", "age", "le_band", "year")
 DURATION_YEARS = (0, 1, 2, 3, 5, 7, 10)
 _AGES = (0, 70, 75, 80, 85, 90, 95)
 _LE_MONTHS = (0, 36, 72, 108, 144, 180)
 _EXPECTED = ("expected", "unseen", "basis_expected")
+_SUMS = ("lives", "life_years", "actual", "squares", *_EXPECTED, "largest")  # the last is a maximum
+
+
+class _Row(NamedTuple):
+    """A row of the table. They sort in this order."""
+
+    breakdown: int
+    measure: str
+    order: int
+    group: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +64,18 @@ def exact_interval(total: Floats, squares: Floats, largest: Floats) -> tuple[Flo
 
 def actual_to_expected(parts: Iterable[Expectations]) -> pd.DataFrame:
     """One row a breakdown (`by`), measure (count or face) and group. No life may be in two parts."""
-    sums = pd.concat([table for part in parts for table in _sums(part)])
-    sums["by"] = pd.Categorical(sums["by"], BREAKDOWNS)
-    groups = sums.groupby(["by", "measure", "order", "group"], observed=True)
-    table = _ratios(groups.sum().assign(largest=groups["largest"].max()))
-    return table.reset_index().drop(columns="order").astype({"by": "str"})
+    totals: dict[_Row, Floats] = {}
+    for row, sums in chain.from_iterable(map(_sums, parts)):
+        before = totals.get(row, np.zeros(len(_SUMS)))
+        totals[row] = np.append(before[:-1] + sums[:-1], max(before[-1], sums[-1]))
+    rows = sorted(totals)
+    table = np.array([totals[row] for row in rows]).reshape(-1, len(_SUMS))
+    named = {
+        "by": [BREAKDOWNS[row.breakdown] for row in rows],
+        "measure": [row.measure for row in rows],
+        "group": [row.group for row in rows],
+    }
+    return pd.DataFrame({**named, **_ratios(dict(zip(_SUMS, table.T, strict=True)))})
 
 
 def band_labels(edges: tuple[int, ...]) -> list[str]:
@@ -84,8 +103,8 @@ def _groupings(exposure: Exposure) -> Iterator[tuple[str, Ints, list[str]]]:
     yield "year", code[middle - middle.min()], [str(year) for year in years]
 
 
-def _pieces(expectations: Expectations) -> Iterator[tuple[str, pd.DataFrame]]:
-    """For each breakdown, the stretches of a period that lie in one group."""
+def _pieces(expectations: Expectations) -> Iterator[tuple[str, list[str], dict[str, np.ndarray]]]:
+    """For each breakdown: its groups, and the stretches of a period that lie in one of them."""
     exposure, opinions = expectations.exposure, expectations.opinions
     monthly = {
         "life_years": exposure.days / DAYS_A_YEAR,
@@ -94,76 +113,68 @@ def _pieces(expectations: Expectations) -> Iterator[tuple[str, pd.DataFrame]]:
         "unseen": expectations.unseen,
         "basis_expected": expectations.basis_expected,
     }
-    new_period = np.diff(exposure.period, prepend=-1) != 0
+    new_period = opens_group(exposure.period)
     for by, code, labels in _groupings(exposure):
-        first = np.flatnonzero(new_period | (np.diff(code, prepend=-1) != 0))
+        first = np.flatnonzero(new_period | opens_group(code))
         sums = {name: np.add.reduceat(values, first) for name, values in monthly.items()}
-        group = pd.Categorical.from_codes(code[first], pd.Index(labels))
-        yield by, pd.DataFrame({"period": exposure.period[first], "group": group, "weight": 1.0, **sums})
-        if by == "total":
-            period = exposure.periods.iloc[opinions["period"].to_numpy()]
-            yield (
-                "underwriter",
-                opinions.rename(columns={"underwriter": "group"}).assign(
-                    life_years=opinions["weight"] * period["days"].to_numpy() / DAYS_A_YEAR,
-                    died=period["died"].to_numpy(),
-                ),
-            )
+        yield (
+            by,
+            labels,
+            {"period": exposure.period[first], "group": code[first], "weight": np.ones(len(first)), **sums},
+        )
+    given = {name: opinions[name].to_numpy() for name in ("period", "weight", *_EXPECTED)}
+    code, names = pd.factorize(texts(opinions["underwriter"]))
+    days, died = (exposure.periods[name].to_numpy()[given["period"]] for name in ("days", "died"))
+    lived = given["weight"] * days / DAYS_A_YEAR
+    yield "underwriter", list(names), given | {"group": code, "life_years": lived, "died": died}
 
 
-def _sums(expectations: Expectations) -> Iterator[pd.DataFrame]:
+def _sums(expectations: Expectations) -> Iterator[tuple[_Row, Floats]]:
     periods = expectations.exposure.periods
     life, face = periods["life"].to_numpy(), periods["face"].to_numpy()
-    for by, pieces in _pieces(expectations):
-        at, groups = pieces["period"].to_numpy(), pd.Categorical(pieces["group"])
-        columns = {name: pieces[name].to_numpy() for name in ("weight", "died", "life_years", *_EXPECTED)}
+    for by, labels, pieces in _pieces(expectations):
+        at = pieces["period"]
         for measure, size in (("count", np.ones(len(at))), ("face", face[at])):
-            kept = (size > 0) & (groups.codes >= 0)
-            codes, group = np.unique(groups.codes[kept], return_inverse=True)
-            sums = _group_sums(
-                {name: each[kept] for name, each in columns.items()}, size[kept], group, life[at][kept]
-            )
-            order = 0 if by in ("underwriter", "year") else codes  # those sort by name
-            names = groups.categories[codes].astype("str")
-            yield pd.DataFrame({"group": names, **sums, "by": by, "measure": measure, "order": order})
+            kept = (size > 0) & (pieces["group"] >= 0)
+            own = pieces if kept.all() else {name: each[kept] for name, each in pieces.items()}
+            sums = _group_sums(own, size[kept], life[at][kept], len(labels))
+            for code in np.flatnonzero(sums[_SUMS.index("lives")]).tolist():
+                order = 0 if by in ("underwriter", "year") else code  # those sort by name
+                yield _Row(BREAKDOWNS.index(by), measure, order, labels[code]), sums[:, code]
 
 
-def _group_sums(pieces: dict[str, Floats], size: Floats, group: Ints, life: Ints) -> dict[str, Floats | Ints]:
-    """`group` counts from 0 with no gaps. In NumPy, since every run needs 14 of these and most are tiny."""
-    at_stake = pieces["weight"] * size
-    summed = {
-        "life_years": pieces["life_years"],
-        "actual": at_stake * pieces["died"],
-        "squares": at_stake**2 * pieces["died"],
-        **{name: pieces[name] * size for name in _EXPECTED},
-    }
-    count = group.max(initial=-1) + 1
-    largest = np.zeros(count)
+def _group_sums(pieces: dict[str, np.ndarray], size: Floats, life: Ints, groups: int) -> Floats:
+    """`_SUMS` by groups."""
+    group, at_stake, largest = pieces["group"], pieces["weight"] * size, np.zeros(groups)
     np.maximum.at(largest, group, at_stake)
-    return {
-        **{name: np.bincount(group, np.nan_to_num(each)).astype(np.float64) for name, each in summed.items()},
-        "lives": np.bincount(pd.unique(life * count + group) % max(count, 1)),
-        "largest": largest,
-    }
+    summed = [
+        pieces["life_years"],
+        at_stake * pieces["died"],
+        at_stake**2 * pieces["died"],
+        *(pieces[name] * size for name in _EXPECTED),
+    ]
+    lives = np.bincount(pd.unique(life * groups + group) % groups, minlength=groups)
+    return np.array(
+        [lives, *(np.bincount(group, np.where(np.isnan(each), 0, each), groups) for each in summed), largest]
+    )
 
 
-def _ratios(sums: pd.DataFrame) -> pd.DataFrame:
-    actual = sums["actual"].to_numpy()
-    low, high = exact_interval(actual, sums["squares"].to_numpy(), sums["largest"].to_numpy())
+def _ratios(sums: dict[str, Floats]) -> dict[str, Floats | Ints]:
+    actual = sums["actual"]
+    low, high = exact_interval(actual, sums["squares"], sums["largest"])
 
-    def against(expected: "pd.Series[float]", prefix: str) -> dict[str, "pd.Series[float]"]:
-        expected = expected.where(expected > 1e-9 * sums["expected"])
+    def against(expected: Floats, prefix: str) -> dict[str, Floats]:
+        expected = np.where(expected > 1e-9 * sums["expected"], expected, np.nan)
         bounds = {"ratio": actual, "low": low, "high": high}
-        return {prefix + name: expected.rdiv(value) for name, value in bounds.items()}
+        return {prefix + name: value / expected for name, value in bounds.items()}
 
     allowed = against(sums["expected"] - sums["unseen"], "allowed_")
-    return pd.DataFrame(
-        {
-            **{name: sums[name] for name in ("lives", "life_years", "actual", "expected")},
-            **against(sums["expected"], ""),
-            "unreported": allowed["allowed_ratio"] * sums["unseen"],
-            **allowed,
-            "basis_expected": sums["basis_expected"],
-            **against(sums["basis_expected"], "basis_"),
-        }
-    )
+    return {
+        "lives": sums["lives"].astype(np.int64),
+        **{name: sums[name] for name in ("life_years", "actual", "expected")},
+        **against(sums["expected"], ""),
+        "unreported": allowed["allowed_ratio"] * sums["unseen"],
+        **allowed,
+        "basis_expected": sums["basis_expected"],
+        **against(sums["basis_expected"], "basis_"),
+    }
