@@ -17,16 +17,34 @@ _NEGLIGIBLE = 45.0
 
 def annual_hazard(rates: Floats, multiplier: Floats, settings: MortalitySettings) -> Floats:
     """h = -ln(1 - min(k q, cap)), or with the multiplier on the hazard, min(-k ln(1 - q), cap)."""
+    return _scaled(rates, multiplier, settings)[0]
+
+
+def mean_years_at(rates: Floats, multiplier: Floats, settings: MortalitySettings) -> Floats:
+    """`mean_years` of the `annual_hazard`: the solver's inner loop."""
+    hazard, dying = _scaled(rates, multiplier, settings)
+    return _years_lived(hazard, _dying(hazard) if dying is None else dying)
+
+
+def _scaled(rates: Floats, multiplier: Floats, settings: MortalitySettings) -> tuple[Floats, Floats | None]:
+    """The annual hazards, and the chances of dying in each year where those come first."""
     k = multiplier[:, None]
     if settings.multiplier_wear_off_years:
         k = 1 + (k - 1) * np.maximum(0, 1 - np.arange(rates.shape[1]) / settings.multiplier_wear_off_years)
     if settings.multiplier_on == "hazard":
-        scaled = np.minimum(-k * np.log1p(-np.minimum(rates, RATE_CAP)), HAZARD_CAP)
-        return np.where(rates >= 1, HAZARD_CAP, scaled)
-    # The solver's inner loop. Over half the years are at the cap and need no logarithm.
-    scaled = -k * rates
-    hazard = np.log1p(scaled, out=np.full_like(scaled, -HAZARD_CAP), where=~(scaled <= -RATE_CAP))
+        return np.where(rates >= 1, HAZARD_CAP, np.minimum(k * _hazard_of(rates), HAZARD_CAP)), None
+    dying = np.minimum(k * rates, RATE_CAP)
+    return _hazard_of(dying), dying
+
+
+def _hazard_of(dying: Floats) -> Floats:
+    """-ln(1 - q), capped. Over half the years are at the cap, and need no logarithm."""
+    hazard = np.log1p(-dying, out=np.full(dying.shape, -HAZARD_CAP), where=~(dying >= RATE_CAP))
     return np.asarray(np.negative(hazard, out=hazard))
+
+
+def _dying(hazard: Floats) -> Floats:
+    return np.asarray(-np.expm1(-hazard, out=np.full(hazard.shape, -RATE_CAP), where=hazard != HAZARD_CAP))
 
 
 def accumulated(hazard: Floats) -> Floats:
@@ -71,7 +89,10 @@ def curve_le_months(curve: Floats) -> Floats:
 def mean_years(hazard: Floats, elapsed_years: Floats | None = None) -> Floats:
     """The integral of survival: the sum over years of deaths / hazard."""
     spent = hazard if elapsed_years is None else hazard * _years_left(hazard, elapsed_years)
-    dying = -np.expm1(-spent, out=np.full_like(spent, -RATE_CAP), where=spent != HAZARD_CAP)
+    return _years_lived(hazard, _dying(spent))
+
+
+def _years_lived(hazard: Floats, dying: Floats) -> Floats:
     lived, alive = dying / hazard, np.cumprod(1 - dying[:, :-1], axis=1)
     return np.asarray(lived[:, 0] + np.einsum("ry,ry->r", alive, lived[:, 1:]))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from valuation.arrays import Floats, Ints
-from valuation.mortality.hazards import HAZARD_CAP, annual_hazard, cumulative_hazard, mean_years
+from valuation.mortality.hazards import HAZARD_CAP, annual_hazard, cumulative_hazard, mean_years_at
 from valuation.mortality.rates import Mortality
 from valuation.mortality.settings import MortalitySettings
 from valuation.mortality.tables import LAST_AGE
@@ -52,13 +52,12 @@ def solve_multiplier(
     """The k at which each row's mean, or given quantile, is its LE. NaN where no k reaches it."""
     years = le_months / 12
 
-    def mean_gap(hazard: Floats, rows: Ints) -> Floats:
-        return np.asarray(np.log(mean_years(hazard) / years[rows]))
+    def mean_gap(own: Floats, k: Floats, rows: Ints) -> Floats:
+        return np.asarray(np.log(mean_years_at(own, k, settings) / years[rows]))
 
-    def quantile_gap(hazard: Floats, rows: Ints) -> Floats:
-        return np.asarray(
-            np.log(-np.log1p(-dead_by_le[rows]) / cumulative_hazard(hazard, years[rows, None])[:, 0])
-        )
+    def quantile_gap(own: Floats, k: Floats, rows: Ints) -> Floats:
+        spent = cumulative_hazard(annual_hazard(own, k, settings), years[rows, None])[:, 0]
+        return np.asarray(np.log(-np.log1p(-dead_by_le[rows]) / spent))
 
     multiplier = np.empty(len(rates))
     by_mean = np.isnan(dead_by_le)
@@ -71,7 +70,7 @@ def solve_multiplier(
             continue
         bound = np.full(len(group), _LOG_BOUND)
         log_k, residual = falling_root(
-            lambda x, rows: gap(annual_hazard(rates[group[rows]], np.exp(x), settings), group[rows]),  # noqa: B023
+            lambda x, rows: gap(rates[group[rows]], np.exp(x), group[rows]),  # noqa: B023
             -bound,
             bound,
             _first_guess(rates[group], years[group]),

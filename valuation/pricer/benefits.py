@@ -72,15 +72,20 @@ class BenefitPlan:
         """The benefit for a death in each month. A step counts from its month, and interest to its end."""
         months = premiums.shape[1]
         policy_index, step = matching(self.steps["point"].to_numpy(), rows)
-        benefit: Floats = (self.gross - self.retained)[rows, None]
-        if len(step) or self.returns_premiums[rows].any():
-            changes = premiums * self.returns_premiums[rows, None]
+        level, loan = (self.gross - self.retained)[rows, None], self.contracts.loan[rows, None]
+        changing = (self.returns_premiums[rows] > 0) | (self.contracts.loan_rate[rows] != 0)
+        changing[policy_index] = True
+        benefit = np.broadcast_to(np.maximum(level - loan, 0), premiums.shape)
+        if changing.any():  # as few do
+            benefit, own = benefit.copy(), rows[changing]
+            changes = premiums[changing] * self.returns_premiums[own, None]
             month, change = (self.steps[name].to_numpy()[step] for name in ("month", "change"))
-            changes += on_monthly_points(policy_index, month, change, premiums.shape)
-            benefit = benefit + np.cumsum(changes, axis=1)
-        return np.broadcast_to(
-            np.maximum(benefit - self._loan(rows, np.arange(1, months + 1)), 0), premiums.shape
-        )
+            changes += on_monthly_points(
+                (np.cumsum(changing) - 1)[policy_index], month, change, changes.shape
+            )
+            owed = self._loan(own, np.arange(1, months + 1))
+            benefit[changing] = np.maximum(level[changing] + np.cumsum(changes, axis=1) - owed, 0)
+        return benefit
 
     def maturity_benefit(self, rows: Ints) -> Floats:
         month = np.where(self.at_maturity[rows] > 0, self.contracts.cover_months[rows], 0)

@@ -3,10 +3,14 @@
 import numpy as np
 
 from valuation.arrays import Bools, Dates, Floats, Ints
+from valuation.book.lookup import once
 from valuation.book.records import Records
 from valuation.dates import days
 from valuation.errors import Problem
+from valuation.mortality.tables import LAST_AGE
 from valuation.pricing.risk_free import OLDEST_CURVE_DAYS, monthly_zero_rates
+
+_LONGEST_MONTHS = 12 * (LAST_AGE + 5)  # beyond any projection
 
 
 def newest_curve(curves: Records, dates: Dates) -> Ints:
@@ -31,10 +35,17 @@ def curve_problem(curves: Records, date: np.datetime64, place: str) -> Problem:
 
 
 def zero_rates(curves: Records, rows: Ints, months: int) -> Floats:
+    """These rows' curves by months."""
     distinct, which = np.unique(rows, return_inverse=True)
-    record_index, lines = curves.lines_of(curves.rows["record_id"].to_numpy()[distinct])
-    cuts = np.flatnonzero(np.diff(record_index)) + 1
-    tenors, rates = (
-        np.split(curves.lines[name].to_numpy()[lines], cuts) for name in ("tenor_years", "zero_rate")
-    )
-    return np.stack([monthly_zero_rates(*curve, months) for curve in zip(tenors, rates, strict=True)])[which]
+    known = _by_month(curves)
+    for row in distinct.tolist():
+        if row not in known:
+            lines = curves.lines_of(curves.rows["record_id"].to_numpy()[[row]])[1]
+            tenors, rates = (curves.lines[name].to_numpy()[lines] for name in ("tenor_years", "zero_rate"))
+            known[row] = monthly_zero_rates(tenors, rates, _LONGEST_MONTHS)
+    return np.stack([known[row][:months] for row in distinct.tolist()])[which]
+
+
+@once
+def _by_month(_: Records) -> dict[int, Floats]:
+    return {}

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Collection, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def encode(frame: pd.DataFrame, columns: Columns) -> list[list[Any]]:
 
 def decode(rows: Sequence[Row], columns: Columns, ids: Collection[str] = ()) -> pd.DataFrame:
     """The columns named in `ids` come as whole numbers, with 0 for a null."""
-    cells = np.array(rows, dtype=object).reshape(len(rows), len(columns))
+    cells = np.fromiter(chain.from_iterable(rows), object).reshape(len(rows), len(columns))
     try:
         decoded = {name: _decode(cells[:, at], kind) for at, (name, kind) in enumerate(columns.items())}
     except (ValueError, TypeError) as error:

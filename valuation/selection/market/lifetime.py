@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import boxcox, inv_boxcox
+from scipy.special import inv_boxcox
 
 from valuation.arrays import Bools, Floats, Ints
 from valuation.errors import ValuationError
@@ -49,7 +49,9 @@ class Preferences:
 
     def utility(self, amount: Floats) -> Floats:
         """(x^(1 - rho) - 1) / (1 - rho), which is ln x at rho = 1."""
-        return np.asarray(boxcox(amount, 1 - self.risk_aversion))
+        with np.errstate(divide="ignore"):
+            bend, log = 1 - self.risk_aversion, np.log(amount)
+        return np.asarray(np.expm1(bend * log) / bend if bend else log)
 
     def amount(self, utility: Floats) -> Floats:
         return np.asarray(inv_boxcox(utility, 1 - self.risk_aversion))
