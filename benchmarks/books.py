@@ -89,11 +89,14 @@ def _plain_book(count: int) -> Inputs:
         & policies[[*features, "return_of_premium", "servicing_fee"]].isna().all(axis=1)
         & ~policies["policy_id"].isin(book.benefits.rows["policy_id"])
     )
+    one_each = book.le_reports.where(reports["underwriter"] == "Underwriter A")
+    # The engine solves like reports once, so a fraction of a month makes them all differ.
+    months = one_each.rows["le_months"] + np.random.default_rng(1).uniform(-0.5, 0.5, len(one_each.rows))
     return Inputs.of(
         replace(
             book,
             policies=Records.of(POLICIES, policies[plain].head(count).assign(maturity_age=np.nan)),
-            le_reports=book.le_reports.where(reports["underwriter"] == "Underwriter A"),
+            le_reports=replace(one_each, rows=one_each.rows.assign(le_months=months)),
         )
     )
 

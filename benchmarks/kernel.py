@@ -1,11 +1,13 @@
 """Multiplier solve and present value of 10,000 policies, against the same model in other libraries.
 
 Every side starts from the same arrays and tables, runs on one thread, and must give the same values.
-Ours solves identical reports once and stops each block when nobody is left; heavylight projects every
-policy over every step, as it is built to. The peers need the `bench` extra.
+No two reports are alike. Ours stops each block when nobody is left; heavylight projects every policy over
+every step, as it is built to. The peers need the `bench` extra.
 """
 
+import os
 import time
+import timeit
 from collections.abc import Callable
 
 import heavylight
@@ -15,6 +17,7 @@ from scipy.optimize import brentq
 from scipy.optimize.elementwise import find_root
 
 from benchmarks.books import PlainPolicies
+from benchmarks.commands import against
 from valuation.arrays import Floats, Ints
 from valuation.mortality.hazards import RATE_CAP, annual_hazard, horizon_months, monthly_hazard, survival
 from valuation.mortality.solving import blocks_of_like_age, solve_on_tables
@@ -24,10 +27,11 @@ from valuation.pricer.projection import BLOCK_SIZE, project
 from valuation.pricing.cash_flows import Terms, expected_net, present_value
 from valuation.selection.models import Sellers, adjust
 from valuation.synthetic.showcase import LAST
+from valuation.threads import in_threads
 
 POLICIES = 10_000
 ONE_AT_A_TIME = 200
-TARGET = 4
+TARGET, RECORDS_TARGET = 5, 2
 _REPEATS = 5
 _INTERCEPT, _TREND, _LAG_MONTHS = -0.4650, 0.2127, 2
 _LOG_MULTIPLIERS = (np.log(0.01), np.log(10_000))
@@ -50,8 +54,12 @@ def ours(book: PlainPolicies) -> Floats:
     horizon, values = np.empty(count, np.int64), np.empty(count)
     for rows in blocks_of_like_age(book.age):
         horizon[rows] = horizon_months(annual(rows), book.years_reported[rows])
-    for rows in np.split(np.argsort(horizon), range(BLOCK_SIZE, count, BLOCK_SIZE)):
-        values[rows] = _block_values(book, rows, annual(rows), int(horizon[rows].max()))
+    order = np.argsort(horizon)
+    blocks = np.split(order, range(BLOCK_SIZE, count, BLOCK_SIZE))
+    valued = in_threads(
+        lambda rows: _block_values(book, rows, annual(rows), int(horizon[rows].max())), blocks
+    )
+    values[order] = np.concatenate(list(valued))
     return values
 
 
@@ -182,8 +190,14 @@ def race(book: PlainPolicies, sides: list[Callable[[PlainPolicies], Floats]]) ->
     return list(zip(seconds.min(axis=0), values.values(), strict=True))
 
 
+def wait_for(side: Callable[[PlainPolicies], Floats], book: PlainPolicies) -> float:
+    """The best seconds by the clock."""
+    return min(timeit.repeat(lambda: side(book), number=1, repeat=_REPEATS))
+
+
 def main() -> None:
     book = PlainPolicies.of(POLICIES)
+    os.environ["VALUATION_THREADS"] = "1"
     sides = {
         "ours": ours,
         "heavylight": in_heavylight,
@@ -202,6 +216,10 @@ def main() -> None:
     print(
         f"{ratio:.1f} times as fast as heavylight; target {TARGET}: {'met' if ratio >= TARGET else 'MISSED'}"
     )
+    against("From the book's records against the kernel", results[-1][0] / our_seconds, RECORDS_TARGET)
+    os.environ["VALUATION_THREADS"] = "2"
+    ratio = wait_for(in_heavylight, book) / wait_for(ours, book)
+    print(f"On two threads, {ratio:.1f} times as fast as heavylight")
 
 
 if __name__ == "__main__":

@@ -49,7 +49,8 @@ def _dying(hazard: Floats) -> Floats:
 
 def accumulated(hazard: Floats) -> Floats:
     """The cumulative hazard at each period's start and the last one's end, along the last axis."""
-    cumulative = np.zeros((*hazard.shape[:-1], hazard.shape[-1] + 1))
+    cumulative = np.empty((*hazard.shape[:-1], hazard.shape[-1] + 1))
+    cumulative[..., 0] = 0
     np.cumsum(hazard, axis=-1, out=cumulative[..., 1:])
     return cumulative
 

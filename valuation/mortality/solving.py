@@ -8,6 +8,7 @@ from valuation.mortality.rates import Mortality
 from valuation.mortality.settings import MortalitySettings
 from valuation.mortality.tables import LAST_AGE
 from valuation.roots import falling_root
+from valuation.threads import in_threads
 
 # The share of lives that have died by the reported LE. A mean has none.
 DEAD_BY_LE = {"mean": np.nan, "median": 0.5, "p85": 0.85}
@@ -37,10 +38,13 @@ def solve_on_tables(
     order = np.lexsort(keys)
     is_new = np.diff(keys[:, order], prepend=np.nan).any(axis=0)
     distinct, solved = order[is_new], np.empty(is_new.sum())
-    for block in blocks_of_like_age(age[distinct]):
+
+    def solve(block: Ints) -> None:
         rows = distinct[block]
         rates = mortality.annual_rates(classes[rows], age[rows], year[rows])
         solved[block] = solve_multiplier(rates, le_months[rows], dead_by_le[rows], mortality.settings)
+
+    list(in_threads(solve, blocks_of_like_age(age[distinct])))
     multiplier = np.empty(len(age))
     multiplier[order] = solved[np.cumsum(is_new) - 1]
     return multiplier
@@ -75,6 +79,7 @@ def solve_multiplier(
             bound,
             _first_guess(rates[group], years[group]),
             slope,
+            gently_curved=True,
         )
         multiplier[group] = np.where(np.abs(residual) < _TOLERANCE, np.exp(log_k), np.nan)
     return multiplier

@@ -39,6 +39,10 @@ _SURVIVORS_THAT_MATTER = 0.05
 _MOST_POLICIES_KEPT = 4096
 
 
+# Freeing one large array teaches glibc to reuse the blocks' memory. Else it maps each of their arrays anew.
+np.empty(30 << 20, np.uint8)
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """The curves and cash flows of some whole policies. Curves start at S_0 = 1 and end at 0."""

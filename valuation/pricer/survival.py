@@ -123,10 +123,12 @@ def with_le_moved(reported: Floats, adjusted: Floats, factor: float, months: flo
         log_reported, log_adjusted = np.log(reported), np.log(adjusted)
 
     def gap(log_scale: Floats, rows: Ints) -> Floats:
-        return np.log(curve_le_months(np.exp(np.exp(log_scale)[:, None] * log_reported[rows])) / wanted[rows])
+        scaled = log_reported[rows]
+        scaled *= np.exp(log_scale)[:, None]
+        return np.log(curve_le_months(np.exp(scaled, out=scaled)) / wanted[rows])
 
-    bound = np.full(len(wanted), 12.0)
-    log_scale, _ = falling_root(gap, -bound, bound, -1.8 * np.log(wanted / le_months), -0.55)
+    bound, start = np.full(len(wanted), 12.0), -1.8 * np.log(wanted / le_months)
+    log_scale, _ = falling_root(gap, -bound, bound, start, -0.55, gently_curved=True)
     return np.asarray(np.exp(np.exp(log_scale)[:, None] * log_adjusted))
 
 
