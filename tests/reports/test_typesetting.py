@@ -1,11 +1,13 @@
 """Number formats, charts, long lists and the renderer."""
 
+import io
 import socket
 
 import jinja2
+import pypdf
 import pytest
 
-from valuation.reports import formats, pdf
+from valuation.reports import bands, formats, pdf
 from valuation.reports.charts.close import signed_bars
 from valuation.reports.listings import PORTRAIT_PT, Column, listing
 
@@ -102,3 +104,32 @@ def test_weasyprint_sets_a_listings_figures_flush_right_and_within_the_page(temp
     assert len(widths_pt) == 5
     assert max(widths_pt) - min(widths_pt) < 0.6
     assert 0.98 * PORTRAIT_PT < max(widths_pt) < PORTRAIT_PT
+
+
+def test_a_drawn_listing_has_the_words_and_places_that_weasyprint_gives_it(template, monkeypatch):
+    names = ["Société <b>&amp; Žižek", "long " * 60, *(f"Policy {n}" for n in range(70)), "שלום", "e\u0301"]
+    rows = listing([Column("Name", names, is_text=True), Column("Value", ["(1,234.56)"] * len(names))])
+    template(
+        '<style>{% include "close/report.css" %}</style>'
+        '{% import "close/parts.html" as show %}{{ show.listing(rows) }}'
+    )
+
+    def lines():
+        found = []
+
+        def note(text, page, line, *_):
+            if text.strip():
+                x, y = (page[0] * line[4] + page[4], page[3] * line[5] + page[5])
+                found.append((text.split(), pytest.approx((x, y), abs=0.05)))
+
+        content = pdf.render_pdf("test.html", {"title": "Title", "subtitle": "Fund", "rows": rows})
+        for page in pypdf.PdfReader(io.BytesIO(content)).pages:
+            page.extract_text(visitor_text=note)
+        return found, content
+
+    drawn, drawn_bytes = lines()
+    monkeypatch.setattr(bands, "_TRIED_WITH", ())
+    laid_out, laid_out_bytes = lines()
+    assert drawn_bytes != laid_out_bytes, "Compare pages under this WeasyPrint, and add it to _TRIED_WITH"
+    assert len(drawn) > len(names)
+    assert [(words, place.expected) for words, place in drawn] == laid_out

@@ -21,7 +21,7 @@ from valuation.workflows.inputs import load_basis
 
 def packed(db, path, run_id=4):
     with reading(db) as conn:
-        write_pack(conn, run_id, {"report.pdf": b"%PDF"}, path)
+        write_pack(conn, run_id, [("report.pdf", b"%PDF")], path)
     return path
 
 
@@ -162,5 +162,5 @@ def test_a_failed_pack_leaves_the_old_file(filled_file, tmp_path):
     path = tmp_path / "pack.zip"
     path.write_bytes(b"old")
     with reading(filled_file) as conn, pytest.raises(TypeError):
-        write_pack(conn, 1, {"report.pdf": None}, path)
+        write_pack(conn, 1, [("report.pdf", None)], path)
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"old"]

@@ -126,7 +126,8 @@ def test_corrections_withdrawals_and_shared_policies_survive_the_trimming(two_fu
         OURS, DATES[1], {"discount": {"fit": "prices", "window_months": 3, "min_transactions": 5}}, db=db
     )
     assert made.receivables > two_funds.runs[2].receivables  # the death was on file under Rival's policy
-    with packing.used_data(made.run, db) as data:  # which raises unless the run is reperformed from it
+    with packing.used_data(made.run, db) as data:
+        packing.require_enough(made.run, data, db)
         stored = data.path.read_bytes().decode(errors="replace")
     assert "other-policy-" in stored and not any(each in stored for each in ("ZQ9", "ZQ0", "Zeta"))
 

@@ -16,6 +16,7 @@ from valuation.cli.options import Db
 from valuation.cli.output import note, use_utf8
 from valuation.errors import UsageError, ValuationError
 from valuation.version import __version__
+from valuation.workers import allow_workers
 
 TASKS = {
     "The monthly job": ["close", "review", "approve", "reject", "report"],
@@ -75,6 +76,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # a process of our own, in which collecting garbage is a third of the start-up
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        allow_workers()
     use_utf8()
     try:
         app(arguments, prog_name="valuation")

@@ -20,13 +20,19 @@ FONTS = {
 
 
 class Face:
-    """The widths of a typeface's letters, in thousandths of an em."""
+    """A typeface's glyphs and their measures, in thousandths of an em."""
 
     def __init__(self, name: str) -> None:
         with TTFont(FONTS[name]) as font:
-            metrics = font["hmtx"].metrics
-            self._widths = {chr(code): metrics[glyph][0] for code, glyph in font.getBestCmap().items()}
+            metrics, names = font["hmtx"].metrics, font.getBestCmap()
+            self._widths = {chr(code): metrics[name][0] for code, name in names.items()}
+            self.glyphs = {chr(code): int(font.getGlyphID(name)) for code, name in names.items()}
+            self.ascent, self.descent = int(font["hhea"].ascent), -int(font["hhea"].descent)
+        self.glyph_codes = {ord(letter): f"{glyph:04x}" for letter, glyph in self.glyphs.items()}
         self._widths[LEFT_TO_RIGHT] = 0
+
+    def has(self, text: str) -> bool:
+        return self.glyphs.keys() >= set(text)
 
     def width(self, text: str) -> int:
         try:

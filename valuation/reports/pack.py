@@ -5,7 +5,7 @@ import os
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -102,21 +102,22 @@ class OpenPack(NamedTuple):
 def write_pack(
     conn: Connection,
     run_id: int,
-    documents: Mapping[str, bytes],
+    documents: Iterable[tuple[str, bytes]],
     path: str | os.PathLike[str],
     approval: Approval | None = None,
 ) -> None:
-    """`documents` are the report and workbook, by file name. The same run always gives the same bytes.
+    """`documents` are the report and workbook with their file names, and are asked for last.
 
-    `approval` is the run's in the whole database, which alone knows whether it has been restated.
+    The same run always gives the same bytes. `approval` is the run's in the whole database, which alone
+    knows whether it has been restated.
     """
     header = load_header(conn, run_id)
     contents: Iterable[tuple[str, Iterable[bytes]]] = chain(
         [("README.txt", [_readme(conn, header, approval or load_approval(conn, run_id)).encode()])],
-        ((name, [content]) for name, content in documents.items()),
         readable_files(conn, header.id),
         remarks_file(conn, header.id),
         ((f"data/{table}.jsonl", lines) for table, lines in extract(conn, header.id).items()),
+        ((name, [content]) for name, content in documents),
     )
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.comment = NOTICE.encode()

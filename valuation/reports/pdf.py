@@ -15,6 +15,7 @@ from markupsafe import Markup
 from valuation.files import replacing
 from valuation.reports import formats
 from valuation.reports.authorship import AUTHOR
+from valuation.reports.bands import Bands
 from valuation.reports.fonts import FONTS
 from valuation.reports.pango import missing_pango
 from valuation.resources import TEMPLATES
@@ -34,9 +35,12 @@ def write_pdf(template: str, context: Context, path: Path) -> None:
 def render_pdf(template: str, context: Context) -> bytes:
     """The same context gives the same bytes."""
     weasyprint = load_weasyprint()
-    html = weasyprint.HTML(string=render_html(template, context), url_fetcher=_fetcher(weasyprint))
+    bands = Bands(weasyprint.__version__)
+    page = bands.taken_from(render_html(template, context))
+    html = weasyprint.HTML(string=page, url_fetcher=_fetcher(weasyprint))
     fonts = weasyprint.text.fonts.FontConfiguration()
-    return bytes(html.write_pdf(font_config=fonts, pdf_identifier=AUTHOR.encode(), finisher=_compress))
+    bands.document = html.render(font_config=fonts, cache=bands.images)
+    return bytes(bands.document.write_pdf(pdf_identifier=AUTHOR.encode(), finisher=_compress))
 
 
 def render_html(template: str, context: Context) -> str:

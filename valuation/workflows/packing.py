@@ -13,6 +13,7 @@ from valuation.errors import ValuationError
 from valuation.store import runs
 from valuation.store.database import DbLocation, reading
 from valuation.store.limits import unlimited
+from valuation.store.location import Extract
 from valuation.store.resealing import trimmed_extract
 from valuation.workflows.assurance import verify
 from valuation.workflows.inputs import run_inputs
@@ -20,20 +21,22 @@ from valuation.workflows.openings import Openings, load_openings
 
 
 @contextmanager
-def used_data(run_id: int, db: DbLocation) -> Iterator[DbLocation]:
-    """A database with only what the run used: a temporary one, unless the run used all there was."""
-    whole = unlimited(db)
+def used_data(run_id: int, db: DbLocation) -> Iterator[Extract | None]:
+    """A temporary database with only what the run used; None if it used all there was."""
     with tempfile.TemporaryDirectory(prefix="valuation-pack-") as folder:
-        with reading(whole) as conn:
+        with reading(unlimited(db)) as conn:
             trimmed = trimmed_extract(conn, run_id, _usage(conn, run_id), Path(folder) / "pack.db")
-        # A run that does not verify in the first place still gets its pack, which shows why.
-        if trimmed and (problems := verify(run_id, db=trimmed).problems) and verify(run_id, db=whole).ok:
-            raise ValuationError(
-                f"Run {run_id} could not be reperformed from its own records alone, which is a fault in the "
-                "software, so nothing was written. With --whole the pack has every fund's records.",
-                problems,
-            )
-        yield trimmed or whole
+        yield trimmed
+
+
+def require_enough(run_id: int, trimmed: Extract | None, db: DbLocation) -> None:
+    """Reperform the run from the trimmed data. One that never verified gets its pack, which shows why."""
+    if trimmed and (problems := verify(run_id, db=trimmed).problems) and verify(run_id, db=unlimited(db)).ok:
+        raise ValuationError(
+            f"Run {run_id} could not be reperformed from its own records alone, which is a fault in the "
+            "software, so nothing was written. With --whole the pack has every fund's records.",
+            problems,
+        )
 
 
 def _usage(conn: Connection, run_id: int) -> Usage:

@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Collection
-from contextlib import nullcontext
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,10 +19,9 @@ from valuation.store import books, runs, seals, withholding
 from valuation.store.database import DbLocation, reading
 from valuation.store.limits import limit_of, outside, unlimited
 from valuation.text import did_you_mean
-from valuation.workflows.explaining import reperform
+from valuation.workers import beside
 from valuation.workflows.inputs import as_list
 from valuation.workflows.openings import year_opening_of
-from valuation.workflows.packing import used_data
 
 LARGEST_HOLDINGS = 10
 _MOST_NAMED = 500  # their months must fit on one sheet
@@ -48,34 +47,60 @@ def report(
     with reading(db) as conn:
         stored = runs.load_run(conn, run)
         chosen = _reperformed(stored, named)
-        _require_sealed(stored.header.id, db)
-        prior = comparatives_of(conn, stored)
-        # The first release's runs do not name the run that their year opened from, so the audit missed it.
-        if prior.run and prior.run.header.id not in runs.runs_needed(conn, stored.header.id):
-            _require_sealed(prior.run.header.id, db)
         if kind == ".zip" and whole and (limit := limit_of(conn)):
             raise outside(limit.funds)
-        if kind != ".zip":
-            sources = withholding.shown_sources(conn, stored.header.request.cutoff_batch)
-            with replacing(path) as scratch:
-                if kind == ".xlsx":
-                    content = _workbook(conn, stored, sources, chosen)
-                elif kind == ".docx":
-                    content = _word(stored, prior)
-                else:
-                    content = _note_pdf(stored, prior) if note else _pdf(stored, prior, sources)
-                scratch.write_bytes(content)
+    with _sealed(stored, db) as require_sealed:
+        with reading(db) as conn:
+            prior = comparatives_of(conn, stored)
+        if kind == ".zip":
+            _pack(stored, prior, chosen, path, require_sealed, whole=whole, db=db)
             return path
-    with nullcontext(db) if whole else used_data(stored.header.id, db) as data, reading(data) as conn:
-        stored = replace(runs.load_run(conn, stored.header.id), approval=stored.approval)
-        sources = books.read_sources(conn, stored.header.request.cutoff_batch)
-        documents = {
-            **_packed_report(stored, prior, sources),
-            "note.docx": _word(stored, prior),
-            "workbook.xlsx": _workbook(conn, stored, sources, chosen),
-        }
-        write_pack(conn, stored.header.id, documents, path, stored.approval)
+        with replacing(path) as scratch, reading(db) as conn:
+            sources = withholding.shown_sources(conn, stored.header.request.cutoff_batch)
+            if kind == ".xlsx":
+                content = _workbook(conn, stored, sources, chosen)
+            elif kind == ".docx":
+                content = _word(stored, prior)
+            else:
+                content = _note_pdf(stored, prior) if note else _pdf(stored, prior, sources)
+            require_sealed()
+            scratch.write_bytes(content)
     return path
+
+
+def _pack(
+    stored: runs.StoredRun,
+    prior: Comparatives,
+    chosen: list[str],
+    path: Path,
+    require_sealed: Callable[[], None],
+    *,
+    whole: bool,
+    db: DbLocation,
+) -> None:
+    """The PDFs and the proof that the data is enough are made beside the rest, and waited for last."""
+    from valuation.workflows.packing import require_enough, used_data
+
+    run_id = stored.header.id
+    with nullcontext() if whole else used_data(run_id, db) as trimmed:
+        require_sealed()
+        data = trimmed or (db if whole else unlimited(db))
+        with reading(data) as conn:
+            packed = replace(runs.load_run(conn, run_id), approval=stored.approval)
+            sources = books.read_sources(conn, stored.header.request.cutoff_batch)
+        with (
+            beside(lambda: _packed_report(packed, prior, sources)) as reports,
+            beside(lambda: require_enough(run_id, trimmed, db)) as proved,
+            reading(data) as conn,
+        ):
+
+            def documents() -> Iterator[tuple[str, bytes]]:
+                yield "note.docx", _word(packed, prior)
+                yield "workbook.xlsx", _workbook(conn, packed, sources, chosen)
+                yield from reports().items()
+                proved()
+
+            write_pack(conn, run_id, documents(), path, stored.approval)
 
 
 def comparatives_of(conn: Connection, stored: runs.StoredRun) -> Comparatives:
@@ -128,12 +153,31 @@ def _reperformed(stored: runs.StoredRun, named: Collection[str]) -> list[str]:
     return list(dict.fromkeys([*named, *values.nlargest(LARGEST_HOLDINGS).index]))
 
 
-def _require_sealed(run_id: int, db: DbLocation) -> None:
+@contextmanager
+def _sealed(stored: runs.StoredRun, db: DbLocation) -> Iterator[Callable[[], None]]:
+    """Check the seals while the document is made. Call what this gives before anything is written."""
+    with beside(lambda: _require_sealed(stored.header, db)) as require_sealed:
+        try:
+            yield require_sealed
+        except Exception:
+            require_sealed()  # edited data can fail in any way, and the edit is what to report
+            raise
+
+
+def _require_sealed(header: runs.RunHeader, db: DbLocation) -> None:
     """Every page carries the seal, which must not lend its weight to edited figures."""
+
+    def require(run_id: int) -> None:
+        if problems := seals.audit(conn, run_id):
+            message = f"Run {run_id} no longer matches its seal, so nothing was written."
+            raise ValuationError(message, problems)
+
     with reading(unlimited(db)) as conn:
-        problems = seals.audit(conn, run_id)
-    if problems:
-        raise ValuationError(f"Run {run_id} no longer matches its seal, so nothing was written.", problems)
+        require(header.id)
+        # The first release's runs do not name the run that their year opened from, so the audit missed it.
+        opening = year_opening_of(conn, header.request, last_year_end(header.request))
+        if opening is not None and opening not in runs.runs_needed(conn, header.id):
+            require(opening)
 
 
 def _pdf(stored: runs.StoredRun, prior: Comparatives, sources: pd.DataFrame) -> bytes:
@@ -167,6 +211,7 @@ def _packed_report(stored: runs.StoredRun, prior: Comparatives, sources: pd.Data
 
 def _workbook(conn: Connection, stored: runs.StoredRun, sources: pd.DataFrame, chosen: list[str]) -> bytes:
     from valuation.reports.close.workbook import workbook
+    from valuation.workflows.explaining import reperform
 
     book = withholding.shown_book(conn, books.read_book(conn, stored.header.request.cutoff_batch))
     workings = reperform(conn, stored.header, stored.close.marks, chosen) if chosen else []

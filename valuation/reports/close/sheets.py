@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
+from valuation.reports.close.sheet_markup import UnusualCellError, rows_markup
+
 # A column's kind gives its number format and width. The first six are the store's column types.
 _KINDS = {
     "text": ("General", 16),
@@ -24,6 +26,7 @@ _KINDS = {
 HEADING_ROW = 4  # as a spreadsheet counts; the title and a note are above it
 FIRST_ROW = HEADING_ROW + 1
 ROWS_A_SHEET = 1_000_000
+_ROWS_AT_A_TIME = 10_000
 _FORMULA_COLOUR = "#1f5fa8"
 
 
@@ -70,7 +73,27 @@ class Sheets:
         sheet.autofilter(HEADING_ROW - 1, 0, HEADING_ROW - 1 + line, len(kinds) - 1)
 
     def add_frame(self, name: str, note: str, columns: Mapping[str, str], frame: pd.DataFrame) -> None:
-        self.add(name, note, columns, frame[list(columns)].itertuples(index=False, name=None))
+        """As `add`, and several times as fast."""
+        frame, kinds = frame[list(columns)], list(columns.values())
+        sheet_starts = range(0, max(len(frame), 1), ROWS_A_SHEET)
+        for part, start in enumerate(sheet_starts, 1):
+            sheet = self._start(name if part == 1 else f"{name} {part}", note, columns)
+            rows = frame.iloc[start : start + ROWS_A_SHEET]
+            for line in range(0, len(rows), _ROWS_AT_A_TIME):
+                self._write_rows(sheet, HEADING_ROW + line, kinds, rows.iloc[line : line + _ROWS_AT_A_TIME])
+            sheet.autofilter(HEADING_ROW - 1, 0, HEADING_ROW - 1 + len(rows), len(kinds) - 1)
+
+    def _write_rows(self, sheet: Any, first: int, kinds: Sequence[str], rows: pd.DataFrame) -> None:
+        try:
+            markup = rows_markup(rows, kinds, first + 1, lambda kind: self._constants[kind]._get_xf_index())
+        except UnusualCellError:
+            for row, values in enumerate(rows.itertuples(index=False, name=None), first):
+                for column, (kind, value) in enumerate(zip(kinds, values, strict=True)):
+                    self._write(sheet, row, column, kind, value)
+        else:  # XlsxWriter has no public way to take rows that are already XML
+            sheet._write_single_row(first + len(rows))
+            sheet.fh.write(markup)
+            sheet.dim_rowmax = first + len(rows) - 1
 
     def add_facts(self, name: str, note: str, facts: Iterable[tuple[str, str, Any]]) -> None:
         """A label and a value of its own kind on each row."""
