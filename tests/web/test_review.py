@@ -48,6 +48,9 @@ def test_a_run_is_sent_back_overtaken_acknowledged_and_restated(team):
 
     run(team)
     preview = done(preparer, upload(preparer, {"policies.csv": TAPE}))
+    (change,) = preview["result"]["changes"]
+    assert (change["field"], change["before"], change["after"]) == ("face_amount", 2e6, 2e7)
+    assert "20,000,000" in preparer.get(f"/jobs/{preview['id']}").text
     done(preparer, preparer.post(f"/jobs/{preview['id']}/commit"))
     assert 'name="acknowledge" value="2" required' in approver.get("/runs/2/review").text
     hidden = viewer.get("/api/runs/2/review").json()["newer_data"]

@@ -16,7 +16,7 @@ from valuation.reports.pack import write_pack
 from valuation.store.books import read_sources
 from valuation.store.database import reading
 from valuation.store.runs import load_run
-from valuation.workflows import overriding
+from valuation.workflows import closing, overriding
 from valuation.workflows.reporting import comparatives_of
 
 NOVEMBER, DECEMBER = "2025-11-30", "2025-12-31"
@@ -63,6 +63,20 @@ def test_an_override_is_at_most_the_funds_share_of_the_net_benefit(desk):
     desk.send(**{"benefits.csv": "policy_id,date,death_benefit\nA,2027-01-01,1400000\nA,2030-01-01,500000\n"})
     assert override(desk, 900_000).code == 0
     assert override(desk, 900_001).code == 1
+
+
+def test_an_override_that_outgrew_its_policy_stops_a_new_run_and_an_old_ones_approval(desk, monkeypatch):
+    override(desk, 900_000)
+    desk.send(**{"policies.csv": TAPE + "A,M,no,1945-03-10,100000\n"})
+    refused = desk.attempt()
+    assert refused.code == 1
+    assert "Override of A: $900,000.00 is above the $100,000.00" in refused.err
+    assert desk.cli("ready", "--fund", "Alpha", "--date", DECEMBER, "--basis", "basis.toml").code == 1
+    monkeypatch.setattr(closing, "excessive_overrides", lambda *_: [])  # as an earlier release stored it
+    desk.run()
+    assert valuation.verify(1).ok
+    with pytest.raises(ValuationError, match="above the"):
+        valuation.approve(1, user="reviewer")
 
 
 def test_an_overrides_author_is_warned_or_under_strict_refused(desk):
@@ -211,6 +225,34 @@ def test_a_review_leads_from_the_opening_run_or_the_run_being_restated(desk):
     desk.run(DECEMBER, "--trial")
     trial = valuation.review(4)
     assert (trial.status, trial.changes.against, trial.changes.run) == ("trial", "official", 2)
+
+
+def test_a_dry_run_lists_each_changed_value_largest_first(desk):
+    def schedule(first, amount):
+        return "policy_id,due_date,amount\n" + "".join(
+            f"A,{year}-03-10,{amount}\n" for year in range(first, 2031)
+        )
+
+    desk.send(**{"premiums.csv": schedule(2025, 30000)})
+    files = {
+        "policies.csv": TAPE.strip() + ",carrier\nA,M,no,1945-03-10,1000100,\nB,F,no,1941-08-01,25000000,\n"
+        "C,M,yes,1950-12-24,400000,Acme\n",
+        "le_reports.csv": "insured_id,underwriter,report_date,le_months\nA,North,2025-06-15,42\n",
+        "premiums.csv": schedule(2027, 31000),
+        "curves.csv": "date,tenor_years,zero_rate\n2025-12-31,1,0.0401\n",
+    }
+    for name, text in files.items():
+        (desk.folder / name).write_text(text)
+    changes = desk.json("import", *files, "--dry-run")["changes"]
+    assert [(each["record"], each["field"], each["before"], each["after"]) for each in changes] == [
+        ("B", "face_amount", 2_500_000, 25_000_000),
+        ("A, North, 2025-06-15", "le_months", 84, 42),
+        ("2025-12-31, 1", "zero_rate", 0.04, 0.0401),
+        ("A, 2026-04 to 2030-03", "total_due", 120_000, 124_000),
+        ("A", "face_amount", 1_000_000, 1_000_100),
+        ("C", "carrier", None, "Acme"),
+    ]
+    assert "2,500,000.00  25,000,000.00" in desk.cli("import", *files, "--dry-run").out
 
 
 def test_the_report_discloses_a_warning_and_a_rejection(desk):

@@ -13,6 +13,7 @@ import typer
 
 from valuation.cli.options import Format
 from valuation.cli.output import note, print_json, print_rows, printable
+from valuation.cli.reviewing import print_changes
 from valuation.errors import ValuationError
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ def _listed(text: str) -> str:
 
 def present(result: "ImportResult", output: Format) -> None:
     if output is Format.JSON:
-        print_json(asdict(result))
+        print_json(result)
     else:
         if output is Format.TABLE:
             print(*_readings(result.sheets), sep="\n")
@@ -109,6 +110,9 @@ def present(result: "ImportResult", output: Format) -> None:
             asdict(count) | {"changed_columns": ", ".join(count.changed_columns)} for count in result.counts
         ]
         print_rows(counts, output, dict.fromkeys(("added", "changed", "unchanged"), ","))
+        if output is Format.TABLE and result.changes:
+            print("\nValues that would change, the largest first:")
+            print_changes(result.changes)
     sys.stdout.flush()
     remark_on(result)
 

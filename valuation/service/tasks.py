@@ -1,12 +1,13 @@
 """The work of each kind of job, as the worker process does it: a call to the command line's own workflow."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from valuation.book.changes import some_of_each
 from valuation.errors import Problem, ValuationError, on_page
 from valuation.figures import records
 from valuation.service import accounting, bases, browsing, entries, forecasts, mapping, orders, tapes, uploads
@@ -116,7 +117,9 @@ def _import(order: orders.UploadOrder, context: JobContext, progress: Progress) 
     ]
     notes = list(map(on_page, result.notes))
     extra = {"warnings": warnings, "notes": notes, "files": order.files, "after_batch": latest}
-    return orders.Imported.model_validate(asdict(result) | extra)
+    kept = some_of_each(result.changes, _CHANGES_KEPT)
+    extra |= {"changes": kept, "changes_unlisted": len(result.changes) - len(kept)}
+    return orders.Imported.model_validate(asdict(replace(result, changes=())) | extra)
 
 
 def _run(order: orders.RunOrder, context: JobContext, progress: Progress) -> orders.RunMade:

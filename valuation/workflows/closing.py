@@ -8,12 +8,13 @@ from sqlalchemy import Connection
 
 from valuation.book.basis import Basis, changes, parse_basis
 from valuation.closing.closing import REVISIONS, Progress, close
-from valuation.closing.exception_wording import worded
+from valuation.closing.exception_wording import RANKING_SECTIONS, ranked
 from valuation.closing.figures import ReviewException
 from valuation.closing.results import RunRequest
 from valuation.closing.review import COLUMNS_UNREAD, DEFAULTS_TAKEN
 from valuation.errors import Advice, ValuationError
 from valuation.fund.holdings import require_fund
+from valuation.fund.override_limit import excessive_overrides
 from valuation.store import books, closes, official, runs
 from valuation.store.database import DbLocation, reading, writing
 from valuation.version import __version__, software_versions
@@ -133,6 +134,8 @@ def _attempt(
         of_the_request = _defaults_taken(conn, fund, date, standing, found) + _columns_unread(conn, fund)
         inputs = with_prior(conn, current_inputs(conn, basis), standing.openings.opening_run)
         require_fund(inputs.book, fund)
+        if problems := excessive_overrides(inputs, fund, date):
+            raise ValuationError(f"{fund} cannot be valued at {date}.", problems)
         opening, year = load_openings(conn, standing.openings, inputs, fund, date)
         synthetic = books.is_synthetic(conn, cutoff)
     closed = close(inputs, fund, date, opening, say, year=year)
@@ -166,7 +169,7 @@ def result_of(conn: Connection, run_id: int) -> RunResult:
     """A stored run, as `run` returned it."""
     header, figures = (
         runs.load_header(conn, run_id),
-        closes.load_figures(conn, run_id, ["summary", "exceptions"]),
+        closes.load_figures(conn, run_id, RANKING_SECTIONS),
     )
     request, basis = header.request, parse_basis(header.request.basis, "run's stored basis")
     return RunResult(
@@ -181,7 +184,7 @@ def result_of(conn: Connection, run_id: int) -> RunResult:
         restates_run=request.restates_run,
         synthetic=request.synthetic,
         seal=header.seal,
-        exceptions=[each.to_json() for each in worded(figures.exceptions, basis)],
+        exceptions=[each.to_json() for each in ranked(figures, basis)],
     )
 
 

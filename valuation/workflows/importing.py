@@ -10,6 +10,7 @@ from pathlib import Path, PurePath
 import pandas as pd
 from sqlalchemy import Connection
 
+from valuation.book.changes import RecordChange, import_changes
 from valuation.book.history import PRICED_TERMS
 from valuation.book.records import Records
 from valuation.errors import Advice
@@ -57,7 +58,10 @@ class KindCount:
 
 @dataclass(frozen=True)
 class ImportResult(Result):
-    """What was read. `batch` is None if nothing was stored. `missing` are policies that a tape omits."""
+    """What was read. `batch` is None if nothing was stored. `missing` are policies that a tape omits.
+
+    A dry run lists in `changes` each value on file that would change, old beside new, the largest first.
+    """
 
     batch: int | None
     dry_run: bool
@@ -67,6 +71,7 @@ class ImportResult(Result):
     missing: tuple[str, ...]
     warnings: tuple[Finding, ...]
     notes: tuple[str, ...]
+    changes: tuple[RecordChange, ...] = ()
 
 
 def import_files(
@@ -155,6 +160,7 @@ def import_files(
         prepared.missing,
         findings.warnings.grouped(),
         tuple(findings.notes),
+        tuple(import_changes(stored, fresh, prepared.book)) if dry_run else (),
     )
 
 

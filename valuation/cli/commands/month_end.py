@@ -131,25 +131,16 @@ def _summary(result: "CloseResult", next_step: str) -> Iterator[str]:
 
 
 def _exceptions(result: "CloseResult") -> Iterator[str]:
-    """Those of the whole fund first, then by the value that they touch."""
-    ranked = sorted(
-        result.exceptions,
-        key=lambda each: (
-            each["share_of_value"] is not None,
-            -abs(each["effect"] or each["fair_value"] or 0),
-        ),
-    )
-    of_the_fund = sum(each["share_of_value"] is None for each in ranked)
-    shown = ranked[: max(_EXCEPTIONS_SHOWN, of_the_fund)]
+    """The largest, and every one about the fund as a whole."""
+    ranked = result.exceptions
+    shown = [
+        each for at, each in enumerate(ranked) if at < _EXCEPTIONS_SHOWN or each["share_of_value"] is None
+    ]
     yield ""
     if not shown:
         yield "There are no review exceptions."
         return
-    yield (
-        "To review"
-        + f", the first {len(shown)} of {len(ranked)} in the report" * (len(shown) < len(ranked))
-        + ":"
-    )
+    yield ("To review" + f", {len(shown)} of {len(ranked)} in the report" * (len(shown) < len(ranked)) + ":")
     for each in shown:
         detail = each["meaning"] + (f" Effect: {_signed(each['effect'])}." if each["effect"] else "")
         if each["share_of_value"] is not None:
