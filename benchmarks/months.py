@@ -1,5 +1,9 @@
-"""A fund's 60th monthly run against its second, with each month's news imported before its run."""
+"""A fund's 60th monthly run against its second, with each month's news imported before its run.
 
+The news includes a statement for every policy held, so by the end most of the policies' rows are superseded.
+"""
+
+import datetime as dt
 import shutil
 import tempfile
 from pathlib import Path
@@ -9,6 +13,10 @@ import pandas as pd
 from benchmarks.books import news
 from benchmarks.commands import VALUATION, against, cost_of
 from tests.generators.storing import store
+from valuation.book.inputs import Inputs
+from valuation.book.kinds import POLICIES as POLICY_RECORDS
+from valuation.book.records import Book, Records
+from valuation.fund.holdings import holdings
 from valuation.synthetic.fund import synthetic_fund
 from valuation.synthetic.showcase import FUND, LAST
 from valuation.workflows.closing import run
@@ -21,6 +29,15 @@ _MONTHS_BEFORE = 12
 _REPEATS = 3
 
 
+def statements(book: Book, date: dt.date) -> Book:
+    """The held policies again, with a newer surrender value. Those that accrue from that date are spared."""
+    policies, held = book.policies.rows, holdings(Inputs.of(book), FUND, date).held.index
+    level = policies[["return_of_premium", "loan_balance"]].isna().all(axis=1)
+    own = policies[policies["policy_id"].isin(held) & level]
+    stated = own.assign(values_date=date, cash_surrender_value=float(date.toordinal() % 1000))
+    return Book.of(policies=Records.of(POLICY_RECORDS, stated))
+
+
 def main() -> None:
     book = synthetic_fund(POLICIES, months=_MONTHS_BEFORE + RUNS).book
     dates = pd.date_range(end=LAST, periods=RUNS, freq="ME").date
@@ -29,6 +46,7 @@ def main() -> None:
         db = folder / "valuation.db"
         for number, date in enumerate(dates, 1):
             store(news(book, dates[number - 2] if number > 1 else None, date), db)
+            store(statements(book, date), db)
             if number in (2, RUNS):
                 shutil.copy(db, folder / f"before-{number}.db")
             held[number] = run(FUND, date, user="preparer", db=db).policies

@@ -23,14 +23,14 @@ def matching(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     return ranges(first, np.searchsorted(keys, wanted, side="right") - first)
 
 
-def opens_group(groups: Ints | Dates) -> Bools:
+def opens_group(groups: np.ndarray) -> Bools:
     """True for the first of each run of equal values."""
     opens = np.ones(len(groups), dtype=bool)
     opens[1:] = groups[1:] != groups[:-1]
     return opens
 
 
-def closes_group(groups: Ints | Dates) -> Bools:
+def closes_group(groups: np.ndarray) -> Bools:
     """True for the last of each run of equal values."""
     return opens_group(groups[::-1])[::-1]
 

@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from valuation.arrays import Ints
-from valuation.book.kinds import BENEFITS, POLICIES, PREMIUMS, Kind
-from valuation.book.lookup import once
+from valuation.arrays import Ints, closes_group, opens_group
+from valuation.book.kinds import BENEFITS, PREMIUMS, PROVENANCE, Kind
+from valuation.book.lookup import Lookup, once
 from valuation.book.records import Book, Records
+from valuation.table import texts
 
 ALWAYS = -1  # before any batch
 EVERY_BATCH = int(np.iinfo(np.int64).max)
@@ -35,6 +36,8 @@ TERMS = (
 PRICED_TERMS = tuple(name for name in TERMS if name not in ("values_date", "cash_surrender_value"))
 # News when it changes, but a blank that is later filled in was only unknown.
 DESCRIBED = ("policy_type", "carrier_rating")
+# All that is needed of a policy's earlier versions. Its other columns are always the newest version's.
+VERSIONED = ("policy_id", *TERMS, *DESCRIBED, *PROVENANCE)
 
 
 def policy_versions(policies: Records, policy_ids: "pd.Series[str] | None" = None) -> pd.DataFrame:
@@ -45,14 +48,20 @@ def policy_versions(policies: Records, policy_ids: "pd.Series[str] | None" = Non
     earlier, rows = policies.superseded, policies.rows
     if earlier is None:
         return rows.iloc[:0]
-    wanted = rows["policy_id"] if policy_ids is None else policy_ids
-    earlier = earlier[earlier["policy_id"].isin(wanted)]
-    versions = pd.concat([earlier, rows[rows["policy_id"].isin(earlier["policy_id"])]])
-    versions = versions.sort_values(["policy_id", "batch_id"], kind="stable", ignore_index=True)
-    opens = (versions["policy_id"] != versions["policy_id"].shift()).to_numpy()
-    newest = _ends_of_spells(opens)
-    fixed = [name for name in POLICIES.columns if name not in (*TERMS, *DESCRIBED)]
-    columns = {name: versions[name].array.take(newest) for name in fixed}
+    wanted = texts(rows["policy_id"] if policy_ids is None else policy_ids)
+    ids = np.unique(wanted[_earlier_versions(policies).has(wanted)])
+    policy, row = _earlier_versions(policies).matches(ids)
+    current, fixed = (
+        rows.take(Lookup(rows["policy_id"]).first(ids)),
+        [name for name in rows if name not in VERSIONED],
+    )
+    versions = pd.concat([earlier[list(VERSIONED)].take(row), current[list(VERSIONED)]])
+    policy = np.append(policy, np.arange(len(ids)))
+    order = np.lexsort((versions["batch_id"].to_numpy(), policy))
+    policy, opens = policy[order], opens_group(policy[order])
+    parts = versions.take(order), current[fixed].take(policy)
+    versions = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)[rows.columns]
+    columns = {}
     correcting = versions["batch_id"].isin(policies.corrections).to_numpy()
     if correcting.any():
         later_statement = (versions["values_date"] > versions["values_date"].shift()).to_numpy()
@@ -63,7 +72,13 @@ def policy_versions(policies: Records, policy_ids: "pd.Series[str] | None" = Non
                 _ends_of_spells(opens | (is_news & (codes != np.roll(codes, 1))))
             )
     versions = versions.assign(**columns)
-    return versions.assign(**versions.groupby("policy_id")[list(DESCRIBED)].bfill())
+    blank = [name for name in DESCRIBED if versions[name].hasnans]
+    return versions.assign(**versions[blank].groupby(policy).bfill()) if blank else versions
+
+
+@once
+def _earlier_versions(policies: Records) -> Lookup:
+    return Lookup([] if policies.superseded is None else policies.superseded["policy_id"])
 
 
 def _ends_of_spells(opens: np.ndarray) -> np.ndarray:
@@ -74,16 +89,17 @@ def _ends_of_spells(opens: np.ndarray) -> np.ndarray:
 def policies_at(policies: Records, batch: int) -> Records:
     """The policies without the news that came after this batch. One that came later has its first terms."""
     versions = policy_versions(policies)
-    versions = versions[(versions["batch_id"] <= batch) | ~versions["policy_id"].duplicated()]
+    seen = (versions["batch_id"].to_numpy() <= batch) | opens_group(texts(versions["policy_id"]))
+    versions = versions[seen]
     if versions.empty:
         return policies
-    is_earlier = versions["policy_id"].duplicated(keep="last")
+    is_earlier = ~closes_group(texts(versions["policy_id"]))
     rows = pd.concat([policies.rows, versions[~is_earlier]]).drop_duplicates("policy_id", keep="last")
     order = pd.Index(rows["policy_id"]).get_indexer(pd.Index(policies.rows["policy_id"]))
     return replace(
         policies,
         rows=rows.take(order).reset_index(drop=True),
-        superseded=versions[is_earlier],
+        superseded=versions.loc[is_earlier, list(VERSIONED)],
         corrections=frozenset(),
     )
 

@@ -21,7 +21,8 @@ class Records:
 
     `rows` has the kind's columns and `PROVENANCE`. `lines` has the kind's line columns and the
     `record_id` of their row, sorted by it; it may also hold lines of rows that were filtered out.
-    `superseded` has the rows' earlier versions, if any, oldest first. `corrections` are the batches that
+    `superseded` has the rows' earlier versions, if any, oldest first: of policies, only the columns
+    that can change. `corrections` are the batches that
     said that what they superseded was never true.
     """
 

@@ -7,11 +7,14 @@ that trade's yield or that purchase's offset.
 import numpy as np
 import pandas as pd
 
+from valuation.arrays import closes_group, opens_group
 from valuation.book.editions import Edition
 from valuation.book.history import EVERY_BATCH, STATED, TERMS, policy_versions
+from valuation.book.lookup import Lookup
 from valuation.book.records import Records
 from valuation.dates import days
 from valuation.pricer.model_points import ModelPoints
+from valuation.table import texts
 
 # Every policy has these, so a version that leaves one blank did not know it.
 _ONLY_UNKNOWN = ("annual_premium", "maturity_age", "maturity_date", "premium_end_age")
@@ -33,22 +36,24 @@ def as_stated(records: Records, points: ModelPoints, edition: Edition) -> pd.Dat
 
 def _as_seen(policies: pd.DataFrame, versions: pd.DataFrame, points: ModelPoints) -> pd.DataFrame:
     """The last version that each point's `terms_batch` had, or a later statement dated by its date."""
-    is_first = ~versions["policy_id"].duplicated()
-    restated = versions["values_date"].notna() & (versions["values_date"] != versions["values_date"].shift())
-    next_known = versions.groupby("policy_id")[list(_ONLY_UNKNOWN)].bfill().add_suffix("_next")
-    pairs = policies[["policy_id"]].assign(point=np.arange(len(policies)))
-    pairs = pairs.merge(versions.assign(is_first=is_first, restated=restated, **next_known), on="policy_id")
-    point, batch = pairs["point"].to_numpy(), pairs["batch_id"].to_numpy()
-    dated = pairs["restated"] & (days(pairs["values_date"]) <= points.date[point])
-    seen = pairs["is_first"] | (batch <= points.terms_batch[point])
-    seen |= dated & (batch <= points.dated_batch[point])
-    chosen = pairs[seen].sort_values(["point", "batch_id"]).drop_duplicates("point", keep="last")
-    hindsight = points.dated_batch[chosen["point"]] == EVERY_BATCH  # a trade, and not a purchase's offset
+    ids, stated = texts(versions["policy_id"]), days(versions["values_date"])
+    is_first, (point, row) = opens_group(ids), Lookup(ids).matches(policies["policy_id"])
+    batch, restated = versions["batch_id"].to_numpy()[row], opens_group(stated)[row]
+    seen = is_first[row] | (batch <= points.terms_batch[point])
+    seen |= restated & (stated[row] <= points.date[point]) & (batch <= points.dated_batch[point])
+    point, row = (each[seen][closes_group(point[seen])] for each in (point, row))
+    chosen = versions.take(row)
+    next_known = versions[list(_ONLY_UNKNOWN)].groupby(np.cumsum(is_first)).bfill().take(row)
+    hindsight = points.dated_batch[point] == EVERY_BATCH  # a trade, and not a purchase's offset
     chosen = chosen.assign(
-        **{name: chosen[name].mask(hindsight, chosen[f"{name}_next"]) for name in _ONLY_UNKNOWN}
+        **{
+            name: np.where(hindsight, next_known[name].to_numpy(), chosen[name].to_numpy())
+            for name in _ONLY_UNKNOWN
+        }
     )
-    chosen = chosen.set_index("point")[policies.columns]
-    return pd.concat([chosen, policies.drop(index=chosen.index)]).sort_index().reset_index(drop=True)
+    source = np.arange(len(policies))
+    source[point] = len(policies) + np.arange(len(point))
+    return pd.concat([policies, chosen]).take(source).reset_index(drop=True)
 
 
 def _on_the_date(
@@ -59,14 +64,20 @@ def _on_the_date(
     if not len(later):
         return policies
     wanted = policies.iloc[later][["policy_id", "values_date", "return_of_premium", "batch_id"]]
-    versions = wanted.assign(point=later).merge(versions, on="policy_id", suffixes=("_now", ""))
+    whole, (at, row) = versions, Lookup(versions["policy_id"]).matches(wanted["policy_id"])
+    dated = (
+        whole[["values_date", "batch_id"]].take(row).reset_index(drop=True).assign(point=later[at], row=row)
+    )
+    now = wanted.drop(columns="policy_id").take(at).reset_index(drop=True).add_suffix("_now")
+    versions = pd.concat([dated, now], axis=1)
     versions = versions[versions["batch_id"] < versions["batch_id_now"]]
     undated = versions["values_date"].isna() & ~versions["return_of_premium_now"].fillna(False)
     versions = versions[undated | (versions["values_date"] < versions["values_date_now"])]
     versions = versions.sort_values(["values_date", "batch_id"], na_position="first")
     versions = versions.drop_duplicates(["point", "values_date"], keep="last")
     known = versions[~(days(versions["values_date"]) > points.date[versions["point"]])]
-    chosen = pd.concat([known[::-1], versions]).drop_duplicates("point").set_index("point")
+    chosen = pd.concat([known[::-1], versions]).drop_duplicates("point")
+    chosen = whole.take(chosen["row"].to_numpy()).set_axis(pd.Index(chosen["point"]))
     taken, earlier = policies.index.isin(chosen.index), chosen.reindex(policies.index)
     earlier = earlier.assign(**{name: earlier[name].fillna(policies[name]) for name in _ONLY_UNKNOWN})
     growing = taken & policies["return_of_premium"].fillna(False)  # its face amount is of the values date too

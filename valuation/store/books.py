@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import ColumnElement, Connection, Exists, FromClause, Select, Table, exists, select, true
 
-from valuation.book.kinds import KINDS, PROVENANCE, Columns, Kind
+from valuation.book.history import VERSIONED
+from valuation.book.kinds import KINDS, POLICIES, PROVENANCE, Columns, Kind
 from valuation.book.records import REMEMBERED, Book, Records
 from valuation.errors import NotFoundError
 from valuation.store.encoding import decode
@@ -76,14 +77,29 @@ def read_records(
     key = kind.key[0]
     own = [table.c[key].in_(records.rows[key].tolist())] if matching else []
     records = replace(records, corrections=_corrections(conn, cutoff))
-    earlier = read_where(conn, kind, _is_superseded(table, cutoff), *own)
+    earlier = _read_superseded(conn, kind, beside, _is_superseded(table, cutoff), *own)
     if earlier.rows.empty:
         return records
+    if earlier.lines is records.lines:
+        return replace(records, superseded=earlier.rows)
     lines = earlier.lines[~earlier.lines["record_id"].isin(records.lines["record_id"])]
     if len(lines):
         lines = pd.concat([records.lines, lines]).sort_values("record_id", kind="stable", ignore_index=True)
         records = replace(records, lines=lines)
     return replace(records, superseded=earlier.rows)
+
+
+def _read_superseded(
+    conn: Connection, kind: Kind, beside: Records | None, *where: ColumnElement[bool]
+) -> Records:
+    """Monthly statements soon make these most of the policies' rows, so no more is read than is needed."""
+    if beside and beside.superseded is not None:
+        held = Records(beside.superseded, beside.lines)
+        if found := _already_read(conn, RECORDS[kind.name], held, *where):
+            return found
+    if kind is POLICIES:
+        kind = replace(kind, columns={name: of for name, of in kind.columns.items() if name in VERSIONED})
+    return read_where(conn, kind, *where)
 
 
 def _corrections(conn: Connection, cutoff: int | None) -> frozenset[int]:
@@ -108,7 +124,10 @@ def _already_read(
 def _is_superseded(table: Table, cutoff: int | None) -> ColumnElement[bool]:
     """An earlier version of a current record. Withdrawing a record also forgets its versions before that."""
     later = table.alias("withdrawal")
-    withdrawn = _later_version(table, later, cutoff).where(later.c.tombstone)
+    # Asking first if the record was ever withdrawn spares each version a walk through all the later ones.
+    ever = table.alias("ever")
+    withdrawn: ColumnElement[bool] = table.c.record_key.in_(select(ever.c.record_key).where(ever.c.tombstone))
+    withdrawn &= _later_version(table, later, cutoff).where(later.c.tombstone)
     superseded = _later_version(table, table.alias("later"), cutoff)
     return in_force(table.c.batch_id, cutoff) & ~table.c.tombstone & superseded & ~withdrawn
 

@@ -63,6 +63,10 @@ def _numbers(values: Any, name: str, kind: ColumnType) -> Any:
 
 
 def _decode(cells: Any, kind: ColumnType) -> Any:
+    if (
+        len(cells) > 1 and cells[0] is None and cells.tolist().count(None) == len(cells)
+    ):  # as many columns are
+        return _decode(cells[:1], kind).repeat(len(cells))
     if kind == "text":
         # Ids and words repeat within and across tables; one copy of each saves much of a book's memory.
         return pd.array([sys.intern(cell) if type(cell) is str else cell for cell in cells], dtype="str")
