@@ -2,7 +2,6 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PANGO := libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0
-BENCHMARKS ?= kernel scale months startup importing workbooks report backtest price_fit fit_accuracy equilibrium study guarantees simulation web
 
 # Modules are compiled when first used, and tests start many processes that should not do it again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -22,8 +21,9 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# ROWS names some groups of rows, and RELEASE a checkout of the first release; see docs/performance.md.
 bench: $(VENV)/.dev $(VENV)/.bench pango
-	@set -e; for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name; done
+	$(BIN)/python -m benchmarks $(ROWS) $(if $(RELEASE),--release $(RELEASE))
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with make PYTHON=python3.11")'

@@ -1,10 +1,13 @@
 """Synthetic books for the benchmarks: rising premiums, aged LE reports and adverse selection.
 
-`python -m benchmarks.books POLICIES DB` stores one, to profile on.
+`python -m benchmarks.books POLICIES DB` stores one, to profile on. Given a folder in place of
+NAME.db, it writes the files to import.
 """
 
 import datetime as dt
+import shutil
 import sys
+import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -20,12 +23,28 @@ from valuation.dates import days, years_between
 from valuation.fund.holdings import holdings
 from valuation.pricer.model_points import ModelPoints
 from valuation.pricer.projection import project
+from valuation.synthetic.files import write_files
 from valuation.synthetic.fund import synthetic_fund
 from valuation.synthetic.showcase import FUND, LAST
 
 
 def store_fund(policies: int, db: Path) -> None:
     store(synthetic_fund(policies).book, db)
+
+
+def write_fund(policies: int, folder: Path) -> None:
+    with tempfile.TemporaryDirectory() as demo:
+        write_files(synthetic_fund(policies), Path(demo))
+        shutil.move(Path(demo, "files"), folder)
+
+
+def statements(book: Book, date: dt.date) -> Book:
+    """The held policies again, with a newer surrender value. Those that accrue from that date are spared."""
+    policies, held = book.policies.rows, holdings(Inputs.of(book), FUND, date).held.index
+    level = policies[["return_of_premium", "loan_balance"]].isna().all(axis=1)
+    own = policies[policies["policy_id"].isin(held) & level]
+    stated = own.assign(values_date=date, cash_surrender_value=float(date.toordinal() % 1000))
+    return Book.of(policies=Records.of(POLICIES, stated))
 
 
 def news(book: Book, after: dt.date | None, until: dt.date) -> Book:
@@ -102,4 +121,5 @@ def _plain_book(count: int) -> Inputs:
 
 
 if __name__ == "__main__":
-    store_fund(int(sys.argv[1]), Path(sys.argv[2]))
+    target = Path(sys.argv[2])
+    (store_fund if target.suffix else write_fund)(int(sys.argv[1]), target)

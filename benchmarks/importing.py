@@ -1,33 +1,38 @@
-"""Importing 10,000 synthetic policies with monthly premiums, against `pandas.read_csv` and `to_sql`."""
+"""Importing synthetic policies with monthly premiums, against `pandas.read_csv` and `to_sql`."""
 
-import sqlite3
-import tempfile
-import time
-from collections.abc import Callable
-from contextlib import closing
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
+from benchmarks.commands import Row, apart, cost_of, shown
+from benchmarks.sides import OURS
 
-from valuation.workflows.importing import import_files
+MONTHS = 300
+_WITH_PANDAS = """
+import pathlib, sqlite3, sys, pandas
+conn = sqlite3.connect(sys.argv[2])
+for path in pathlib.Path(sys.argv[1]).iterdir():
+    pandas.read_csv(path).to_sql(path.stem, conn, index=False)
+conn.close()
+"""
 
-POLICIES, MONTHS, TARGET_RATIO = 10_000, 300, 2
 
-
-def write_book(folder: Path, months_level: int) -> None:
+def write_book(policies: int, folder: Path, months_level: int) -> None:
     """Each policy's premium rises every `months_level` months."""
-    rng, ids = np.random.default_rng(0), np.array([f"P{number:05d}" for number in range(POLICIES)])
+    import numpy as np
+    import pandas as pd
+
+    rng, ids = np.random.default_rng(0), np.array([f"P{number:05d}" for number in range(policies)])
 
     def dates(start: str, span: int) -> np.ndarray:
-        return np.datetime64(start) + rng.integers(0, span, POLICIES)
+        return np.datetime64(start) + rng.integers(0, span, policies)
 
-    face, month = rng.integers(10, 900, POLICIES) * 10_000, np.arange(MONTHS)
-    premium = np.outer(face * rng.uniform(0.001, 0.004, POLICIES), 1.005 ** (month - month % months_level))
+    face, month = rng.integers(10, 900, policies) * 10_000, np.arange(MONTHS)
+    premium = np.outer(face * rng.uniform(0.001, 0.004, policies), 1.005 ** (month - month % months_level))
     files: dict[str, dict[str, object]] = {
         "policies": {
             "policy_id": ids,
-            "sex": rng.choice(["M", "F"], POLICIES),
+            "sex": rng.choice(["M", "F"], policies),
             "smoker": "no",
             "birth_date": dates("1938-01-01", 5000),
             "face_amount": face,
@@ -36,9 +41,9 @@ def write_book(folder: Path, months_level: int) -> None:
         },
         "le_reports": {
             "insured_id": np.tile(ids, 2),
-            "underwriter": np.repeat(["Underwriter A", "Underwriter B"], POLICIES),
+            "underwriter": np.repeat(["Underwriter A", "Underwriter B"], policies),
             "report_date": np.tile(dates("2023-01-01", 360), 2),
-            "le_months": rng.integers(30, 150, 2 * POLICIES),
+            "le_months": rng.integers(30, 150, 2 * policies),
         },
         "transactions": {
             "transaction_id": ids,
@@ -50,7 +55,7 @@ def write_book(folder: Path, months_level: int) -> None:
         },
         "premiums": {
             "policy_id": np.repeat(ids, MONTHS),
-            "due_date": np.tile([f"{np.datetime64('2024-01') + n}-01" for n in month], POLICIES),
+            "due_date": np.tile([f"{np.datetime64('2024-01') + n}-01" for n in month], policies),
             "amount": premium.round(2).ravel(),
         },
     }
@@ -59,38 +64,16 @@ def write_book(folder: Path, months_level: int) -> None:
         pd.DataFrame(columns).to_csv(folder / f"{name}.csv", index=False)
 
 
-def load_with_pandas(folder: Path, db: Path) -> None:
-    with closing(sqlite3.connect(db)) as conn:
-        for path in folder.iterdir():
-            pd.read_csv(path).to_sql(path.stem, conn, index=False)
-
-
-def _cpu_seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
-def _measure(scratch: Path, months_level: int) -> None:
-    folder, ours, theirs = scratch / "files", scratch / "valuation.db", scratch / "pandas.db"
-    write_book(folder, months_level)
-    plain = _cpu_seconds(lambda: load_with_pandas(folder, theirs))
-    print(f"  read_csv and to_sql: {plain:.1f} s of CPU, {theirs.stat().st_size / 1e6:.0f} MB")
-    for name in ("import", "the same again"):
-        seconds = _cpu_seconds(lambda: import_files(folder, user="preparer", db=ours))
-        print(
-            f"  {name}: {seconds:.1f} s, {ours.stat().st_size / 1e6:.0f} MB; ratio {seconds / plain:.2f} "
-            f"(target: at most {TARGET_RATIO})",
-            flush=True,
+def against_pandas(policies: int, folder: Path) -> Iterator[Row]:
+    for months_level, title in (
+        (1, "every month's premium different"),
+        (12, "premiums level within each year"),
+    ):
+        files = folder / str(months_level)
+        apart(write_book, policies, files, months_level)
+        plain = shown("pandas", cost_of(sys.executable, "-c", _WITH_PANDAS, files, f"{files}-pandas.db"))
+        ours = shown(
+            "import", OURS.cost_of("import", files, "--user", "preparer", db=files.with_suffix(".db"))
         )
-
-
-def main() -> None:
-    for months_level, title in ((12, "level within each year"), (1, "different every month")):
-        print(f"{POLICIES:,} synthetic policies with {MONTHS} monthly premiums each, {title}", flush=True)
-        with tempfile.TemporaryDirectory() as scratch:
-            _measure(Path(scratch), months_level)
-
-
-if __name__ == "__main__":
-    main()
+        measure = f"Import of {policies:,} policies, {title}"
+        yield Row(measure, "`read_csv` and `to_sql`", ours.seconds, plain.seconds, 2)
