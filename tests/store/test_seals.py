@@ -69,7 +69,7 @@ EDITS = {
     "UPDATE stored_runs SET basis = '{}' WHERE id = 1": "Run 1: it was edited",
     "UPDATE stored_approvals SET approved_by = 'x' WHERE id = 2": "Approval 2, of run 2: it was edited",
     "DELETE FROM stored_approvals WHERE id = 2": "The last approval before run 3: it was deleted",
-    "INSERT INTO stored_approvals SELECT 3, 4, fund, date, 1, 'x', created_at, seal, 'a', 'b' "
+    "INSERT INTO stored_approvals SELECT 3, 4, fund, date, 1, 'x', created_at, seal, 'a', 'b', NULL "
     "FROM stored_runs WHERE id = 4": "Approval 3, of run 4",
     "UPDATE stored_policies SET face_amount_cents = 1 WHERE id = 1": (
         "policies policy_id P1 (record 1, batch 1, book.xlsx row 2): it was edited"
