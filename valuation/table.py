@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from valuation.arrays import Floats, Ints
+
+Column = Any  # an array, NumPy's or pandas'
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Table:
         return with_columns(self.source.take(self.rows).reset_index(drop=True), **self.added)
 
 
-def with_columns(frame: pd.DataFrame, **columns: ArrayLike) -> pd.DataFrame:
+def with_columns(frame: pd.DataFrame, **columns: Column) -> pd.DataFrame:
     """`frame.assign` of many arrays in one step. It takes a step for each."""
     if not columns:
         return frame

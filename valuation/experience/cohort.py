@@ -11,6 +11,7 @@ from scipy import special
 
 from valuation.arrays import Bools, Floats, Ints, across_group, closes_group, opens_group
 from valuation.book.inputs import Inputs
+from valuation.book.lookup import Lookup
 from valuation.book.records import Book
 from valuation.dates import DAYS_A_YEAR, days, years_between
 from valuation.experience.estimators.estimates import NoEstimateError
@@ -131,12 +132,14 @@ def _spans(book: Book, observation: Observation, which: Reports) -> pd.DataFrame
     """
     stakes = observation.stakes
     ids, reports = observation.lives.index, book.le_reports.rows
-    whose, face, ones = ids.get_indexer(stakes["insured_id"]), stakes["face"].to_numpy(), np.ones(len(stakes))
+    life_of = Lookup(ids).first
+    whose, face, ones = life_of(stakes["insured_id"]), stakes["face"].to_numpy(), np.ones(len(stakes))
     changes = [(whose, days(stakes["start"]), ones, face), (whose, days(stakes["end"]), -ones, -face)]
     if which == "current":
-        reported = ids.get_indexer(reports["insured_id"])
+        reported = life_of(reports["insured_id"])
         own = np.isin(reported, whose)
-        changes.append((reported[own], days(reports["report_date"])[own], *np.zeros((2, own.sum()))))
+        nothing = np.zeros(own.sum())
+        changes.append((reported[own], days(reports["report_date"])[own], nothing, nothing))
     life, date, opened, added = map(np.concatenate, zip(*changes, strict=True))
     order = np.lexsort((date, life))
     new_step = opens_group(life[order]) | opens_group(date[order])

@@ -20,10 +20,9 @@ from valuation.errors import ValuationError
 from valuation.fund.holdings import own_trades
 from valuation.pricer.contracts import first_trades, settlement_date
 from valuation.pricer.lives import Lives, first_reports
-from valuation.table import texts
+from valuation.table import Column, texts
 
 Scope = Literal["held", "followed", "all"]
-Column = Any  # an array, NumPy's or pandas'
 
 HELD = "held by a fund"
 COMPARABLE = "market comparable"
@@ -97,12 +96,18 @@ def observe(
     first_seen = _first_known(lives["first_trade"], lives["settled"], lives["first_report"])[life[others]]
     spells = _Spells(others, first_seen, np.full(len(others), _NO_DATE), np.ones(len(others)))
     if scope != "all":
-        spells = _Spells(*map(np.concatenate, zip(held, spells, strict=True)))
+        spells = _joined([held, spells])
     spells = spells.take(np.argsort(spells.start, kind="stable")[: np.count_nonzero(~np.isnat(spells.start))])
     policy, whose = insured.point[spells.insured], life[spells.insured]
     start, end = _bounds(book, spells, policy, lives["first_report"][whose], lives["death"][whose], day)
     face = book.policies.rows["face_amount"].to_numpy()[policy] * spells.position * part[spells.insured]
-    stakes = {"insured_id": ids[whose], "policy": policy, "face": face, "start": start, "end": end}
+    stakes: dict[str, Column] = {
+        "insured_id": ids[whose],
+        "policy": policy,
+        "face": face,
+        "start": start,
+        "end": end,
+    }
     unseen = pd.isna(left_out) & (np.bincount(whose[start < end], minlength=len(ids)) == 0)
     left_out[unseen] = "it had died, been sold or ended before a day could be observed"
     left_out[unseen & np.isnat(lives["first_report"])] = "it has no LE report by the date"
@@ -122,7 +127,11 @@ class _Spells(NamedTuple):
     position: Floats
 
     def take(self, rows: Ints) -> "_Spells":
-        return self._make(column[rows] for column in self)
+        return _Spells._make(column[rows] for column in self)
+
+
+def _joined(parts: Sequence[_Spells]) -> _Spells:
+    return _Spells._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _numbered(book: Book, insured: Lives) -> tuple[Ints, "pd.Index[str]"]:
@@ -196,7 +205,7 @@ def _held(book: Book, funds: Sequence[str], insured: Lives) -> _Spells:
         trade, found = matching(insured.point[by_policy], policy)
         spell = _Spells(by_policy[found], start[trade], end[trade], trades["position"].to_numpy()[trade])
         spells.append(spell.take(np.flatnonzero(spell.position > 0)))
-    return _Spells(*map(np.concatenate, zip(*spells, strict=True)))
+    return _joined(spells)
 
 
 def _bounds(

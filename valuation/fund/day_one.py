@@ -118,7 +118,7 @@ def day_one_offsets(purchases: Purchases, market: Market, model: SpreadModel) ->
             "offset": offset,
             "share": share,
             "remaining": offset * lots["weight"].to_numpy() * left + 0.0,
-            "reason": pd.array(np.where(reason == "", None, reason), dtype="str"),
+            "reason": pd.array(np.where(reason == "", np.nan, reason), dtype="str"),
         },
         lots.index,
     )

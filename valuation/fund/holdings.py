@@ -45,7 +45,7 @@ class Holdings:
 
     @cached_property
     def held(self) -> pd.DataFrame:
-        return self.ledger[texts(self.ledger["status"]) == "held"]
+        return self.ledger.take(np.flatnonzero(texts(self.ledger["status"]) == "held"))
 
     @cached_property
     def lots(self) -> pd.DataFrame:
@@ -173,12 +173,12 @@ def _own_trades(transactions: Records, fund: str) -> pd.DataFrame:
 def _running_totals(amounts: Floats, policy: Ints) -> Floats:
     """Each policy's amounts added up in order."""
     if len(np.unique(policy)) == len(policy):
-        return amounts.copy()
-    return pd.Series(amounts).groupby(policy).cumsum().to_numpy(copy=True)
+        return np.array(amounts, np.float64)
+    return np.array(pd.Series(amounts).groupby(policy).cumsum(), np.float64)
 
 
 def _by_policy(amounts: Any, policy: Ints, count: int) -> Floats:
-    return np.bincount(policy, amounts, count).astype(np.float64)
+    return np.asarray(np.bincount(policy, amounts, count), np.float64)
 
 
 def _positions(trades: pd.DataFrame) -> pd.DataFrame:

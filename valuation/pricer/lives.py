@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from pandas.api.extensions import take
 
 from valuation.arrays import Bools, Dates, Floats, Ints, across_group, closes_group
@@ -22,7 +21,7 @@ from valuation.mortality.settings import MortalitySettings
 from valuation.mortality.solving import DEAD_BY_LE, blocks_of_like_age, solve_on_tables
 from valuation.pricer.contracts import is_true
 from valuation.pricer.model_points import Faults, ModelPoints
-from valuation.table import Table, texts, with_columns
+from valuation.table import Column, Table, texts, with_columns
 
 BLEND_WINDOW_MONTHS = 12
 CLOSING_LE = "closing LE"
@@ -57,15 +56,16 @@ class Lives(NamedTuple):
         return cls(*map(np.concatenate, zip(*lives, strict=True)))
 
     def take(self, rows: Ints | Bools) -> "Lives":
-        return self._make(column[rows] for column in self)
+        return Lives._make(column[rows] for column in self)
 
     @property
     def number(self) -> Ints:
         """Unique to each, and in model point and life order."""
         return 2 * self.point + self.life
 
-    def columns(self) -> dict[str, ArrayLike]:
-        return self._asdict() | {
+    def columns(self) -> dict[str, Column]:
+        return {
+            **self._asdict(),
             "insured_id": pd.array(self.insured_id, dtype="str"),
             "birth_date": self.birth_date.astype("datetime64[s]"),
         }
@@ -157,7 +157,8 @@ def _newest_reports(on_file: _OnFile, lives: Lives, points: ModelPoints) -> tupl
     known = seen_by(on_file.spells, points.dated_batch[point], row) & (dated <= points.date[point])
     opinion = life * len(on_file.names) + on_file.underwriter[row]
     order = np.flatnonzero(known)[np.lexsort((dated[known], opinion[known]))]
-    life, row, dated = (column[order[closes_group(opinion[order])]] for column in (life, row, dated))
+    newest = order[closes_group(opinion[order])]
+    life, row, dated = life[newest], row[newest], dated[newest]
     recent = dated >= add_months(across_group(np.maximum, dated, life), -BLEND_WINDOW_MONTHS)
     return life[recent], row[recent]
 
@@ -166,7 +167,7 @@ def _listed(on_file: _OnFile, row: Ints, lives: Lives, points: ModelPoints) -> p
     """These reports beside their lives. A `row` of -1 is the point's closing LE."""
     closing, date = row < 0, points.date[lives.point].astype("datetime64[s]")
     stated = {
-        name: take(column.values, row, allow_fill=True)
+        str(name): take(column.values, row, allow_fill=True)
         for name, column in on_file.spells.items()
         if name not in ("insured_id", "underwriter", "since", "until")
     }

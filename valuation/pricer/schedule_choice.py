@@ -25,7 +25,7 @@ def without_summaries(schedules: pd.DataFrame, book: Book) -> pd.DataFrame:
     if not (summary := (origin == MODAL) | (origin == YEARLY)).any():
         return schedules
     given = {*schedules["policy_id"][~summary], *policies["policy_id"][policies["annual_premium"].notna()]}
-    return schedules[~(summary & schedules["policy_id"].isin(given))]
+    return schedules.take(np.flatnonzero(~(summary & schedules["policy_id"].isin(given))))
 
 
 @once
