@@ -4,6 +4,7 @@ A worker only saves time. If there can be none, or it fails or is killed, the wo
 the same result or the same error. It must therefore change nothing, and it ends when its parent does.
 """
 
+import gc
 import os
 import pickle
 import signal
@@ -75,6 +76,7 @@ def _start(work: Callable[[], object]) -> tuple[int, int] | None:
 
 def _serve(work: Callable[[], object], pipe: int, parent: int) -> NoReturn:
     try:
+        gc.freeze()  # or a collection would touch, and so copy, all of the parent's memory
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that its scratch files are removed
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
         with os.fdopen(pipe, "wb") as answer:

@@ -3,9 +3,10 @@
 import base64
 import contextlib
 import functools
+import gc
 import io
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +38,23 @@ def render_pdf(template: str, context: Context) -> bytes:
     weasyprint = load_weasyprint()
     bands = Bands(weasyprint.__version__)
     page = bands.taken_from(render_html(template, context))
-    html = weasyprint.HTML(string=page, url_fetcher=_fetcher(weasyprint))
-    fonts = weasyprint.text.fonts.FontConfiguration()
-    bands.document = html.render(font_config=fonts, cache=bands.images)
-    return bytes(bands.document.write_pdf(pdf_identifier=AUTHOR.encode(), finisher=_compress))
+    with _without_collecting():
+        html = weasyprint.HTML(string=page, url_fetcher=_fetcher(weasyprint))
+        fonts = weasyprint.text.fonts.FontConfiguration()
+        bands.document = html.render(font_config=fonts, cache=bands.images)
+        return bytes(bands.document.write_pdf(pdf_identifier=AUTHOR.encode(), finisher=_compress))
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Layout makes millions of objects and keeps most, so looking for garbage among them is wasted."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def render_html(template: str, context: Context) -> str:

@@ -5,6 +5,7 @@ Only values travel. The schema always comes from our own migrations, so a strang
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,19 @@ from valuation.store.models import (
     RUNS,
     SOURCES,
 )
-from valuation.store.rows import Row, among, insert, stream
+from valuation.store.rows import Row, among, blocks, insert, stream
 from valuation.store.runs import run_row, runs_needed
 
-_encode = json.JSONEncoder(separators=(",", ":"), default=repr).encode
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False, default=repr).encode
 
 
 def extract(conn: Connection, run_id: int) -> dict[str, Iterator[bytes]]:
-    """By table: a line of column names, then a line a row. Seals cover superseded records too."""
+    """By table: a line of column names, then a line a row."""
+    return {table.name: _as_lines(table, rows) for table, rows in extract_rows(conn, run_id).items()}
+
+
+def extract_rows(conn: Connection, run_id: int) -> dict[Table, Iterable[Row]]:
+    """By table, with every column. Seals cover superseded records too."""
     cutoff, needed = run_row(conn, run_id)["cutoff_batch"], runs_needed(conn, run_id)
     wanted: dict[Table, ColumnElement[bool]] = {BATCHES: BATCHES.c.id <= cutoff}
     wanted |= {table: table.c.batch_id + 0 <= cutoff for table in (SOURCES, *RECORDS.values())}
@@ -46,7 +52,19 @@ def extract(conn: Connection, run_id: int) -> dict[str, Iterator[bytes]]:
     wanted |= {table: among(table.c.run_id, needed) for table in of_a_run}
     wanted[BASES] = false()  # a run has its own copy of its basis
     wanted[LAYOUTS] = false()  # and of its exceptions
-    return {table.name: _lines(conn, table, where) for table, where in wanted.items()}
+    return {
+        table: chain.from_iterable(stream(conn, table, table.c.keys(), where))
+        for table, where in wanted.items()
+    }
+
+
+def store_extract(path: Path, tables: Mapping[Table, Iterable[Row]], shown_as: str) -> Extract:
+    """A database of our own rows, in today's schema."""
+    with migration(Location(locate(path).url, path, shown_as), None) as (conn, _):
+        apply_migrations(conn, head())
+        for table, rows in tables.items():
+            insert(conn, table, table.c.keys(), rows)
+    return Extract(path)
 
 
 def load_extract(path: Path, revision: str, tables: Mapping[str, Iterable[bytes]], shown_as: str) -> Extract:
@@ -61,15 +79,11 @@ def load_extract(path: Path, revision: str, tables: Mapping[str, Iterable[bytes]
     return Extract(path)
 
 
-def as_lines(names: list[str], blocks: Iterable[Iterable[Row]]) -> Iterator[bytes]:
+def _as_lines(table: Table, rows: Iterable[Row]) -> Iterator[bytes]:
     """A table's file, a block of lines at a time."""
-    yield f"{_encode(names)}\n".encode()
-    for block in blocks:
+    yield f"{_encode(table.c.keys())}\n".encode()
+    for block in blocks(rows):
         yield "".join(f"{_encode(row)}\n" for row in block).encode()
-
-
-def _lines(conn: Connection, table: Table, where: ColumnElement[bool]) -> Iterator[bytes]:
-    return as_lines(table.c.keys(), stream(conn, table, table.c.keys(), where))
 
 
 def _load(conn: Connection, table: Table, lines: Iterator[bytes]) -> None:

@@ -17,9 +17,8 @@ from valuation.closing.aliases import Aliases
 from valuation.closing.usage import Usage
 from valuation.store.closes import load_figures, to_json
 from valuation.store.digests import NO_SEAL, Tally, canonical, digest_without, sealed, text_digest
-from valuation.store.extracts import as_lines, extract, load_extract
+from valuation.store.extracts import extract_rows, store_extract
 from valuation.store.location import Extract
-from valuation.store.migrating import head
 from valuation.store.models import BATCHES, FIGURES, LINES, RECORDS, SOURCES
 from valuation.store.ownership import LIVES, Ownership
 from valuation.store.rows import Fields, Row, among, blocks, fetch_fields, stream
@@ -47,27 +46,28 @@ def trimmed_extract(conn: Connection, run_id: int, usage: Usage, path: Path) -> 
     own_lives = {each[life] for each in policies if each["policy_id"] in usage.own for life in LIVES}
     aliases = _aliases(conn, owners, usage, own_lives, used)
     kept = {name: _trimmed(conn, trimmer, KINDS[name], records, aliases) for name, records in used.items()}
-    hidden_batches = others_batches(conn, owners)
+    hidden_sources = others_sources(conn, owners)
+    hidden_batches = others_batches(conn, owners, hidden_sources)
     if kept == stored and not any(batch <= cutoff for batch in hidden_batches):
         return None
     del stored, used
-    sources = _sources(conn, owners, kept)
+    sources = _sources(conn, hidden_sources, kept)
     records = {name: _numbered(each, sources) for name, each in kept.items()}
     batches = _batches(conn, cutoff, hidden_batches, list(sources.values()), records)
     seals = {0: NO_SEAL} | {batch["id"]: batch["seal"] for batch in batches}
     needed = (run_row(conn, each) for each in runs_needed(conn, run_id))
     resealed = {run["inputs_hash"]: seals[run["cutoff_batch"]] for run in needed}
-    tables = extract(conn, run_id) | {
-        BATCHES.name: _of_fields(BATCHES, batches),
-        SOURCES.name: _of_fields(SOURCES, sources.values()),
-        FIGURES.name: _of_fields(FIGURES, _figures(conn, run_id, aliases, resealed)),
+    tables = extract_rows(conn, run_id) | {
+        BATCHES: _of_fields(BATCHES, batches),
+        SOURCES: _of_fields(SOURCES, sources.values()),
+        FIGURES: _of_fields(FIGURES, _figures(conn, run_id, aliases, resealed)),
     }
     for name, numbered in records.items():
         rows = (envelope._asdict() | values for envelope, values in numbered)
-        tables[RECORDS[name].name] = _of_fields(RECORDS[name], rows)
+        tables[RECORDS[name]] = _of_fields(RECORDS[name], rows)
         if name in LINES:
-            tables[LINES[name].name] = _lines(conn, LINES[name], [each.id for each, _ in kept[name]])
-    return replace(load_extract(path, head(), tables, "of the pack"), resealed=resealed)
+            tables[LINES[name]] = _lines(conn, LINES[name], [each.id for each, _ in kept[name]])
+    return replace(store_extract(path, tables, "of the pack"), resealed=resealed)
 
 
 def _stored(conn: Connection, kind: Kind, cutoff: int) -> Kept:
@@ -120,10 +120,10 @@ def _trimmed(conn: Connection, trimmer: Trimmer, kind: Kind, records: Kept, alia
     return kept
 
 
-def _sources(conn: Connection, owners: Ownership, kept: Mapping[str, Kept]) -> dict[int, Fields]:
+def _sources(conn: Connection, hidden: set[int], kept: Mapping[str, Kept]) -> dict[int, Fields]:
     """By its id on file, each source of a record that is kept. Another fund's has only its SHA-256."""
     wanted = {each.source_id for records in kept.values() for each, _ in records if each.source_id}
-    hidden, sources = others_sources(conn, owners), {}
+    sources = {}
     for number, source in enumerate(fetch_fields(conn, SOURCES, among(SOURCES.c.id, wanted)), 1):
         shown = (
             source | {"id": number} | ({"name": WITHHELD, "sheet": None} if source["id"] in hidden else {})
@@ -175,12 +175,12 @@ def _figures(conn: Connection, run_id: int, aliases: Aliases, resealed: dict[str
     return rows
 
 
-def _of_fields(table: Table, rows: Iterable[Fields]) -> Iterator[bytes]:
+def _of_fields(table: Table, rows: Iterable[Fields]) -> Iterator[Row]:
     names = table.c.keys()
-    return as_lines(names, blocks([row[name] for name in names] for row in rows))
+    return ([row[name] for name in names] for row in rows)
 
 
-def _lines(conn: Connection, table: Table, record_ids: list[int]) -> Iterator[bytes]:
+def _lines(conn: Connection, table: Table, record_ids: list[int]) -> Iterator[Row]:
     """The lines of these records, which are numbered from 1 in this order."""
     number, names = {each: at for at, each in enumerate(record_ids, 1)}, table.c.keys()
     found = (
@@ -188,4 +188,4 @@ def _lines(conn: Connection, table: Table, record_ids: list[int]) -> Iterator[by
         for ids in blocks(record_ids)
         for rows in stream(conn, table, names, among(table.c.record_id, ids))
     )
-    return as_lines(names, ([(number[row[0]], *row[1:]) for row in rows] for rows in found))
+    return ((number[row[0]], *row[1:]) for rows in found for row in rows)

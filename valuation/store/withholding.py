@@ -63,14 +63,16 @@ def others_sources(conn: Connection, owners: Ownership) -> set[int]:
     return hidden
 
 
-def others_batches(conn: Connection, owners: Ownership) -> set[int]:
+def others_batches(conn: Connection, owners: Ownership, their_sources: set[int] | None = None) -> set[int]:
     """Those with any record, file or mention of another fund, and the withdrawals of such batches."""
+    if their_sources is None:
+        their_sources = others_sources(conn, owners)
     names, hidden = owners.other_names(conn), set[int]()
     for table in RECORDS.values():
         theirs = select(table.c.record_key).where(owners.others(table))  # by key, as a tombstone has no more
         hidden.update(conn.scalars(select(table.c.batch_id).where(table.c.record_key.in_(theirs)).distinct()))
     sources = read_sources(conn)
-    hidden.update(sources["batch_id"][sources["source_id"].isin(others_sources(conn, owners))])
+    hidden.update(sources["batch_id"][sources["source_id"].isin(their_sources)])
     for batch in conn.execute(select(*BATCHES.c["id", "note", "withdraws_batch"]).order_by(BATCHES.c.id)):
         if batch.withdraws_batch in hidden or mentions(batch.note or "", names, owners.funds):
             hidden.add(batch.id)

@@ -25,6 +25,7 @@ Codes = NDArray[np.int32]
 BLANK = 0
 _ROWS_LISTED = 8
 
+_AT_ONCE = 1_000
 _IS_TIDY = re.compile(r"[\w.-]*", re.ASCII).fullmatch
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\x1a"))
@@ -141,13 +142,21 @@ def as_text(value: Cell) -> str:
 
 def tidied(cells: Codes, values: list[Cell]) -> tuple[Codes, list[Cell]]:
     """Trim every value; one that is left empty becomes `BLANK`."""
-    texts = [value for value in values if isinstance(value, str)]
-    limits.check(max(map(len, texts)), limits.CELL_LENGTH, "characters a cell")
-    values = [_tidy(value) if isinstance(value, str) and not _IS_TIDY(value) else value for value in values]
+    values = [
+        value for at in range(0, len(values), _AT_ONCE) for value in _tidied(values[at : at + _AT_ONCE])
+    ]
     if values.count("") > 1:
         codes = np.array([code if value != "" else BLANK for code, value in enumerate(values)], np.int32)
         cells = codes[cells]
     return cells, values
+
+
+def _tidied(values: list[Cell]) -> list[Cell]:
+    texts = [value for value in values if isinstance(value, str)]
+    limits.check(max(map(len, texts), default=0), limits.CELL_LENGTH, "characters a cell")
+    if _IS_TIDY("".join(texts)):  # as most of a large file is
+        return values
+    return [_tidy(value) if isinstance(value, str) and not _IS_TIDY(value) else value for value in values]
 
 
 def _tidy(text: str) -> str:

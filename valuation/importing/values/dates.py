@@ -22,6 +22,7 @@ _TIME = re.compile(
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b(?: of\b)?")
 _SHAPE = re.compile(r"[a-z0-9]+(?:(?:[-/.,'–]|[.,]? )[a-z0-9]+){0,2}\.?")
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII).fullmatch  # the commonest form, so tried first
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?", re.ASCII)
 
 
@@ -36,6 +37,8 @@ class DateReading(NamedTuple):
 def read_date(value: Cell, era: Era, today: dt.date, *, months: bool = False) -> DateReading:
     """The dates that a cell could be. With `months`, a month without a day is its first day."""
     text = as_text(value).lower()
+    if iso := _ISO(text):
+        return _certain(_date(int(iso[1]), int(iso[2]), int(iso[3])))
     if len(text) > 50:
         return DateReading()
     if _NUMBER.fullmatch(text) and not re.fullmatch(r"\d\d?\.\d{4}", text):

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -37,7 +37,11 @@ _WITH = {
 _DIGITS_ONLY = {
     mark: str.maketrans(mark, ".", other + "' ’_") for mark, other in ((POINT, COMMA), (COMMA, POINT))
 }
-_PLAIN = re.compile(r"\d{1,15}\.\d\d?", re.ASCII).fullmatch
+_AMOUNT = r"\d{1,15}\.\d\d?"
+_PLAIN = re.compile(_AMOUNT, re.ASCII).fullmatch
+_ALL_PLAIN = re.compile(rf"(?:{_AMOUNT} )*+", re.ASCII).fullmatch
+_AT_ONCE = 500
+_WHOLE = re.compile(r"\d{1,15}", re.ASCII).fullmatch
 
 
 class Numeral(NamedTuple):
@@ -57,7 +61,23 @@ def is_unknown(value: Cell) -> bool:
 
 def plain_amounts(values: list[Cell]) -> Floats:
     """The value of each cell such as 1234.56, and NaN for the others. Most of a large file is these."""
-    return np.array([float(value) if type(value) is str and _PLAIN(value) else math.nan for value in values])
+    amounts = np.empty(len(values))
+    for at in range(0, len(values), _AT_ONCE):
+        some = values[at : at + _AT_ONCE]
+        amounts[at : at + _AT_ONCE] = (
+            list(map(float, some))
+            if _all_plain(some)
+            else [float(value) if type(value) is str and _PLAIN(value) else math.nan for value in some]
+        )
+    return amounts
+
+
+def _all_plain(values: list[Cell]) -> bool:
+    try:
+        text = " ".join(cast(list[str], values))
+    except TypeError:
+        return False
+    return text.count(" ") < len(values) and bool(_ALL_PLAIN(f"{text} "))
 
 
 def numeral(value: Cell) -> Numeral:
@@ -65,6 +85,8 @@ def numeral(value: Cell) -> Numeral:
         return Numeral(value, value) if math.isfinite(value) else _NOT_A_NUMBER
     if _PLAIN(value):
         return Numeral(float(value), math.nan)
+    if _WHOLE(value):
+        return Numeral(float(value), float(value))
     text = _CURRENCY.sub("", value.lower()).replace("−", "-").replace("–", "-").strip()
     if period := _YEARS_AND_MONTHS.fullmatch(text):
         months = 12.0 * int(period[1]) + int(period[2])
