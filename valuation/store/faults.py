@@ -1,5 +1,6 @@
 """What the database drivers' errors mean to a user."""
 
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ _FULL = (
 )
 _READ_ONLY = "is read-only for this user. Nothing was changed. Get write access to it, or work on a copy"
 _DAMAGED = "is damaged. Restore the latest backup to a new database with `valuation restore`"
+_NAME_TAKEN = re.compile(r'(?:table|view|relation) "?(\w+)"? already exists')
 
 _SQLITE = {
     sqlite3.SQLITE_BUSY: _LOCKED,
@@ -67,6 +69,11 @@ def _meaning(error: BaseException, location: Location) -> str:
     detail = str(error).strip().partition("\n")[0]
     for secret in (location.url.password, *location.url.normalized_query.get("password", ())):
         detail = detail.replace(secret, "***") if secret else detail
+    if taken := _NAME_TAKEN.fullmatch(detail):
+        return (
+            f"has a table or view of your own called {taken[1]}, and this release needs that name. Nothing "
+            "was changed. Rename yours, and try again"
+        )
     if location.path or (state and not state.startswith(("08", "57P"))):
         return f"refused the request ({detail}). Nothing was changed"
     return (

@@ -5,21 +5,31 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Row
 from sqlalchemy.exc import OperationalError
 
 from valuation import resources
 from valuation.files import replacing
 from valuation.store.connections import begin_writing, connect, is_sqlite, wait_seconds
-from valuation.store.faults import StoreError, sqlite_code
+from valuation.store.faults import StoreError, plain_errors, sqlite_code
+from valuation.store.grants import OUR_TABLES, keeping_grants
 from valuation.store.location import Location, locate
 
 _ALEMBIC = threading.Lock()  # its `op` and `context` are global to the process
+
+_Stamp = tuple[tuple[int, int], ...]  # when a file and its log last changed, and their sizes
+
+
+class _Copy(NamedTuple):
+    location: Location
+    stamp: _Stamp
+    folder: tempfile.TemporaryDirectory[str]  # deleted when this is dropped
 
 
 def revisions() -> list[str]:
@@ -70,23 +80,36 @@ def upgrade(location: Location, target: str | None = None) -> str | None:
 
 
 def migrated_copy(location: Location) -> Location:
-    """A scratch copy of a SQLite file in today's schema, kept until the file changes."""
-    files = (Path(f"{location.path}{suffix}") for suffix in ("", "-wal"))
-    found = (path.stat() for path in files if path.exists())
-    return _migrated_copy(location, *((each.st_mtime_ns, each.st_size) for each in found if each.st_size))[0]
+    """A scratch copy of a SQLite file in today's schema, kept until either of them changes."""
+    copy = _migrated_copy(location, _stamp(location))
+    if _stamp(copy.location) != copy.stamp:  # temporary files get cleared away under a long-lived process
+        _migrated_copy.cache_clear()
+        copy = _migrated_copy(location, _stamp(location))
+    return copy.location
+
+
+def _stamp(location: Location) -> _Stamp:
+    found = []
+    for suffix in ("", "-wal"):
+        with suppress(FileNotFoundError):  # the log goes whenever the last connection closes
+            found.append(Path(f"{location.path}{suffix}").stat())
+    return tuple((each.st_mtime_ns, each.st_size) for each in found if each.st_size)
 
 
 @lru_cache(maxsize=2)
-def _migrated_copy(
-    location: Location, *_: tuple[int, int]
-) -> tuple[Location, tempfile.TemporaryDirectory[str]]:
+def _migrated_copy(location: Location, _: _Stamp) -> _Copy:
     folder = tempfile.TemporaryDirectory(prefix="valuation-", ignore_cleanup_errors=True)
-    copy = replace(locate(Path(folder.name) / "migrated.db"), shown_as=str(location))
-    with connect(location, write=False) as source, closing(sqlite3.connect(str(copy.path))) as target:
+    shown_as = f"{location}, which is read through a copy in {tempfile.gettempdir()} until it is migrated,"
+    copy = replace(locate(Path(folder.name) / "migrated.db"), shown_as=shown_as)
+    with (
+        connect(location, write=False) as source,
+        plain_errors(copy),
+        closing(sqlite3.connect(str(copy.path))) as target,
+    ):
         source.connection.backup(target)
     with migration(copy, None) as (conn, _before):
         apply_migrations(conn, head())
-    return copy, folder
+    return _Copy(replace(copy, shown_as=str(location)), _stamp(copy), folder)
 
 
 def apply_migrations(conn: Connection, target: str) -> None:
@@ -117,13 +140,21 @@ def migration(location: Location, target: str | None) -> Iterator[tuple[Connecti
         changing_file = location.path if target is not None and before not in (None, target) else None
         if changing_file:
             _back_up(changing_file, backup_path(changing_file, str(before)))
-        yield conn, before
-        if changing_file and (orphan := conn.exec_driver_sql("PRAGMA foreign_key_check").first()):
+        with keeping_grants(conn) if before and not location.path else nullcontext():
+            yield conn, before
+        if changing_file and (orphan := _orphan(conn)):
             raise StoreError(
                 f"The database {location} was not migrated: rows of {orphan[0]} have no parent in "
                 f"{orphan[2]}. Restore a backup that verifies."
             )
         conn.commit()
+
+
+def _orphan(conn: Connection) -> Row[Any] | None:
+    """A row of ours whose parent is missing. Users' own tables are their business."""
+    ours = sorted(name for name in table_names(conn) if name.startswith(OUR_TABLES))
+    check = "SELECT * FROM pragma_foreign_key_check(?)"
+    return next(filter(None, (conn.exec_driver_sql(check, (name,)).first() for name in ours)), None)
 
 
 def backup_path(path: Path, revision: str) -> Path:
