@@ -9,8 +9,8 @@ from valuation.service.filters import Day
 from valuation.service.paging import Page, Window
 from valuation.service.sign_off import SealedRemark, remarks, stated_remark
 from valuation.service.store import trail
-from valuation.service.store.tables import changing
-from valuation.store.database import DbLocation, reading, writing
+from valuation.service.store.tables import changing, changing_with_store
+from valuation.store.database import DbLocation, reading
 from valuation.workflows.reviewing import add_comment
 
 Action = Literal[
@@ -55,9 +55,9 @@ def comment(run: int, code: str, text: str, *, by: Actor, db: DbLocation = None)
     """Add a comment. It is sealed to the run, and cannot be edited or removed."""
     by.require(Permission.COMMENT)
     text = stated_remark(text, "comment")
-    with writing(db) as conn:
+    with changing_with_store(db) as conn:
         made = add_comment(conn, run, code, text, by.name)
-    record("comment", f"Run {run}: {code or 'the run as a whole'}", by=by, db=db)
+        trail.record(conn, by, "comment", f"Run {run}: {code or 'the run as a whole'}")
     return _comment(made)
 
 

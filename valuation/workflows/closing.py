@@ -1,6 +1,7 @@
 """Making a run: calibrate, mark, and store it sealed. `month_end` adds the import and the report."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -32,6 +33,9 @@ from valuation.workflows.inputs import (
 )
 from valuation.workflows.layouts import unread_columns
 from valuation.workflows.openings import Openings, find_openings, load_openings
+
+# Works in the transaction that stores a run. It may give the id of a run on file, to stand in its place.
+OnStoring = Callable[[Connection], int | None]
 
 _ATTEMPTS = 3
 _SAY_WHY = Advice("Say why with --reason", "Say why under Reason", code="reason")
@@ -104,12 +108,13 @@ def run_on(
     db: DbLocation,
     *,
     trial: bool = False,
+    on_storing: OnStoring = lambda _: None,
 ) -> RunResult:
     """Make and store a run, on a basis that has been found already."""
     date, reason = as_date(date), stated(reason)
     # The work is done outside the write lock, so another run or approval can overtake it.
     for _ in range(_ATTEMPTS):
-        if result := _attempt(fund, date, found, reason, preparer, say, db, trial):
+        if result := _attempt(fund, date, found, reason, preparer, say, db, trial, on_storing):
             return result
     raise ValuationError(
         f"Other runs of {fund} kept overtaking this one, so nothing was stored. Run it again."
@@ -125,6 +130,7 @@ def _attempt(
     say: Progress,
     db: DbLocation,
     trial: bool,
+    on_storing: OnStoring,
 ) -> RunResult | None:
     say("Reading the book")
     basis = found.basis
@@ -162,7 +168,7 @@ def _attempt(
     with writing(db) as conn:
         if _Standing.of(conn, fund, date, basis) != standing:
             return None
-        return result_of(conn, runs.save_run(conn, request, closed).id)
+        return result_of(conn, on_storing(conn) or runs.save_run(conn, request, closed).id)
 
 
 def result_of(conn: Connection, run_id: int) -> RunResult:

@@ -17,6 +17,7 @@ from valuation.errors import Advice
 from valuation.importing.files.paths import Files
 from valuation.importing.findings import Finding, RefusedError
 from valuation.importing.layout.forms import ColumnReading
+from valuation.importing.layout.known import Layout
 from valuation.importing.layout.mappings import MappingSource, options_from
 from valuation.importing.layout.premiums import FROM_NAME
 from valuation.importing.layout.trades import IF_MARKET_TRADES
@@ -113,12 +114,19 @@ def import_files(
         encoding=encoding,
     )
     acting, report = acting_user(user), progress or (lambda _: None)
-    delivery = read_files(paths, options, progress, lambda path: is_own_output(path, db), known_layouts(db))
-    if not delivery.sources:
-        delivery.findings.stop_if_refused()
+
+    def read(layouts: list[Layout]) -> Delivery:
+        found = read_files(paths, options, progress, lambda path: is_own_output(path, db), layouts)
+        if not found.sources:
+            found.findings.stop_if_refused()
+        return found
+
+    delivery = read(known := known_layouts(db))
     # A limit is checked on the batch as stored, so under one a dry run stores it and takes it back.
     stores = not dry_run or isinstance(db, Limited)
     with writing(db) if stores else reading(db, missing_ok=True) as conn:
+        if stores and (newer := known_layouts(db)) != known:  # or a mapping made meanwhile would be undone
+            delivery = read(newer)
         report("Checking")
         stored = shown_book(conn, read_book(conn))
         if fund_is_a_guess:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 import pandas as pd
+from sqlalchemy import Connection
 
 from valuation.book.records import Book
 from valuation.closing.closing import Progress
@@ -18,6 +19,7 @@ from valuation.importing.layout.mappings import MappingSource
 from valuation.store import books, closes, runs
 from valuation.store.bases import save_basis, stored_basis
 from valuation.store.database import DbLocation, reading, writing
+from valuation.store.faults import StoreError
 from valuation.workflows import closing, report_files, reporting
 from valuation.workflows.finding_basis import BasisSource, FoundBasis, find_basis, last_run_or_recommended
 from valuation.workflows.fund_basis import RECOMMENDED_ORIGIN, origin_of
@@ -105,7 +107,9 @@ def close(
         run_id, is_new, notes = _run(fund, day, given, origin_of(basis), reason, preparer, say, db)
     except ValuationError as error:
         if imported and imported.batch:
-            kept = f"The import stands, as batch {imported.batch}; no run was stored."
+            # A connection that was lost at the commit leaves it open whether the run is stored.
+            then = ", but the run met a fault" if isinstance(error, StoreError) else "; no run was stored"
+            kept = f"The import stands, as batch {imported.batch}{then}."
             raise type(error)(f"{kept} {error.message}", error.problems) from None
         raise
     return _reported(run_id, is_new, notes, imported, output, say, db)
@@ -141,42 +145,64 @@ def _run(
     with reading(db) as conn:
         require_fund(Book.of(transactions=books.read_records(conn, "transactions")), fund)
         found = find_basis(conn, given, fund, last_run_or_recommended(date))
-        standing = standing_run(conn, fund, date, found, reason)
-        is_first = runs.list_runs(conn, fund).empty
     if found.source is BasisSource.RECOMMENDED:  # before the run, so that `ready` explains a blocked one
-        _keep(fund, found, RECOMMENDED_ORIGIN, "The fund's first close", user, db)
+        with writing(db) as conn:
+            found = _keep_recommended(conn, fund, date, user)
+    with reading(db) as conn:
+        standing, listed = standing_run(conn, fund, date, found, reason), runs.list_runs(conn, fund)
+        stores_given = found.source is BasisSource.GIVEN and _stores_given(conn, fund, found)
+    notes: list[str] = []
+
+    def on_storing(conn: Connection) -> int | None:
+        """Under the write lock: another close may have made the run, and the basis goes in with it."""
+        nonlocal standing
+        if not standing and not runs.list_runs(conn, fund).equals(listed):
+            standing = standing_run(conn, fund, date, found, reason)
+        if found.source is BasisSource.GIVEN:
+            notes.extend(_keep_given(conn, fund, found, origin, reason, user))
+        return standing.run if standing else None
+
     if standing:
-        run_id, notes = standing.run, [standing.note]
+        run_id = standing.run
+        with writing(db) if stores_given else reading(db) as conn:
+            on_storing(conn)
     else:
-        run_id = closing.run_on(fund, date, found, reason, user, say, db).run
-        notes = [found.note] if found.note else []
-    if found.source is BasisSource.GIVEN:
-        notes += _keep_given(fund, found, origin, reason, is_first, user, db)
-    return run_id, not standing, notes
+        run_id = closing.run_on(fund, date, found, reason, user, say, db, on_storing=on_storing).run
+    first = standing.note if standing else found.note
+    return run_id, not standing, [first, *notes] if first else notes
 
 
-def _keep(fund: str, found: FoundBasis, origin: str, reason: str | None, user: str, db: DbLocation) -> None:
-    with writing(db) as conn:
-        stored = stored_basis(conn, fund)
-        if stored is None or (stored.set_by_close and stored.basis != found.basis):
-            save_basis(conn, fund, found.basis, origin=origin, user=user, reason=reason, by_close=True)
+def _keep_recommended(conn: Connection, fund: str, date: dt.date, user: str) -> FoundBasis:
+    """Store the recommended basis, unless the fund has just come by another."""
+    found = find_basis(conn, None, fund, last_run_or_recommended(date))
+    if found.source is BasisSource.RECOMMENDED:
+        reason = "The fund's first close"
+        save_basis(
+            conn, fund, found.basis, origin=RECOMMENDED_ORIGIN, user=user, reason=reason, by_close=True
+        )
+    return found
+
+
+def _stores_given(conn: Connection, fund: str, found: FoundBasis) -> bool:
+    """Whether the next close is to keep this basis: not if someone chose the fund's own with `basis`."""
+    if stored := stored_basis(conn, fund):
+        return stored.set_by_close and stored.basis != found.basis
+    return runs.list_runs(conn, fund).empty
 
 
 def _keep_given(
-    fund: str, found: FoundBasis, origin: str, reason: str | None, is_first: bool, user: str, db: DbLocation
+    conn: Connection, fund: str, found: FoundBasis, origin: str, reason: str | None, user: str
 ) -> list[str]:
-    """The next close keeps this basis, unless someone chose the fund's own with `basis`."""
-    with reading(db) as conn:
-        stored = stored_basis(conn, fund)
-    if stored.basis == found.basis if stored else not is_first:
-        return []
-    if stored and not stored.set_by_close:
+    if _stores_given(conn, fund, found):
+        reason = reason or "Given to a close"
+        save_basis(conn, fund, found.basis, origin=origin, user=user, reason=reason, by_close=True)
+        return [f"The basis given is now stored as that of {fund}."]
+    if (stored := stored_basis(conn, fund)) and stored.basis != found.basis:
         return [
             f"The next close goes back to the basis that {stored.set_by} stored for {fund}. "
             "To keep this one, store it with `valuation basis --set`."
         ]
-    _keep(fund, found, origin, reason or "Given to a close", user, db)
-    return [f"The basis given is now stored as that of {fund}."]
+    return []
 
 
 def _reported(
@@ -225,3 +251,6 @@ def _write(
         return report_files.write_beside(run_id, default, db), ()
     except ValuationError as error:
         return None, error.problems or (Problem("Report", error.message.rstrip("."), "Mend that"),)
+    except OSError as error:  # of a scratch file
+        place, cause = error.filename or "Report", error.strerror or str(error)
+        return None, (Problem(place, cause, "Check that the folder for temporary files has space"),)

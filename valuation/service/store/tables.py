@@ -9,7 +9,7 @@ from sqlalchemy import Column, ColumnElement, Connection, Integer, MetaData, Tab
 from valuation.errors import ValuationError
 from valuation.service.orders import JobKind
 from valuation.service.paging import Window
-from valuation.store.connections import connect
+from valuation.store.connections import connect, is_sqlite
 from valuation.store.database import DbLocation, writing
 from valuation.store.faults import StoreError
 from valuation.store.location import locate
@@ -128,7 +128,16 @@ def changing(db: DbLocation) -> Iterator[Connection]:
                 yield conn
                 conn.commit()
                 return
+    with changing_with_store(db) as conn:
+        yield conn
+
+
+@contextmanager
+def changing_with_store(db: DbLocation) -> Iterator[Connection]:
+    """One transaction on these tables and the store's, under both locks."""
     with writing(db) as conn:
+        if not is_sqlite(conn):
+            conn.execute(select(func.pg_advisory_xact_lock(_SERVICE_LOCK)))
         yield conn
 
 
