@@ -45,9 +45,11 @@ class Server:
     def url(self, name, user="tester"):
         return f"postgresql://{user}@/{name}?host={self.folder}"
 
-    def new_database(self, like=None):
-        """The URL of a new database: empty, or a copy of the one at the URL `like`."""
-        name = f"test_{next(self._numbers)}"
+    def new_database(self, like=None, name=None):
+        """The URL of a new database: empty, or a copy of the one at the URL `like`. A `name` is reused."""
+        if name:
+            self.execute(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
+        name = name or f"test_{next(self._numbers)}"
         template = like.partition("?")[0].rpartition("/")[2] if like else "template1"
         self.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         return self.url(name)

@@ -1,10 +1,11 @@
-"""Running the `valuation` command as a real process that can be stopped at any step of its work.
+"""Running the `valuation` command so that it can be watched or stopped at any step of its work.
 
-The process is forked, so that it need not import the libraries again. A step is a statement sent to the
-database, either side of a commit, or either side of the rename that completes a file.
+One that is killed, held or limited is a real process, forked so that it need not import the libraries again.
+A step is a statement sent to the database, either side of a commit, or either side of a file's rename.
 """
 
 import gc
+import io
 import itertools
 import multiprocessing
 import os
@@ -13,16 +14,19 @@ import resource
 import signal
 import sys
 import tempfile
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 from sqlalchemy import Connection
 from sqlalchemy.pool.base import _ConnectionFairy
 
 from valuation.cli.app import main
+from valuation.errors import ValuationError
 
 FORK = multiprocessing.get_context("fork")
-PATIENCE_SECONDS = 300
+PATIENCE_SECONDS = 60
 
 
 @dataclass
@@ -43,17 +47,15 @@ class Command:
     def __init__(self, db, *arguments, prepare=None):
         self._folder = tempfile.TemporaryDirectory()
         self._streams = [Path(self._folder.name, name) for name in ("out", "err")]
-        self._process = FORK.Process(
-            target=self._main, args=([*map(str, arguments), "--db", db], prepare), daemon=True
-        )
+        self._process = FORK.Process(target=self._main, args=(db, arguments, prepare), daemon=True)
         self._process.start()
 
-    def _main(self, arguments, prepare):
+    def _main(self, db, arguments, prepare):
         gc.disable()  # collecting would copy every page that it shares with the parent
         sys.stdout, sys.stderr = (path.open("w", buffering=1, encoding="utf-8") for path in self._streams)
         if prepare:
             prepare()
-        main(arguments)
+        sys.exit(_exit_code(db, arguments))
 
     def kill(self):
         self._process.kill()
@@ -67,12 +69,31 @@ class Command:
 
 
 def command(db, *arguments, prepare=None):
-    return Command(db, *arguments, prepare=prepare).wait()
+    """Run it to its end; in this process, if there is nothing to prepare."""
+    if prepare:
+        return Command(db, *arguments, prepare=prepare).wait()
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+        return Ended(_exit_code(db, arguments), out.getvalue(), err.getvalue())
+
+
+def _exit_code(db, arguments):
+    """Work that only the service offers is given as a function of `db`."""
+    try:
+        if callable(arguments[0]):
+            arguments[0](db=db)
+        else:
+            main([*map(str, arguments), "--db", db])
+    except SystemExit as stop:
+        return stop.code or 0
+    except ValuationError as error:
+        print(error, file=sys.stderr)
+        return 1
+    return 0
 
 
 def on_steps(act):
-    """Call `act(number, name)` at every step from now on. Only for a process that is about to end."""
-    numbers = itertools.count()
+    """Call `act(number, name)` at every step from now on, or until the end of the block."""
+    numbers, patches = itertools.count(), ExitStack()
 
     def watch(owner, name, *, after):
         original = getattr(owner, name)
@@ -84,24 +105,51 @@ def on_steps(act):
                 act(next(numbers), f"after {name}")
             return result
 
-        setattr(owner, name, watched)
+        patches.enter_context(mock.patch.object(owner, name, watched))
 
     watch(_ConnectionFairy, "cursor", after=False)
     watch(Connection, "commit", after=True)
     watch(Path, "replace", after=True)
+    return patches
 
 
 def steps_of(db, *arguments):
     """Run the command to its end, and return the names of its steps."""
-    ended = command(
-        db, *arguments, prepare=lambda: on_steps(lambda _, name: print(f"step {name}", file=sys.stderr))
-    )
+    names = []
+    with on_steps(lambda _, name: names.append(name)):
+        ended = command(db, *arguments)
     assert ended.code == 0, ended.err
-    return [line.removeprefix("step ") for line in ended.err.splitlines() if line.startswith("step ")]
+    return names
 
 
-def killed_at(step):
-    return lambda: on_steps(lambda number, _: number == step and os.kill(os.getpid(), signal.SIGKILL))
+def kill(db, arguments, step):
+    """Kill the command at the step of this number, or at the first of this name."""
+
+    def act(*reached):
+        if step in reached:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    ended = command(db, *arguments, prepare=lambda: on_steps(act))
+    assert ended.code == -signal.SIGKILL, ended.err
+
+
+def disk_full(*, after_commits=0):
+    """Within the block, commits find no room. SQLite meets a real limit; PostgreSQL raises its own code."""
+    commit, numbers = Connection.commit, itertools.count()
+
+    def without_room(conn):
+        if next(numbers) < after_commits:
+            return commit(conn)
+        if conn.dialect.name == "postgresql":
+            conn.exec_driver_sql("DO $$ BEGIN RAISE disk_full; END $$")
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+        try:
+            return commit(conn)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    return mock.patch.object(Connection, "commit", without_room)
 
 
 def files_limited_to(size, *, fatal=False):
@@ -143,3 +191,28 @@ class Pause:
 
     def release(self):
         self._released.set()
+
+
+def overtaken(db, arguments, before, other, *, call=1):
+    """Run a command, and the other to its end just ahead of that `call` of `before`, an owner and a name."""
+    original, calls = getattr(*before), itertools.count(1)
+
+    def late(*given, **options):
+        if next(calls) == call:
+            setattr(*before, original)
+            ended = command(db, *other)
+            assert ended.code == 0, ended.err
+        return original(*given, **options)
+
+    with mock.patch.object(*before, late):
+        ended = command(db, *arguments)
+        assert getattr(*before) is original, ended.err
+    return ended
+
+
+def together(db, pause, *tasks):
+    """Run commands in processes of their own, all released from `pause` at once."""
+    started = [Command(db, *arguments, prepare=pause) for arguments in tasks]
+    pause.await_arrival(len(tasks))
+    pause.release()
+    return [each.wait() for each in started]

@@ -6,41 +6,49 @@ from pathlib import Path
 
 import pytest
 
-from tests.faults.fund import assert_every_run_verifies, assert_sealed, counts
-from tests.faults.processes import Command, Pause, command, files_limited_to, killed_at, steps_of
-from tests.released.using import thawed
-from tests.store import ledger
+from tests.faults.fund import (
+    BATCH,
+    RUN,
+    assert_all_or_nothing,
+    assert_every_run_verifies,
+    assert_sealed,
+    counts,
+    grown,
+    revision,
+)
+from tests.faults.processes import Command, Pause, command, files_limited_to, kill, steps_of
 from valuation.store import copying
-from valuation.store.database import snapshot
-from valuation.store.location import locate
-from valuation.store.migrating import head
+from valuation.workflows import reporting
 from valuation.workflows.database import migrate
 
+STORED_BY = {
+    "importing": BATCH | {"le_reports", "premiums", "premiums_lines"},
+    "correcting": BATCH | {"layouts"},
+    "running": RUN,
+    "trying": RUN,
+    "storing_basis": {"bases"},
+    "mapping": {"layouts"},
+    "limiting": {"limited_users", "audit_log"},
+}
 
-def spread_over(steps, count):
-    """Evenly from first to last."""
-    return sorted({round(at * (len(steps) - 1) / (count - 1)) for at in range(count)})
 
-
-def kill(db, arguments, step):
-    assert command(db, *arguments, prepare=killed_at(step)).code == -signal.SIGKILL
+@pytest.mark.parametrize("task", STORED_BY)
+def test_a_task_stores_all_or_nothing(january, fund, task):
+    assert_all_or_nothing(january, getattr(fund, task)(), STORED_BY[task])
 
 
 @pytest.mark.parametrize(
-    ("task", "steps_before_commit"), [("importing", (12, 5, 3, 1, 0)), ("running", (3, 0))]
+    ("task", "beside"), [("rejecting", ()), ("commenting", {"audit_log"}), ("acknowledging", {"approvals"})]
 )
-def test_a_killed_import_or_run_stores_all_or_nothing(january, clone, fund, task, steps_before_commit):
-    arguments, finished = getattr(fund, task)(), clone(january)
-    steps, nothing = steps_of(finished, *arguments), counts(january)
-    commit = steps.index("commit")
-    assert (steps[commit:], counts(finished) == nothing) == (["commit", "after commit"], False)
-    # The rows go in during the last few steps. Each kill meets whatever the one before left behind.
-    for early in steps_before_commit:
-        kill(january, arguments, commit - early)
-        assert counts(january) == nothing
-        assert_sealed(january)
-    kill(january, arguments, commit + 1)
-    assert counts(january) == counts(finished)
+def test_a_remark_is_stored_with_what_it_belongs_to_or_not_at_all(february, fund, task, beside):
+    assert_all_or_nothing(february, getattr(fund, task)(), {"remarks", *beside})
+
+
+@pytest.mark.parametrize("task", ["importing", "running"])
+def test_a_task_killed_once_it_has_committed_has_stored_all(january, fund, task):
+    before = counts(january)
+    kill(january, getattr(fund, task)(), "after commit")
+    assert grown(before, counts(january)) == STORED_BY[task]
     assert_every_run_verifies(january)
 
 
@@ -65,7 +73,13 @@ def test_a_process_killed_while_the_log_is_folded_into_the_file_has_stored_all(j
     assert_sealed(january)
 
 
-def test_a_killed_report_leaves_the_old_file_or_a_whole_new_one(january, tmp_path):
+@pytest.fixture(scope="module")
+def workbook(january_file, tmp_path_factory):
+    return reporting.report(1, tmp_path_factory.mktemp("report") / "run.xlsx", db=january_file).read_bytes()
+
+
+def test_a_killed_report_leaves_the_old_file_or_a_whole_new_one(january, workbook, tmp_path, monkeypatch):
+    monkeypatch.setattr(reporting, "_workbook", lambda *_: workbook)  # laying it out writes nothing
     path = tmp_path / "workbook.xlsx"
     arguments = "report", "-o", path
     steps, before = steps_of(january, *arguments), counts(january)
@@ -84,25 +98,6 @@ def test_a_killed_report_leaves_the_old_file_or_a_whole_new_one(january, tmp_pat
     assert counts(january) == before
 
 
-def revision(db):
-    with snapshot(locate(db)) as found:
-        return found and found[1]
-
-
-def test_a_killed_migration_leaves_the_old_schema_or_the_new(db, clone, tmp_path):
-    (released := tmp_path / "released.db").write_bytes(thawed("cases/restated-year-end.db"))
-    ledger.at_first_revision(str(released), db)
-    finished = clone(db)
-    steps, before = steps_of(finished, "migrate"), (ledger.contents(db), ledger.structure(db))
-    for step in spread_over(steps[:-1], 6):
-        kill(db, ["migrate"], step)
-        assert revision(db) == "0001"
-    assert (ledger.contents(db), ledger.structure(db)) == before
-    kill(db, ["migrate"], len(steps) - 1)
-    assert (revision(db), ledger.structure(db)) == (head(), ledger.structure(finished))
-    assert_sealed(db)
-
-
 def test_a_database_whose_creation_was_killed_can_be_created(db):
     for step in (3, 10, 50, 90):
         kill(db, ["migrate"], step)
@@ -117,4 +112,4 @@ def test_a_killed_restore_can_be_repeated(january_file, db):
     assert started.kill().code == -signal.SIGKILL
     assert revision(db) is None
     assert command(db, "restore", january_file).code == 0
-    assert_sealed(db)
+    assert_every_run_verifies(db)
