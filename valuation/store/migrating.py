@@ -4,14 +4,14 @@ import sqlite3
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from valuation import resources
@@ -150,7 +150,7 @@ def migration(location: Location, target: str | None) -> Iterator[tuple[Connecti
         conn.commit()
 
 
-def _orphan(conn: Connection) -> Row[Any] | None:
+def _orphan(conn: Connection) -> Sequence[object] | None:
     """A row of ours whose parent is missing. Users' own tables are their business."""
     ours = sorted(name for name in table_names(conn) if name.startswith(OUR_TABLES))
     check = "SELECT * FROM pragma_foreign_key_check(?)"
