@@ -53,12 +53,14 @@ def padded(tables: Sequence[Floats], filler: float) -> Floats:
 
 
 def to_cents(dollars: ArrayLike) -> Ints:
-    return np.rint(np.asarray(dollars) * 100).astype(np.int64)
+    cents: Floats = np.rint(np.asarray(dollars) * 100)
+    return cents.astype(np.int64)
 
 
 def rounded(dollars: ArrayLike) -> Floats:
     """Dollars to the nearest cent, never a negative zero."""
-    return np.rint(np.asarray(dollars) * 100) / 100 + 0.0
+    cents: Floats = np.rint(np.asarray(dollars) * 100)
+    return cents / 100 + 0.0
 
 
 def total(dollars: ArrayLike) -> float:

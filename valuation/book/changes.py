@@ -183,7 +183,8 @@ def _size(
     if unit == "money":
         return (new.fillna(0) - old.fillna(0)).abs()
     if unit == "date":
-        return face * ((new - old).dt.days.abs() / _DAYS_IN_FULL).fillna(1).clip(upper=1)
+        size: pd.Series[float] = face * ((new - old).dt.days.abs() / _DAYS_IN_FULL).fillna(1).clip(upper=1)
+        return size
     if unit in ("number", "integer"):
         larger = old.abs().clip(lower=new.abs())
         return face * ((new - old).abs() / larger).fillna(1).clip(upper=1)

@@ -1,11 +1,13 @@
 """The `valuation` command."""
 
 import atexit
+import functools
 import gc
 import importlib
 import os
 import pkgutil
 import sys
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -72,6 +74,12 @@ def _common(
         os.environ["VALUATION_DB"] = db
 
 
+@functools.cache
+def _command() -> Callable[..., object]:
+    """The commands, built once however often a process calls `main`."""
+    return typer.main.get_command(app)
+
+
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # a process of our own, in which collecting garbage is a third of the start-up
         gc.set_threshold(50_000)
@@ -79,7 +87,7 @@ def main(arguments: list[str] | None = None) -> None:
         allow_workers()
     use_utf8()
     try:
-        app(arguments, prog_name="valuation")
+        _command()(arguments, prog_name="valuation")
     except ValuationError as error:
         note(f"Error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)

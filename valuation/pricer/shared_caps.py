@@ -85,7 +85,8 @@ class OtherPolicies:
 
     def records(self, row: int) -> pd.DataFrame:
         """The policies that share one point's cap."""
-        return self.benefits.contracts.policies.loc[self.point == row, :].drop_duplicates("policy_id")
+        sharing: pd.DataFrame = self.benefits.contracts.policies[self.point == row]
+        return sharing.drop_duplicates("policy_id")
 
 
 def _pairs(book: Book, points: ModelPoints, capped: Ints) -> pd.DataFrame:
