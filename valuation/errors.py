@@ -21,6 +21,15 @@ class Advice(str):
         return Advice(f"{cause} {self}.", f"{cause} {self.on_page}.", code=self.code)
 
 
+def to_verify(run: int) -> Advice:
+    """The remedy when a run does not recompute."""
+    return Advice(
+        f"Run `valuation verify {run}` to see what differs",
+        f"Press Verify on the review page of run {run} to see what differs",
+        code="verify",
+    )
+
+
 def on_page(text: str) -> str:
     """The text for someone who has no command line."""
     return text.on_page if isinstance(text, Advice) else text

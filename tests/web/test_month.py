@@ -13,6 +13,7 @@ import valuation
 from tests.web.sites import FIXED_RATE, SMALL_FUND, Site, done, finished, upload, write_small_fund
 from valuation.book.basis import Basis, parse_basis
 from valuation.book.recommended import recommended_basis
+from valuation.service import totals
 from valuation.web import basis_form
 
 NOVEMBER, DECEMBER = "2025-11-30", "2025-12-31"
@@ -204,6 +205,11 @@ def test_a_policy_that_died_or_was_sold_keeps_its_page_and_the_list_foots(served
     assert client.get("/api/runs/2/ended").json()["items"] == [
         {"policy_id": "A1", "prior_value": opening["A1"]}
     ]
+    with pytest.MonkeyPatch.context() as patch:  # a run of an earlier release stored no subtotals
+        patch.setattr(totals, "_subtotals", lambda _: None)
+        totals._totals.cache_clear()
+        assert client.get("/api/runs/2/totals?carrier=Carrier B").json() == total
+        assert f"The fund 1,000,000 {opening.sum():,.2f}" in text_of(client.get("/runs/2/policies"))
     assert f"The fund 1,000,000 {opening.sum():,.2f} 260,000.00" in text_of(client.get("/runs/2/policies"))
 
     rolled = done(client, client.post("/runs/2/rollforward", data={"period": NOVEMBER}))

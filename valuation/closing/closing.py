@@ -23,6 +23,7 @@ from valuation.closing.results import MARK_COLUMNS, MOVEMENT_COLUMNS, Close
 from valuation.closing.review import exceptions
 from valuation.closing.rollforward import roll_forward
 from valuation.closing.sensitivity import selection_models, sensitivities
+from valuation.closing.subtotals import subtotals
 from valuation.closing.uncertainty import fund_ranges
 from valuation.experience.actual_expected import experience_figures
 from valuation.forecast.liquidity import liquidity_figures
@@ -112,6 +113,7 @@ def _account(
         look_back=evidence.look_back(valuation, attribution),
         exceptions=exceptions(valuation, flags, attribution, analysed.figures),
         history=_history(valuation, opening),
+        subtotals=subtotals(marks, rolled.movements, rolled.figures.month.all),
     )
     return Close(marks, rolled.movements, figures)
 

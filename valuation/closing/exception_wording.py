@@ -23,8 +23,8 @@ _OF_THE_FUND = {
     ),
     "columns_unread": Flag(
         "Imported columns that were not read",
-        "These columns hold numbers or dates, and no value rests on them: {columns}. Map each to its field "
-        "and import its file again, or mark it as not needed, with `valuation layouts`.",
+        "These columns hold numbers or dates, and no value rests on them: {columns}. In the remembered "
+        "layouts, map each to its field and then import its file again, or mark it as not needed.",
     ),
     "method_changed": Flag(
         "New edition of the method",

@@ -9,7 +9,7 @@ import datetime as dt
 import functools
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, TypeAdapter
+from pydantic import ConfigDict, Field, TypeAdapter
 
 from valuation.book.basis import BasisChange
 from valuation.experience.figures import Experience
@@ -535,6 +535,41 @@ class CarrierExposure(Figures):
     claims_cut: Dollars
 
 
+class Subtotal(Figures):
+    """The marks of one carrier that have one flag. A blank for either means any."""
+
+    carrier: str
+    flag: str
+    policies: int
+    face_amount: Dollars
+    prior_value: Dollars
+    fair_value: Dollars
+
+
+class Departure(Figures):
+    """A policy that moved in the run's period, and is no longer held."""
+
+    policy_id: str
+    prior_value: Dollars = Field(description="US dollars: what it opened the period at.")
+
+
+class Departed(Figures):
+    """All the policies that left in the run's period, and the largest of them."""
+
+    policies: int
+    prior_value: Dollars
+    largest: list[Departure]
+
+
+class Subtotals(Figures):
+    """What the pages would otherwise sum from every row. `most_moved` are policy ids, by their gains."""
+
+    held: list[Subtotal]
+    left: Departed
+    policies_moved: int
+    most_moved: list[str]
+
+
 class Sections(Figures):
     """A run's figures, each section under the name that the store and the templates know it by."""
 
@@ -563,6 +598,7 @@ class Sections(Figures):
     look_back: LookBack
     exceptions: list[ReviewException]
     history: list[Valued]
+    subtotals: Subtotals | None = None
 
     @classmethod
     def some(cls, **sections: Any) -> Self:

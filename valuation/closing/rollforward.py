@@ -109,8 +109,8 @@ def _require_footing(cents: pd.DataFrame) -> None:
     wrong = cents.index[cents["opening"] + cents[list(MOVEMENT_LINES)].sum(axis=1) != cents["closing"]]
     if len(wrong):
         raise ValuationError(
-            f"The roll-forward of policy {wrong[0][0]} does not foot, so nothing was stored. Run `valuation "
-            "verify` on the fund's previous run; if that passes, this is a fault in the software."
+            f"The roll-forward of policy {wrong[0][0]} does not foot, so nothing was stored. Verify "
+            "the fund's previous run; if that passes, this is a fault in the software."
         )
 
 

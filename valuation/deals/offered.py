@@ -10,7 +10,7 @@ from valuation.arrays import Floats
 from valuation.book.inputs import Inputs
 from valuation.dates import days, years_between
 from valuation.deals.on_offer import endings, unknown_policies, with_zero_curve
-from valuation.errors import NotFoundError, ValuationError
+from valuation.errors import Advice, NotFoundError, ValuationError
 from valuation.mortality.hazards import HAZARD_CAP
 from valuation.pricer.contracts import Contracts
 from valuation.pricer.model_points import ModelPoints
@@ -47,9 +47,12 @@ def offered_on_file(inputs: Inputs, policy_id: str, date: dt.date, hurdle_rate: 
         raise ValuationError(f"No offer can be priced for policy {policy_id}.", problems)
     block, contracts = next(iter(projection)), projection.contracts
     if projection.benefits.maturity_benefit(block.rows)[0] > 0 or contracts.cover_months[0] == 0:
-        raise ValuationError(
+        cause = (
             f"Policy {policy_id} has matured or pays a benefit at maturity, and the offer model knows only "
-            "death benefits. Use `valuation price` for it."
+            "death benefits."
+        )
+        raise ValuationError(
+            Advice("Use `valuation price` for it", "Use What-if pricing for it").after(cause)
         )
     age = int(years_between(contracts.birth_date, days(date))[0] + 0.5)
     years = max(2, min(LIMITING_AGE - age, int(np.count_nonzero(block.reported[0, ::12]))))

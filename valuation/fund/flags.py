@@ -64,7 +64,7 @@ def describe_flags(review: ReviewSettings) -> Mapping[str, Flag]:
         "terms_changed": Flag(
             "Terms changed since purchase",
             "The offset was solved on the terms as bought, so the change moves the mark in full. If the old "
-            "terms were a mistake, withdraw the batch that changed them and import it with --correction.",
+            "terms were a mistake, withdraw the batch that changed them and import it as a correction.",
         ),
         "outlived_le": Flag(
             "Outlived LE", "The insured has lived past the LE of a report that the mark uses."

@@ -1,19 +1,19 @@
 """Runs and their figures, read without loading their marks."""
 
-from collections.abc import Collection
 from typing import Any
 
 from valuation.book.basis import Basis, parse_basis
 from valuation.closing.exception_wording import ranked
-from valuation.closing.figures import Headline, Sections
+from valuation.closing.figures import Headline
 from valuation.errors import NotFoundError
 from valuation.experience.figures import NoEstimate
 from valuation.forecast.figures import CashOutline
 from valuation.fund.flags import describe_flags
 from valuation.service.figures import Calibration, Experience, Finding, Movement, Overview, Range, Run, Trade
+from valuation.service.sections import stored_figures
 from valuation.service.store import browsing
 from valuation.spread.wording import worded_calibration
-from valuation.store import books, closes, runs
+from valuation.store import books, runs
 from valuation.store.database import DbLocation, reading
 
 FLAG_TITLES = {code: flag.title for code, flag in describe_flags(Basis().review).items()}
@@ -56,7 +56,7 @@ def basis_of(run: int, *, db: DbLocation = None) -> dict[str, Any]:
 
 
 def overview(run: int, *, db: DbLocation = None) -> Overview:
-    figures = _figures(run, _OVERVIEW, db)
+    figures = stored_figures(run, _OVERVIEW, db)
     month = figures.rollforward.month
     return Overview(
         summary=Headline.taken_from(figures.summary),
@@ -76,18 +76,13 @@ def overview(run: int, *, db: DbLocation = None) -> Overview:
 
 def calibration(run: int, *, db: DbLocation = None) -> tuple[Calibration, list[Trade]]:
     """The fit, and the trades of its window."""
-    stored = _figures(run, ["calibration"], db).calibration
+    stored = stored_figures(run, ["calibration"], db).calibration
     fit = worded_calibration(stored, parse_basis(basis_of(run, db=db)).discount)
     return Calibration.taken_from(fit), [Trade.taken_from(each) for each in fit.trades]
 
 
 def experience(run: int, *, db: DbLocation = None) -> Experience:
-    figures = _figures(run, ["experience"], db).experience
+    figures = stored_figures(run, ["experience"], db).experience
     study = figures.selection
     said = [study.reason] if isinstance(study, NoEstimate) else [study.conclusion, study.caveat]
     return Experience.taken_from(figures, selection=said)
-
-
-def _figures(run: int, sections: Collection[str], db: DbLocation) -> Sections:
-    with reading(db) as conn:
-        return closes.load_figures(conn, runs.run_row(conn, run)["id"], sections)

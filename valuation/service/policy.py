@@ -6,12 +6,12 @@ from typing import Any
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from valuation.book.kinds import KINDS
 from valuation.errors import NotFoundError
 from valuation.figures import records
 from valuation.service.access import Actor, Permission
 from valuation.service.figures import Run
 from valuation.service.marks import Mark
+from valuation.service.shapes import RECORD_COLUMNS
 from valuation.service.store import browsing
 from valuation.spread.regressors import DEFINITIONS, INTERCEPT
 from valuation.store import books
@@ -177,7 +177,7 @@ def imported_records(conn: Connection, run: Run, policy_id: str) -> dict[str, li
     def read(kind: str, column: str, *values: str) -> list[Fields]:
         found = books.read_records(conn, kind, run.cutoff_batch, matching={column: values})
         rows = shown_records(conn, kind, found).rows
-        return records(rows[[name for name in KINDS[kind].columns if name != "occurrence"]])
+        return records(rows[list(RECORD_COLUMNS[kind])])
 
     policies = read("policies", "policy_id", policy_id)
     lives = [row[name] for row in policies for name in ("insured_id", "insured2_id") if row[name]]

@@ -1,6 +1,7 @@
 """The totals of a run's marks beside their prior values, and the policies that have left since.
 
-A run never changes, so each answer is kept under its seal and only its first reader waits for the sum.
+They come from the subtotals that the run stored. Those of a search, or of a run that stored none, are summed
+from its rows and kept under its seal, so that only their first reader waits.
 """
 
 from dataclasses import dataclass, field
@@ -8,9 +9,12 @@ from functools import lru_cache
 
 from pydantic import BaseModel, Field
 
+from valuation.closing.figures import Departed, Subtotals
+from valuation.closing.figures import Departure as Departure  # for the web
 from valuation.figures import Dollars
 from valuation.service.figures import Run
 from valuation.service.marks import MarkFilter
+from valuation.service.paging import Page, Window
 from valuation.service.sections import stored_figures
 from valuation.service.store import browsing
 from valuation.store.database import DbLocation, reading
@@ -24,13 +28,6 @@ class MarkTotals(BaseModel):
     prior_value: Dollars = Field(description="US dollars: what these policies opened the period at.")
     fair_value: Dollars
     change: Dollars
-
-
-class Departure(BaseModel):
-    """A policy that moved in the run's period, and is no longer held."""
-
-    policy_id: str
-    prior_value: Dollars = Field(description="US dollars: what it opened the period at.")
 
 
 @dataclass(frozen=True)
@@ -51,23 +48,42 @@ def mark_totals(run: Run, wanted: MarkFilter, *, db: DbLocation = None) -> MarkT
     )
 
 
-def departures(run: Run, *, db: DbLocation = None) -> tuple[Departure, ...]:
-    """Largest first. With the marks' prior values, theirs sum to the opening value."""
-    return _departures(_Sealed(run.run, run.seal, db))
+def departed(run: Run, *, db: DbLocation = None) -> Departed:
+    """With the marks' prior values, theirs sum to the opening value."""
+    sealed = _Sealed(run.run, run.seal, db)
+    return stored.left if (stored := _subtotals(sealed)) else _all_departed(sealed)
+
+
+def departures(run: Run, window: Window, *, db: DbLocation = None) -> Page[Departure]:
+    """A page of the policies that left, largest first."""
+    left, end = departed(run, db=db), window.offset + window.limit
+    if len(left.largest) < min(end, left.policies):
+        left = _all_departed(_Sealed(run.run, run.seal, db))
+    return Page[Departure].of(left.largest[window.offset : end], window, left.policies)
+
+
+@lru_cache(maxsize=32)
+def _subtotals(sealed: _Sealed) -> Subtotals | None:
+    return stored_figures(sealed.run, ["subtotals"], sealed.db).subtotals
 
 
 @lru_cache(maxsize=1024)
 def _totals(sealed: _Sealed, matching: browsing.Selection) -> tuple[int, float, float, float]:
-    if matching != browsing.Selection():
+    if matching.search or not (stored := _subtotals(sealed)):
         with reading(sealed.db) as conn:
             return browsing.totals_of_marks(conn, sealed.run, matching)
-    figures = stored_figures(sealed.run, ["summary", "rollforward"], sealed.db)
-    prior = figures.rollforward.month.all.opening - sum(each.prior_value for each in _departures(sealed))
-    return figures.summary.policies, figures.summary.face_amount, round(prior, 2), figures.summary.fair_value
+    for each in stored.held:
+        if (each.carrier, each.flag) == (matching.carrier, matching.flag):
+            return each.policies, each.face_amount, each.prior_value, each.fair_value
+    return 0, 0.0, 0.0, 0.0
 
 
 @lru_cache(maxsize=32)
-def _departures(sealed: _Sealed) -> tuple[Departure, ...]:
+def _all_departed(sealed: _Sealed) -> Departed:
     with reading(sealed.db) as conn:
         gone = browsing.departures(conn, sealed.run)
-    return tuple(Departure(policy_id=name, prior_value=value) for name, value in gone)
+    return Departed(
+        policies=len(gone),
+        prior_value=round(sum(value for _, value in gone), 2),
+        largest=[Departure(policy_id=name, prior_value=value) for name, value in gone],
+    )

@@ -29,7 +29,7 @@ def decode(rows: Sequence[Row], columns: Columns, ids: Collection[str] = ()) -> 
     except (ValueError, TypeError) as error:
         raise StoreError(
             f"A stored value is not of its column's type ({error}), so the database was edited or damaged. "
-            "Run `valuation verify` to find it, and restore a backup."
+            "Verify the latest run to find it, and restore a backup."
         ) from None
     whole = {name: np.nan_to_num(decoded[name]).astype(np.int64) for name in ids}
     return pd.DataFrame(decoded | whole, copy=False)

@@ -15,7 +15,7 @@ from valuation.closing import rollforward as rolling
 from valuation.closing.attribution import Attribution
 from valuation.closing.figures import Period
 from valuation.closing.journal import Books, journal_entries
-from valuation.errors import NotFoundError, ValuationError
+from valuation.errors import Advice, NotFoundError, ValuationError
 from valuation.fund.holdings import Holdings, holdings
 from valuation.fund.valuing import value_fund
 from valuation.store import closes, official, remarks, runs
@@ -156,7 +156,8 @@ def _period(conn: Connection, header: runs.RunHeader, year_to_date: bool, since:
     if year_to_date and "rollforward" in request.revisions:
         note = f"{replaced} These figures open from that, and so differ from the run's report."
         return _since(conn, header, start)._replace(notes=(note,))
-    return stored._replace(notes=(f"{replaced} To open from that, give --from {start}.",))
+    remedy = Advice(f"To open from that, give --from {start}", f"To open from that, choose Since {start}")
+    return stored._replace(notes=(remedy.after(replaced),))
 
 
 def _stored(conn: Connection, run_id: int, period: str, start_run: int | None) -> _Rolled:

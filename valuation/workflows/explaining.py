@@ -7,7 +7,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from valuation.book.basis import parse_basis
-from valuation.errors import NotFoundError, ValuationError
+from valuation.errors import NotFoundError, ValuationError, to_verify
 from valuation.fund.discounting import restored_model
 from valuation.fund.explanation import PolicyTerms, Workings, workings
 from valuation.fund.flags import describe_flags
@@ -48,10 +48,8 @@ def explain(policy_id: str, run: int | None = None, *, db: DbLocation = None) ->
         [steps] = reperform(conn, header, mark, [policy_id])
         sources = _with_files(conn, steps, request.cutoff_batch)
     if not abs(mark["fair_value"].iloc[0] - steps.terms["fair_value"]) < 0.015:
-        raise ValuationError(
-            f"Recomputing policy {policy_id} does not give the mark that run {header.id} stored. "
-            f"Run `valuation verify {header.id}` to see what differs."
-        )
+        cause = f"Recomputing policy {policy_id} does not give the mark that run {header.id} stored."
+        raise ValuationError(to_verify(header.id).after(cause))
     meanings = describe_flags(parse_basis(request.basis).review)
     return Explanation(
         run=header.id,

@@ -10,7 +10,7 @@ import pandas as pd
 from valuation.arrays import total
 from valuation.book.basis import Basis, parse_basis
 from valuation.book.simulation_settings import SimulationSettings
-from valuation.errors import ValuationError
+from valuation.errors import ValuationError, to_verify
 from valuation.figures import frame_of
 from valuation.forecast import simulation
 from valuation.forecast.expected_cash import expected_cash, premiums_due
@@ -149,9 +149,7 @@ def stress(
         inputs = run_inputs(conn, header.id)
     valuation = value_fund(inputs, header.request.fund, header.request.date)
     if valuation.fair_value != header.fair_value:
-        raise ValuationError(
-            f"Run {header.id} no longer gives its stored value. Run `valuation verify {header.id}`."
-        )
+        raise ValuationError(to_verify(header.id).after(f"Run {header.id} no longer gives its stored value."))
     return Stressed(
         *_about(header), stress_fund(valuation, named, simulation_settings(inputs.basis, trials=trials))
     )

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from valuation.closing.closing import REVISIONS
 from valuation.closing.usage import Usage, usage_of
-from valuation.errors import ValuationError
+from valuation.errors import Advice, ValuationError
 from valuation.store import runs
 from valuation.store.database import DbLocation, reading
 from valuation.store.limits import unlimited
@@ -32,11 +32,15 @@ def used_data(run_id: int, db: DbLocation) -> Iterator[Extract | None]:
 def require_enough(run_id: int, trimmed: Extract | None, db: DbLocation) -> None:
     """Reperform the run from the trimmed data. One that never verified gets its pack, which shows why."""
     if trimmed and (problems := verify(run_id, db=trimmed).problems) and verify(run_id, db=unlimited(db)).ok:
-        raise ValuationError(
+        cause = (
             f"Run {run_id} could not be reperformed from its own records alone, which is a fault in the "
-            "software, so nothing was written. With --whole the pack has every fund's records.",
-            problems,
+            "software, so nothing was written."
         )
+        remedy = Advice(
+            "With --whole the pack has every fund's records",
+            "The service's operator can write a pack with every fund's records",
+        )
+        raise ValuationError(remedy.after(cause), problems)
 
 
 def _usage(conn: Connection, run_id: int) -> Usage:

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Hashable
 from typing import Any, Literal, TypeVar
 
+import pandas as pd
 from pydantic import Field
 from sqlalchemy import Connection, func, select
 
@@ -168,9 +169,7 @@ def _compared(conn: Connection, header: runs.RunHeader, against: Against, other:
         date: dt.date | None = request.date
         bridge = at_one_date(*(closes.load_results(conn, "marks", each) for each in (other, header.id)))
     else:
-        month = closes.load_figures(conn, header.id, ["rollforward"]).rollforward.month
-        movements = closes.load_results(conn, "movements", header.id)
-        date, bridge = month.start, over_period(month.all, movements[movements["period"] == "month"])
+        date, bridge = _over_its_period(conn, header.id)
     if other is None:
         against = "opening_values" if date else "inception"
         return Changes(against=against, run=None, date=date, bridge=bridge, basis=[], records=None)
@@ -183,6 +182,16 @@ def _compared(conn: Connection, header: runs.RunHeader, against: Against, other:
         basis=changes(parse_basis(earlier.basis), parse_basis(request.basis)),
         records=changed_records(conn, request.fund, request.date, earlier.cutoff_batch, request.cutoff_batch),
     )
+
+
+def _over_its_period(conn: Connection, run_id: int) -> tuple[dt.date | None, Bridge]:
+    """The period's start and its bridge. Of a run that named its largest moves, only those rows are read."""
+    figures = closes.load_figures(conn, run_id, ["rollforward", "subtotals"])
+    month, stored = figures.rollforward.month, figures.subtotals
+    wanted: list[str | None] = [*stored.most_moved] if stored and stored.most_moved else [None]
+    rows = pd.concat(closes.load_results(conn, "movements", run_id, policy_id=each) for each in wanted)
+    bridge = over_period(month.all, rows[rows["period"] == "month"])
+    return month.start, bridge.replace(policies_moved=stored.policies_moved) if stored else bridge
 
 
 def _newer_data(conn: Connection, header: runs.RunHeader, quick: bool) -> NewerData | None:

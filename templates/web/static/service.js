@@ -23,6 +23,19 @@ document.addEventListener("keydown", (event) => {
   }
 });
 
+document.querySelector("a[href='#mapping']")?.addEventListener("click", () => {
+  document.querySelectorAll("#mapping > section > details:first-child").forEach((sheet) => (sheet.open = true));
+});
+
+// Not every browser lets the keyboard reach a panel whose table is wider than the screen.
+const overflows = new ResizeObserver((entries) => {
+  for (const { target } of entries) {
+    if (target.scrollWidth > target.clientWidth) target.tabIndex = 0;
+    else target.removeAttribute("tabindex");
+  }
+});
+document.querySelectorAll("section").forEach((panel) => overflows.observe(panel));
+
 async function follow(panel) {
   const status = panel.querySelector("[role=status]");
   for (let wait = 200; ; wait = Math.min(wait * 1.5, 1500)) {

@@ -23,7 +23,7 @@ def get_totals(visit: Visiting, run: int, wanted: Annotated[marks.MarkFilter, Qu
 @router.get("/runs/{run}/ended", openapi_extra=READ)
 def list_ended(visit: Visiting, run: int, window: Paged) -> Page[totals.Departure]:
     """The policies that left the fund in the run's period, largest first."""
-    return Page[totals.Departure].cut(totals.departures(visit.run(run), db=visit.db), window)
+    return totals.departures(visit.run(run), window, db=visit.db)
 
 
 @router.get("/runs/{run}/ended/{policy_id:path}", openapi_extra=READ)

@@ -219,6 +219,8 @@ _WORDS = {
     "Run.status PastMark.status": "Whether the run is approved, and still stands",
     "policies": "The number of policies",
     "lives": "The number of insured lives",
+    "Headline.lives": "The insureds who are alive, each once however many policies they have",
+    "Mark.lives": "This policy's insureds who are alive. A sum counts a life again for each of its policies",
     "prepared_by": "Who made the run",
     "approved_by": "Who approved it",
     "opening_run": "The run that it rolls forward from",

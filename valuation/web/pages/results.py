@@ -41,7 +41,7 @@ def policies(visit: Visiting, run: int, wanted: Annotated[marks.MarkFilter, Quer
     carriers, flags = marks.choices(run, db=visit.db)
     sums = {
         "total": totals.mark_totals(shown, wanted, db=visit.db),
-        "left": totals.departures(shown, db=visit.db),
+        "left": totals.departed(shown, db=visit.db),
     }
     return page(
         visit, "policies.html", shown, **sums, listing=listing, wanted=wanted, carriers=carriers, flags=flags
@@ -50,8 +50,8 @@ def policies(visit: Visiting, run: int, wanted: Annotated[marks.MarkFilter, Quer
 
 @router.get("/runs/{run}/ended", openapi_extra=READ)
 def departures(visit: Visiting, run: int, window: Annotated[Window, Query()]) -> Response:
-    left = totals.departures(shown := visit.run(run), db=visit.db)
-    listing, prior = Page[totals.Departure].cut(left, window), sum(each.prior_value for each in left)
+    listing = totals.departures(shown := visit.run(run), window, db=visit.db)
+    prior = totals.departed(shown, db=visit.db).prior_value
     return page(visit, "departures.html", shown, listing=listing, window=window, prior=prior)
 
 
