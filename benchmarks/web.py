@@ -51,10 +51,12 @@ def enlarge(db: str) -> None:
         for table in tables:
             number = table.c.line if "line" in table.c else table.c.id
             last = conn.scalar(select(func.max(number)))
+            # Naming the runs lets each copy be read by the key, without a scan of the copies before it.
+            originals = [number <= last, *([table.c.run_id.in_((1, 2))] if "run_id" in table.c else [])]
             for copy in range(1, TIMES):
                 changed = {name: table.c[name] + f"-{copy}" for name in _IDS if name in table.c}
                 changed[number.name] = number + copy * last
-                rows = select(*(changed.get(each.name, each) for each in table.c)).where(number <= last)
+                rows = select(*(changed.get(each.name, each) for each in table.c)).where(*originals)
                 conn.execute(table.insert().from_select(table.c.keys(), rows))
         if not is_sqlite(conn):
             conn.exec_driver_sql("ANALYZE")
