@@ -3,17 +3,24 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PANGO := libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0
 
+# The tests run in parallel, so each keeps to one thread.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+# Those that lay out documents, serve pages, kill processes, or replay the demo, the manual and a release.
+SYSTEM_TESTS := $(addprefix tests/,docs faults released reports synthetic web)
+
 # Modules are compiled when first used, and tests start many processes that should not do it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench pango
+.PHONY: demo test test-system lint bench pango
 
 demo: $(VENV)/.runtime pango
 	$(BIN)/valuation demo demo
 
-# The tests run in parallel, so each keeps to one thread.
 test: $(VENV)/.dev pango
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST) $(addprefix --ignore=,$(SYSTEM_TESTS))
+
+test-system: $(VENV)/.dev pango
+	$(PYTEST) $(SYSTEM_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
