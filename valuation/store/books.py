@@ -74,10 +74,16 @@ def read_records(
     records = (beside and _already_read(conn, table, beside, *where)) or read_where(conn, kind, *where)
     if kind.name not in REMEMBERED:
         return records
-    key = kind.key[0]
-    own = [table.c[key].in_(records.rows[key].tolist())] if matching else []
+    own = []
+    if matching:  # by their keys, which are indexed
+        found = table.alias("found")
+        own = [
+            table.c.record_key.in_(
+                select(found.c.record_key).where(among(found.c.id, records.rows["record_id"].tolist()))
+            )
+        ]
     records = replace(records, corrections=_corrections(conn, cutoff))
-    earlier = _read_superseded(conn, kind, beside, _is_superseded(table, cutoff), *own)
+    earlier = _read_superseded(conn, kind, beside, _is_superseded(table, cutoff, few=bool(matching)), *own)
     if earlier.rows.empty:
         return records
     if earlier.lines is records.lines:
@@ -121,13 +127,13 @@ def _already_read(
 
 
 @lru_cache(maxsize=256)
-def _is_superseded(table: Table, cutoff: int | None) -> ColumnElement[bool]:
+def _is_superseded(table: Table, cutoff: int | None, *, few: bool) -> ColumnElement[bool]:
     """An earlier version of a current record. Withdrawing a record also forgets its versions before that."""
     later = table.alias("withdrawal")
-    # Asking first if the record was ever withdrawn spares each version a walk through all the later ones.
-    ever = table.alias("ever")
-    withdrawn: ColumnElement[bool] = table.c.record_key.in_(select(ever.c.record_key).where(ever.c.tombstone))
-    withdrawn &= _later_version(table, later, cutoff).where(later.c.tombstone)
+    withdrawn: ColumnElement[bool] = _later_version(table, later, cutoff).where(later.c.tombstone)
+    if not few:  # one scan for the records ever withdrawn spares each version a walk through the later ones
+        ever = table.alias("ever")
+        withdrawn = table.c.record_key.in_(select(ever.c.record_key).where(ever.c.tombstone)) & withdrawn
     superseded = _later_version(table, table.alias("later"), cutoff)
     return in_force(table.c.batch_id, cutoff) & ~table.c.tombstone & superseded & ~withdrawn
 
