@@ -6,7 +6,8 @@ from itertools import pairwise
 import pytest
 
 from valuation.arrays import to_cents
-from valuation.workflows.results import marks, rollforward, runs
+from valuation.workflows.accounts import rollforward
+from valuation.workflows.results import marks, runs
 
 RUNS = (1, 2, 3)
 

@@ -78,7 +78,7 @@ def test_the_difference_is_a_change_of_method_which_the_report_explains_all_year
     assert year.movements["method"] == moved.movements["method"]
     pages = PdfReader(valuation.report(february.run, tmp_path / "report.pdf", db=upgraded)).pages
     text = " ".join(" ".join(page.extract_text() for page in pages).split())
-    assert re.search(r"Changes of method in the year.*at least zero.*\(547,46", text)
+    assert re.search(r"Changes of method in the financial year.*at least zero.*\(547,46", text)
     assert valuation.verify(1, db=upgraded).ok
 
 
