@@ -44,6 +44,21 @@ _ADDITIVE = (
 )
 
 
+@dataclass(frozen=True)
+class PriceTotal:
+    """The policies priced, as one purchase. A sum is None if any part of it is unknown."""
+
+    policies: int
+    face_amount: float | None
+    premiums_next_year: float | None
+    market_value: float | None
+    exit_value: float | None
+    value: float | None
+    deterministic_value: float | None
+    asking_price: float | None
+    asking_return: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Quotes:
     """A row of prices a policy. One that cannot be priced keeps its row, with the cause in `problem`."""
@@ -52,16 +67,16 @@ class Quotes:
     problems: list[Problem]
     flows: Floats  # the expected monthly cash of all that were priced
 
-    def total(self, asking_price: float | None = None) -> dict[str, Any]:
+    def total(self, asking_price: float | None = None) -> PriceTotal:
         """The priced policies as one purchase. `asking_price` is for every row, priced or not."""
         priced = self.prices[self.prices["problem"].isna()]
         sums = priced[list(_ADDITIVE)].sum(skipna=False).round(2)
         if asking_price is not None:
             sums["asking_price"] = np.nan if self.problems else asking_price
         sums["asking_return"] = implied_yield(self.flows[None], np.array([sums["asking_price"]]))[0]
-        return {"policies": len(priced)} | {
-            str(name): None if np.isnan(x) else float(x) for name, x in sums.items()
-        }
+        return PriceTotal(
+            len(priced), **{str(name): None if np.isnan(x) else float(x) for name, x in sums.items()}
+        )
 
 
 def quote(

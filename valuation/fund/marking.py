@@ -20,23 +20,26 @@ from valuation.spread.regressors import REGRESSORS, unknown_regressors
 from valuation.table import with_columns
 
 _FEATURES = ["le_months", "premiums_next_year", *REGRESSORS]
-_VALUES = [
-    "risk_free_rate",
-    "model_spread",
-    "discount_rate",
-    "present_value",
-    "premiums_value",
-    "floor",
-    "value",
-    "value_unadjusted",
-    "model_value",
-]
 _DEARER = 0.01
 FLAG = "flag:"
 UNUSABLE = "rate_unusable"
 PERVERSE = "rises_with_premium"
 CAPPED, NOT_WORTH_PREMIUMS = "benefit_capped", "not_worth_premiums"
 WEAK_CARRIER, CARRIER_UNSURE = "weak_carrier", "carrier_unsure"
+
+
+class _Values(NamedTuple):
+    """A block's rates and whole-policy values. `model_value` is before any override."""
+
+    risk_free_rate: Floats
+    model_spread: Floats
+    discount_rate: Floats
+    present_value: Floats
+    premiums_value: Floats
+    floor: Floats
+    value: Floats
+    value_unadjusted: Floats
+    model_value: Floats
 
 
 def overrides_of(book: Book, fund: str, date: Any) -> pd.DataFrame:
@@ -77,7 +80,7 @@ def mark_variants(
     count = len(projection.points)
     rates = np.full(count, np.nan) if overrides is None else overrides["discount_rate"].to_numpy()
     overridden = np.zeros(count, dtype=bool) if overrides is None else overrides["reason"].notna().to_numpy()
-    tables = [np.full((count, len(_VALUES) + len(_FEATURES)), np.nan) for _ in variants]
+    tables = [np.full((count, len(_Values._fields) + len(_FEATURES)), np.nan) for _ in variants]
     flags = [defaultdict[str, Bools](lambda: np.zeros(count, dtype=bool)) for _ in variants]
     readings = [Reading(each.projection, partial(_marks_and_flags, each, rates)) for each in variants]
     for at, rows, (values, raised) in projection.read(readings):
@@ -88,15 +91,15 @@ def mark_variants(
 
 
 def _marks_and_flags(variant: Variant, rates: Floats, block: Block) -> tuple[Floats, dict[str, Bools]]:
-    values = _mark_block(block, variant.model, variant.offsets[block.rows], rates[block.rows])
-    flags = block.flags | {code: values[code] for code in (UNUSABLE, PERVERSE)}
+    values, of_the_rate = _mark_block(block, variant.model, variant.offsets[block.rows], rates[block.rows])
+    flags = block.flags | of_the_rate
     if variant.projection.inputs.basis.carriers:
-        flags |= _carrier_flags(variant.projection, block, values["present_value"])
-    return np.column_stack([*(values[name] for name in _VALUES), block.regressors.numbers(_FEATURES)]), flags
+        flags |= _carrier_flags(variant.projection, block, values.present_value)
+    return np.column_stack([*values, block.regressors.numbers(_FEATURES)]), flags
 
 
 def _checked(variant: Variant, table: Floats, flags: dict[str, Bools], overridden: Bools) -> pd.DataFrame:
-    marks = with_columns(pd.DataFrame(table, columns=[*_VALUES, *_FEATURES], copy=False), **flags)
+    marks = with_columns(pd.DataFrame(table, columns=[*_Values._fields, *_FEATURES], copy=False), **flags)
     unusable = flags[FLAG + UNUSABLE] & ~overridden
     _check_rates(marks, unusable, variant.model, variant.projection)
     if unusable.any():
@@ -104,7 +107,9 @@ def _checked(variant: Variant, table: Floats, flags: dict[str, Bools], overridde
     return marks
 
 
-def _mark_block(block: Block, model: SpreadModel, offset: Floats, override: Floats) -> dict[str, Any]:
+def _mark_block(
+    block: Block, model: SpreadModel, offset: Floats, override: Floats
+) -> tuple[_Values, dict[str, Bools]]:
     spread = model_spread(model, block)
     model_rate = np.maximum(block.risk_free_rate + spread + offset, LOWEST_YIELD)
     overridden = ~np.isnan(override)
@@ -117,18 +122,20 @@ def _mark_block(block: Block, model: SpreadModel, offset: Floats, override: Floa
     ceiling = np.where((model_rate < 0) & (offset == 0), _largest_payout(block), np.inf)
     premiums_value = present_value(expected_outgo(block.adjusted, block.terms), rate)
     dearer = _value_if_dearer(block, model, spread - block.extra_spread, rate) - _DEARER * premiums_value
-    return {
-        PERVERSE: (dearer > unfloored + 0.005) & (unfloored > block.floor) & ~overridden,
+    values = _Values(
+        risk_free_rate=block.risk_free_rate,
+        model_spread=spread,
+        discount_rate=rate,
+        present_value=unfloored,
+        premiums_value=premiums_value,
+        floor=block.floor,
+        value=np.where(overridden, value, np.minimum(value, ceiling)),
+        value_unadjusted=np.minimum(block.floored(reported), np.where(overridden, np.inf, ceiling)),
+        model_value=np.minimum(modelled, ceiling),
+    )
+    return values, {
         UNUSABLE: (modelled > ceiling) | (model_rate == LOWEST_YIELD),
-        "risk_free_rate": block.risk_free_rate,
-        "model_spread": spread,
-        "discount_rate": rate,
-        "present_value": unfloored,
-        "premiums_value": premiums_value,
-        "floor": block.floor,
-        "value": np.where(overridden, value, np.minimum(value, ceiling)),
-        "value_unadjusted": np.minimum(block.floored(reported), np.where(overridden, np.inf, ceiling)),
-        "model_value": np.minimum(modelled, ceiling),
+        PERVERSE: (dearer > unfloored + 0.005) & (unfloored > block.floor) & ~overridden,
     }
 
 

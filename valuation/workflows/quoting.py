@@ -15,7 +15,7 @@ from valuation.book.records import Book, Records
 from valuation.dates import days
 from valuation.deals.on_offer import about, overlaid, unknown_policies, with_offers
 from valuation.deals.prospects import PROSPECT_ID, Prospect
-from valuation.deals.quotes import quote
+from valuation.deals.quotes import PriceTotal, quote
 from valuation.deals.what_if import trade_effect
 from valuation.errors import CalibrationError, Problem, UsageError, ValuationError
 from valuation.fund.discounting import SpreadModel, inputs_for, lacks_evidence, spread_model
@@ -38,21 +38,6 @@ from valuation.workflows.tapes import read_offers
 
 Trades: TypeAlias = "Mapping[str, float | None] | pd.Series[float] | str | Iterable[str]"
 _MARKETS = (None, "secondary", "tertiary")
-
-
-@dataclass(frozen=True)
-class PriceTotal:
-    """The policies priced, as one purchase. A sum is None if any part of it is unknown."""
-
-    policies: int
-    face_amount: float | None
-    premiums_next_year: float | None
-    market_value: float | None
-    exit_value: float | None
-    value: float | None
-    deterministic_value: float | None
-    asking_price: float | None
-    asking_return: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +148,7 @@ def _priced(
     )
     if quotes.prices["problem"].notna().all():
         raise ValuationError(" ".join([f"Nothing can be priced at {view.date}.", *notes]), quotes.problems)
-    return Pricing(view.date, quotes.prices, PriceTotal(**quotes.total(asking_price)), quotes.problems, notes)
+    return Pricing(view.date, quotes.prices, quotes.total(asking_price), quotes.problems, notes)
 
 
 @dataclass(frozen=True, eq=False)
