@@ -5,8 +5,8 @@ PANGO := libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0
 
 # The tests run in parallel, so each keeps to one thread.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
-# Those that lay out documents, serve pages, kill processes, or replay the demo, the manual and a release.
-SYSTEM_TESTS := $(addprefix tests/,docs faults released reports synthetic web)
+# Those that close months on a database, lay out documents, serve pages, kill processes or replay a release.
+SYSTEM_TESTS := $(addprefix tests/,docs faults released reports synthetic web workflows)
 
 # Modules are compiled when first used, and tests start many processes that should not do it again.
 unexport PYTHONDONTWRITEBYTECODE
