@@ -253,3 +253,10 @@ def test_projecting_only_the_policies_with_news_moves_no_line(monkeypatch):
     assert {"ageing", "le_updates", "premium_changes", "policy_changes"} <= set(lines)
     monkeypatch.setattr(news, "_touched", lambda *given: np.ones(len(given[2]), dtype=bool))
     assert rolled(start, after) == lines
+
+
+@pytest.mark.parametrize(("bought", "unknown"), [("2025-12-18", False), ("2025-06-30", True)])
+def test_premiums_are_unknown_only_before_a_schedule_starts(bought, unknown):
+    held = book([policy()], trades=[trade(trade_date=bought)], schedules=[schedule(first="2026-01-18")])
+    codes = [each.code for each in close(inputs(held), FUND, DATE).figures.exceptions]
+    assert ("premiums_unknown" in codes) == unknown

@@ -140,7 +140,12 @@ def _ledger(valuation: FundValuation, attribution: Attribution | None) -> Iterat
     scheduled, paid = total(due * valuation.share), total(payments["amount"].to_numpy()[counted])
     if abs(paid - scheduled) > inputs.basis.review.premium_gap * scheduled:
         yield ReviewException.of("premiums_differ", paid=paid, scheduled=scheduled)
-    unpaid = ~faults.sound & ~valuation.held.index.isin(payments["policy_id"][counted])
+    # A schedule that starts on the day of purchase is whole, though it says nothing of that day.
+    first = (
+        valuation.projection.premiums.layers.groupby("point")["span_start"].min().reindex(range(len(start)))
+    )
+    unpaid = ~faults.sound & ~(days(first) <= days(valuation.held["purchase_date"]))
+    unpaid &= ~valuation.held.index.isin(payments["policy_id"][counted])
     if unpaid.any():
         values = pd.Series(valuation.fair_values, valuation.held.index)[unpaid]
         yield _naming("premiums_unknown", values, value=total(values.to_numpy()))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pydantic import Field
 
+from valuation.deals.quotes import PriceTotal
 from valuation.errors import on_page
 from valuation.figures import records
 from valuation.service.marks import as_csv
@@ -40,7 +41,7 @@ class PricedTape(File):
     date: dt.date
     offered: int = Field(description="How many policies the tape has.")
     policies: list[TapePrice] = Field(description=f"The first {_LISTED}.")
-    total: quoting.PriceTotal
+    total: PriceTotal
     notes: list[str]
 
 
