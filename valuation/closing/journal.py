@@ -9,6 +9,7 @@ import pandas as pd
 from valuation.arrays import to_cents
 from valuation.book.accounts import AccountSettings
 from valuation.closing.figures import Totals
+from valuation.fund.claims import CLAIM_PARTS
 from valuation.fund.holdings import Holdings
 
 # Each kind of entry: the account debited, the account credited, and its words.
@@ -88,10 +89,7 @@ def _cash(position: Holdings) -> "pd.Series[int]":
         "sale": trades[~trades["bought"]],
         "surrender": ended.assign(amount=ended["surrenders"]),
         "maturity": ended.assign(amount=ended["maturities"]),
-        **{
-            kind: position.claims.assign(amount=position.claims[kind])
-            for kind in ("received", "interest", "written_off")
-        },
+        **{kind: position.claims.assign(amount=position.claims[kind]) for kind in CLAIM_PARTS},
     }
     rows = pd.concat(part[["date", "policy_id", "amount"]].assign(kind=kind) for kind, part in parts.items())
     return rows.assign(cents=to_cents(rows["amount"].to_numpy())).groupby(_KEY)["cents"].sum()
